@@ -1,0 +1,95 @@
+"""Rounds of messages with all neighbours, and agreement on when to end them."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .errors import Failure
+from .neighbourhood import Floats, Neighbourhood
+
+if TYPE_CHECKING:
+    from .wire import Wire
+
+
+class RoundLimit(Failure):
+    """The agents did not agree to stop in time."""
+
+
+class Channel:
+    """Swaps one buffer of fixed width with every neighbour, each round.
+
+    Write to `outbox`, call `exchange`, read `inbox` (a row per neighbour). Behind the values
+    travels one more number, the veto of `until_agreed`.
+    """
+
+    _HIDDEN_COLUMNS = 0
+    _ROUNDS_PER_HOP = 1
+
+    def __init__(self, wire: "Wire", place: Neighbourhood, width: int) -> None:
+        self._diameter = place.diameter
+        self._table = np.zeros((1 + len(place.neighbours), width + 1 + self._HIDDEN_COLUMNS))
+        self._combined = np.empty(self._table.shape[1])
+        self._combined_values = self._combined[:width]
+        self._swap = wire.swapper(place.neighbours, self._table)
+        self.outbox: Floats = self._table[0, :width]
+        self.inbox: Floats = self._table[1:, :width]
+        self.message_bytes = 8 * (width + 1)
+        self.exchanges = 0
+        # Memory views read and write single numbers several times faster than NumPy does.
+        cells, stride = self._table.reshape(-1).data, self._table.shape[1]
+        self._vetoes = cells[width::stride]
+        self._first_values = cells[::stride]
+
+    def exchange(self) -> None:
+        self._swap()
+        self.exchanges += 1
+
+    def combine(self, weights: Floats) -> Floats:
+        """Exchange, and return the weighted sum of one's own and the neighbours' buffers.
+
+        The result is overwritten by the next call.
+        """
+        self.exchange()
+        weights.dot(self._table, self._combined)
+        return self._combined_values
+
+    def laplacian_of(self, value: float) -> float:
+        """Exchange a single number, and return the sum of its differences to the neighbours'."""
+        values = self._first_values
+        values[0] = value  # type: ignore[call-overload]
+        self.exchange()
+        return len(values) * value - sum(values)
+
+    def hear_all(self) -> None:
+        """Make the next exchange wait for every link that is down."""
+
+    def _hear_missing(self) -> None:
+        """Make the next exchange wait for the links not heard since the last one that waited."""
+
+    def until_agreed(self, limit: int) -> Iterator[bool]:
+        """Count off rounds, with one exchange each, until a test has passed at all agents.
+
+        Yields True for a test round, in which every neighbour is heard and the agent must
+        `vote`. Vetoes then spread for as many hops as the graph is wide. If none arrives there
+        was none, and all agents leave the loop in the same round, knowing that the latest test
+        passed everywhere. Past `limit` rounds all raise `RoundLimit`, also in the same round.
+        """
+        vetoes = self._vetoes
+        per_hop = self._ROUNDS_PER_HOP
+        for _ in range(0, limit, 1 + self._diameter * per_hop):
+            self.vote(False)
+            self.hear_all()
+            yield True
+            for spread in range(1, 1 + self._diameter * per_hop):
+                if per_hop > 1 and spread % per_hop == 0:
+                    self._hear_missing()
+                yield False
+                if not vetoes[0] and any(vetoes):
+                    self.vote(False)
+            if not vetoes[0]:
+                return
+        raise RoundLimit(f"the agents did not agree to stop within {limit} rounds")
+
+    def vote(self, passed: bool) -> None:
+        self._vetoes[0] = 0.0 if passed else 1.0  # type: ignore[call-overload]

@@ -1,0 +1,39 @@
+"""What must be settled before NumPy and MPI are loaded."""
+
+import os
+
+# (size, rank) as exported by Open MPI's mpiexec, by MPICH's or Intel's, and by srun.
+_LAUNCHER_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+def tune_process() -> None:
+    """Choose defaults that suit many small ranks. Anything the user has set stays."""
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Open MPI yields only if it knows it is oversubscribed, which a hostfile can hide.
+    os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
+    size = os.environ.get("OMPI_COMM_WORLD_SIZE")
+    if size and size == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE"):
+        # On one machine, probing for network hardware is a third of start-up.
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+        os.environ.setdefault("OMPI_MCA_btl", "self,sm")
+
+
+def launched_as() -> tuple[int, int]:
+    """The job's size and this process's rank according to the launcher, not to MPI."""
+    for size, rank in _LAUNCHER_VARIABLES:
+        if os.environ.get(size, "").isdigit():
+            return int(os.environ[size]), int(os.environ.get(rank, "0"))
+    return 1, 0
+
+
+def foreign_launcher(library: str) -> bool:
+    """Whether the mpiexec that started this process belongs to another MPI than `library`."""
+    open_mpi_launcher = "OMPI_COMM_WORLD_SIZE" in os.environ
+    if "Open MPI" in library:
+        return "PMI_SIZE" in os.environ and not open_mpi_launcher and "PMIX_RANK" not in os.environ
+    return open_mpi_launcher

@@ -1,0 +1,38 @@
+"""Failures that end a job with one message."""
+
+import os
+import traceback
+
+
+class Failure(Exception):
+    """Its text is all that the user needs: it is shown without a traceback."""
+
+    exit_status = 1
+
+
+class Stopped(Failure):
+    """A signal asked the job to stop."""
+
+    exit_status = 130
+
+
+class Silence(Exception):
+    """A rank does not answer, so the job cannot even agree to fail and must be aborted."""
+
+
+class PeerFailed(BaseException):
+    """Unwinds a rank that waits for one that failed. No `except Exception` may swallow it."""
+
+
+def as_failure(error: BaseException, context: str) -> Failure:
+    """Turn any exception into a failure that can be sent to other ranks."""
+    if isinstance(error, Stopped):
+        return error
+    prefix = f"{context}: " if context else ""
+    if isinstance(error, Failure):
+        return type(error)(f"{prefix}{error}")
+    if os.environ.get("DISCRN_TRACEBACK"):
+        traceback.print_exception(error)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{os.path.basename(frame.filename)}, line {frame.lineno}"
+    return Failure(f"{prefix}{type(error).__name__}: {error} ({place})")

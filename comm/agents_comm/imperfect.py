@@ -1,0 +1,133 @@
+"""The neighbour interface over links that fail, lose messages and take time.
+
+MPI still delivers every message. The receiver decides what the modelled link would have done
+with it, from a stamp that the message carries: the sender's simulated time and round count.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .channel import Channel
+from .link import Link
+from .neighbourhood import Floats, Imperfections, Neighbourhood
+from .network import Network, Traffic
+
+if TYPE_CHECKING:
+    from .wire import Wire
+
+_STAMP = 2
+# Where links fail, a veto gets this many rounds to cross one before the two ends wait for it.
+_ROUNDS_PER_HOP_WITH_FAILURES = 4
+
+
+class Timeline:
+    """One agent's simulated clock and counters. Messages are counted where they arrive."""
+
+    def __init__(self, compute_seconds: float) -> None:
+        self._compute_seconds = compute_seconds
+        self.restart({}, 0.0)
+
+    def restart(self, links: dict[int, Link], clock: float) -> None:
+        self.links = links
+        self.clock = clock
+        self.rounds = self.messages = self.bytes = 0
+
+    def stamp(self) -> tuple[float, int]:
+        """Do the work that precedes a message, and say when it leaves."""
+        self.clock += self._compute_seconds
+        return self.clock, self.rounds
+
+    def arrive(self, link: Link, sent: float, rounds: int, waited: int, size: int) -> None:
+        lost, seconds = link.carry(size)
+        self.messages += 1 + lost
+        self.bytes += (1 + lost) * size
+        self.reach(sent + waited * link.nominal_seconds(size) + seconds, rounds + waited + lost + 1)
+
+    def reach(self, clock: float, rounds: int) -> None:
+        self.clock = max(self.clock, clock)
+        self.rounds = max(self.rounds, rounds)
+
+
+class ImperfectChannel(Channel):
+    """A neighbour behind a failed link appears to have sent the agent's own buffer.
+
+    Every difference across that link is then zero at both ends. So the round is an exact round
+    on the graph without the link: Laplacian flow conserves its sum, W stays doubly stochastic.
+    """
+
+    _HIDDEN_COLUMNS = _STAMP
+
+    def __init__(
+        self, wire: "Wire", place: Neighbourhood, width: int, timeline: Timeline, links_fail: bool
+    ) -> None:
+        super().__init__(wire, place, width)
+        self._ROUNDS_PER_HOP = _ROUNDS_PER_HOP_WITH_FAILURES if links_fail else 1
+        self._timeline = timeline
+        self._neighbours = place.neighbours
+        self._unheard: set[int] = set()
+        self._waits = False
+
+    def hear_all(self) -> None:
+        self._unheard = set(self._neighbours)
+        self._waits = True
+
+    def _hear_missing(self) -> None:
+        self._waits = True
+
+    def exchange(self) -> None:
+        table, timeline, size = self._table, self._timeline, self.message_bytes
+        table[0, -_STAMP:] = clock, rounds = timeline.stamp()
+        self._swap()
+        stamps = table[1:, -_STAMP:].tolist()
+        for row, neighbour in enumerate(self._neighbours, start=1):
+            link, (sent, sender_rounds) = timeline.links[neighbour], stamps[row - 1]
+            if self._waits and neighbour in self._unheard:
+                timeline.arrive(link, sent, int(sender_rounds), link.rounds_until_up(), size)
+            elif link.is_up():
+                timeline.arrive(link, sent, int(sender_rounds), 0, size)
+                self._unheard.discard(neighbour)
+            else:
+                table[row] = table[0]
+                timeline.reach(clock + link.nominal_seconds(size), rounds + 1)
+        if self._waits:
+            self._unheard, self._waits = set(self._neighbours), False
+
+
+class ImperfectNetwork(Network):
+    """Floods and tree sums wait for a failed link to come back, so their results are exact."""
+
+    def __init__(self, wire: "Wire", place: Neighbourhood, imperfections: Imperfections) -> None:
+        super().__init__(wire, place)
+        self.availability = imperfections.availability
+        self._imperfections = imperfections
+        self._timeline = Timeline(imperfections.compute_seconds)
+
+    def begin_iteration(self, iteration: int, clock: float) -> None:
+        seed = f"{self._imperfections.seed} {iteration}"
+        links = {
+            neighbour: Link(quality, seed, self.agent, neighbour)
+            for neighbour, quality in self._imperfections.links.items()
+        }
+        self._timeline.restart(links, clock)
+
+    def traffic(self) -> Traffic:
+        timeline = self._timeline
+        return Traffic(timeline.rounds, timeline.messages, timeline.bytes, timeline.clock)
+
+    def _open_channel(self, width: int) -> Channel:
+        links_fail = self.availability < 1
+        return ImperfectChannel(self._wire, self._place, width, self._timeline, links_fail)
+
+    def _send(self, agents: Sequence[int], message: Floats) -> None:
+        if agents:
+            self._wire.send(agents, np.append(message, self._timeline.stamp()))
+        for agent in agents:
+            self._timeline.links[agent].rounds_until_up()  # keeps step with the receiver's draws
+
+    def _receive(self, agent: int, width: int) -> Floats:
+        message = super()._receive(agent, width + _STAMP)
+        link, (sent, rounds) = self._timeline.links[agent], message[width:].tolist()
+        self._timeline.arrive(link, sent, int(rounds), link.rounds_until_up(), 8 * width)
+        return message[:width]

@@ -1,0 +1,44 @@
+"""What one agent knows about the graph and its own links."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """An agent's neighbours, its place in the spanning tree, and the graph's public constants."""
+
+    agent: int
+    neighbours: tuple[int, ...]
+    parent: int | None
+    children: tuple[int, ...]
+    size: int
+    diameter: int
+    tree_depth: int
+    lambda_2: float
+    lambda_n: float
+
+
+@dataclass(frozen=True)
+class LinkQuality:
+    failure: float = 0.0  # share of rounds in which the link is down
+    burst: float | None = None  # mean length of an outage; None for independent rounds
+    loss: float = 0.0  # chance that one message is lost
+    latency: float = 0.0
+    jitter: float = 0.0
+    bandwidth: float = float("inf")
+
+
+@dataclass(frozen=True)
+class Imperfections:
+    """One agent's share of an imperfect network."""
+
+    seed: int
+    links: dict[int, LinkQuality]
+    compute_seconds: float
+    availability: float  # of the worst link in the whole graph

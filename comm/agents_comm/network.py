@@ -1,0 +1,133 @@
+"""The neighbour interface: all that a solver knows of the other agents."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .channel import Channel
+from .neighbourhood import Floats, Neighbourhood
+
+if TYPE_CHECKING:
+    from .wire import Wire
+
+
+class Traffic(NamedTuple):
+    """Since the iteration began. `clock` is the simulated time since the method began."""
+
+    rounds: int
+    messages: int
+    bytes: int
+    clock: float
+
+
+class Network:
+    """One agent's links. All agents must make the same calls in the same order."""
+
+    availability = 1.0
+
+    def __init__(self, wire: "Wire", place: Neighbourhood) -> None:
+        self.agent = place.agent
+        self.neighbours = place.neighbours
+        self.size = place.size
+        self.diameter = place.diameter
+        self.lambda_2 = place.lambda_2
+        self.lambda_n = place.lambda_n
+        degree = len(place.neighbours)
+        # This agent's rows of L and of W = I − L/λₙ: itself first, then its neighbours.
+        self.laplacian_row: Floats = np.array([degree, *[-1.0] * degree], dtype=float)
+        self.mixing_row: Floats = -self.laplacian_row / place.lambda_n
+        self.mixing_row[0] += 1
+        self._wire = wire
+        self._place = place
+        self._upwards = () if place.parent is None else (place.parent,)
+        self._channels: dict[tuple[str, int], Channel] = {}
+        self._tree_rounds = self._messages = self._bytes = 0
+
+    def channel(self, width: int, purpose: str = "solver") -> Channel:
+        """The channel for buffers of `width` numbers; the same one for the same arguments."""
+        if (purpose, width) not in self._channels:
+            self._channels[purpose, width] = self._open_channel(width)
+        return self._channels[purpose, width]
+
+    def mix(self, values: ArrayLike) -> Floats:
+        """One round: this agent's row of W·values. W is symmetric and doubly stochastic."""
+        own = np.asarray(values, dtype=float)
+        channel = self.channel(own.size, "mix")
+        channel.outbox[:] = own.ravel()
+        return channel.combine(self.mixing_row).reshape(own.shape).copy()
+
+    def mixer(self, width: int) -> Callable[[Any], Any]:
+        """`mix` for a hot loop. For width 1 it takes and returns a float, which spares NumPy."""
+        if width > 1:
+            return self.mix
+        laplacian_of, lambda_n = self.channel(1, "mix").laplacian_of, self.lambda_n
+        return lambda value: value - laplacian_of(value) / lambda_n
+
+    def flood_max(self, values: ArrayLike) -> Floats:
+        """The largest of each value over all agents, after `diameter` rounds."""
+        own = np.asarray(values, dtype=float)
+        channel = self.channel(own.size, "flood")
+        channel.outbox[:] = own.ravel()
+        for _ in range(self.diameter):
+            channel.hear_all()
+            channel.exchange()
+            np.maximum(channel.outbox, channel.inbox.max(axis=0), out=channel.outbox)
+        return channel.outbox.reshape(own.shape).copy()
+
+    def to_root(self, message: Floats, sums: int | None = None) -> Floats | None:
+        """Combine a vector up the spanning tree; the root gets the result, the others None.
+
+        The first `sums` entries (all by default) are added, and the largest of the rest is kept.
+        """
+        total = message.copy()
+        sums = total.size if sums is None else sums
+        for child in self._place.children:
+            part = self._receive(child, total.size)
+            total[:sums] += part[:sums]
+            np.maximum(total[sums:], part[sums:], out=total[sums:])
+        self._send(self._upwards, total)
+        self._tree_rounds += self._place.tree_depth
+        return None if self._upwards else total
+
+    def from_root(self, message: Floats | None, width: int) -> Floats:
+        """Pass the root's vector down the spanning tree."""
+        if message is None:
+            message = self._receive(self._upwards[0], width)
+        self._send(self._place.children, message)
+        self._tree_rounds += self._place.tree_depth
+        return message
+
+    def sum(self, values: ArrayLike) -> Floats:
+        """The sum over all agents, identical at each of them to the last bit."""
+        own = np.asarray(values, dtype=float)
+        return self.from_root(self.to_root(own.ravel()), own.size).reshape(own.shape)
+
+    def begin_iteration(self, iteration: int, clock: float) -> None:
+        self._tree_rounds = self._messages = self._bytes = 0
+        for channel in self._channels.values():
+            channel.exchanges = 0
+
+    def traffic(self) -> Traffic:
+        degree, channels = len(self.neighbours), self._channels.values()
+        exchanges = sum(channel.exchanges for channel in channels) if degree else 0
+        volume = sum(channel.exchanges * channel.message_bytes for channel in channels)
+        return Traffic(
+            self._tree_rounds + exchanges,
+            self._messages + degree * exchanges,
+            self._bytes + degree * volume,
+            clock=0.0,
+        )
+
+    def _open_channel(self, width: int) -> Channel:
+        return Channel(self._wire, self._place, width)
+
+    def _send(self, agents: Sequence[int], message: Floats) -> None:
+        self._wire.send(agents, message)
+        self._messages += len(agents)
+        self._bytes += len(agents) * message.nbytes
+
+    def _receive(self, agent: int, width: int) -> Floats:
+        message: Floats = self._wire.receive((agent,), width)[0]
+        return message

@@ -1,0 +1,141 @@
+"""Waiting for messages without hogging a core, and without waiting for ever."""
+
+import time
+from collections.abc import Callable, Sequence
+from os import sched_yield
+
+import numpy as np
+
+from .errors import PeerFailed, Silence
+from .library import MPI
+
+_NUDGE, _PING, _ANSWER = 1, 2, 3
+FIRST_FREE_TAG = 4
+
+_EAGER_POLLS = 50
+_SLEEP_AFTER_SECONDS = 0.05
+_ROLL_CALL_SECONDS = 3.0
+_MOST_NAMED = 8
+
+_testall = MPI.Request.Testall
+
+
+class Waiter:
+    """Polls instead of blocking, so that a waiting rank hears alarms, signals and roll calls.
+
+    All ranks move in step, so one silent rank soon has everybody waiting. Rank 0 then calls the
+    roll: waiting ranks answer, and those that do not are the cause.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, timeout: float) -> None:
+        self.timeout = timeout
+        self.names = [f"rank {rank}" for rank in range(comm.size)]
+        self.hosts = ["an unknown host"] * comm.size
+        self._comm = comm
+        self._unfinished: list[object] = []  # MPI may still read these buffers
+
+    def wait(
+        self,
+        requests: Sequence[MPI.Request],
+        peers: Sequence[int] = (),
+        alarm_tag: int | None = None,
+    ) -> None:
+        """Finish `requests`, the first of which are with the ranks `peers`."""
+        polls = 0
+        sched_yield()
+        while not _testall(requests):
+            sched_yield()
+            polls += 1
+            if polls == _EAGER_POLLS:
+                self.wait_until(
+                    lambda: _testall(requests),
+                    lambda: next(
+                        (peer for peer, r in zip(peers, requests, strict=False) if not r.Test()), -1
+                    ),
+                    alarm_tag,
+                )
+                return
+
+    def wait_until(
+        self,
+        done: Callable[[], bool],
+        awaited: Callable[[], int] = lambda: -1,
+        alarm_tag: int | None = None,
+    ) -> None:
+        start = time.monotonic()
+        nudged = called = False
+        while not done():
+            waited = time.monotonic() - start
+            if waited < _SLEEP_AFTER_SECONDS:
+                sched_yield()
+                continue
+            time.sleep(min(waited / 50, 0.02))
+            if alarm_tag is not None and self._comm.Iprobe(tag=alarm_tag):
+                raise PeerFailed
+            if self._comm.rank == 0:
+                if waited > self.timeout or self._comm.Iprobe(tag=_NUDGE):
+                    raise Silence(self._call_roll(waited, awaited()))
+            elif self._comm.Iprobe(source=0, tag=_PING):
+                self._comm.Recv(np.empty(0), source=0, tag=_PING)
+                self._post([waited, awaited()], 0, _ANSWER)
+                called = True
+            elif waited > self.timeout and not nudged:
+                self._post([], 0, _NUDGE)
+                nudged = True
+            elif waited > self.timeout + self._grace(called):
+                raise Silence(self._no_answer_from([0]))
+
+    def _grace(self, called: bool) -> float:
+        """Time left to rank 0 to report. Rank 1 stands in first, so that one message appears."""
+        return _ROLL_CALL_SECONDS * (1 if self._comm.rank == 1 and not called else 4)
+
+    def _post(self, values: list[float], rank: int, tag: int) -> None:
+        message = np.array(values, dtype=float)
+        self._unfinished.append((message, self._comm.Isend(message, rank, tag)))
+
+    def _call_roll(self, waited: float, awaited: int) -> str:
+        others = range(1, self._comm.size)
+        for rank in others:
+            self._post([], rank, _PING)
+        waits = {0: (waited, awaited)}
+        deadline = time.monotonic() + _ROLL_CALL_SECONDS
+        status, answer = MPI.Status(), np.empty(2)
+        while len(waits) < self._comm.size and time.monotonic() < deadline:
+            if self._comm.Iprobe(tag=_ANSWER, status=status):
+                self._comm.Recv(answer, status.source, _ANSWER)
+                waits[status.source] = (answer[0], int(answer[1]))
+            else:
+                time.sleep(0.001)
+        silent = [rank for rank in others if rank not in waits]
+        return self._no_answer_from(silent) if silent else self._stuck_pair(waits)
+
+    def _no_answer_from(self, ranks: list[int]) -> str:
+        by_host: dict[str, list[str]] = {}
+        for rank in ranks:
+            by_host.setdefault(self.hosts[rank], []).append(self.names[rank])
+        groups = []
+        for host, names in by_host.items():
+            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+            groups.append(f"{', '.join(names[:_MOST_NAMED])}{more} on host {host}")
+        return (
+            f"no answer for {self.timeout:g} s from {'; '.join(groups)}: frozen, or cut off. "
+            "If it is only slow, raise --timeout."
+        )
+
+    def _stuck_pair(self, waits: dict[int, tuple[float, int]]) -> str:
+        """Everybody reaches rank 0, so follow who waits for whom to where the chain ends."""
+        blocked = {rank: peer for rank, (_, peer) in waits.items() if peer >= 0}
+        if not blocked:
+            hosts = ", ".join(sorted(set(self.hosts)))
+            return f"all agents answer, but nothing has moved for {self.timeout:g} s among {hosts}."
+        rank = max(blocked, key=lambda rank: waits[rank][0])
+        seen = {rank}
+        while blocked[rank] in blocked and blocked[rank] not in seen:
+            rank = blocked[rank]
+            seen.add(rank)
+        peer = blocked[rank]
+        return (
+            f"{self.names[rank]} on host {self.hosts[rank]} has heard nothing for "
+            f"{self.timeout:g} s from {self.names[peer]} on host {self.hosts[peer]}: their link is "
+            "cut, or a solver does not send the same messages at every agent."
+        )
