@@ -1,0 +1,58 @@
+"""The ways in which discrn refuses or fails."""
+
+import difflib
+import errno
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from agents_comm.errors import Failure
+
+
+class InputError(Failure):
+    """Something the user gave must be changed. The text says where and how."""
+
+    exit_status = 2
+
+
+class RunError(Failure):
+    """A run started, and failed or was interrupted."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the nearest of `known`, or else lists them."""
+    by_case = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), by_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_case[nearest[0]]}'?"
+    names = list(by_case.values())
+    return f"Known: {', '.join(names[:20])}{', ...' * (len(names) > 20)}." if names else ""
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough and safe enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def all_at_once(errors: list[str], most: int = 30) -> InputError:
+    """One error with a line for each of `errors`."""
+    errors = list(dict.fromkeys(errors))
+    more = [f"... and {len(errors) - most} more"] * (len(errors) > most)
+    return InputError("\n".join(errors[:most] + more))
+
+
+class OutputError(RunError):
+    """Results cannot be written."""
+
+
+@contextmanager
+def writing(path: str) -> Iterator[None]:
+    """Turn the operating system's refusal to write `path` into a message."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        mend = "What was written is kept. Free some space" if full else "Check the folder"
+        raise OutputError(f"cannot write {path}: {cause}. {mend}.") from None

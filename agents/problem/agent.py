@@ -1,0 +1,114 @@
+"""All that one agent holds of the problem."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agents.errors import InputError
+from agents_comm.neighbourhood import Floats
+
+from .cost import Cost, CostAtX
+from .expression import evaluate
+from .inner import InnerProblem
+from .randomness import Sampler, Value, draw_once, sampler_for, stream
+from .user_code import UserCode
+
+Interval = tuple[float | str, float | str]
+_EVERYBODY = 2**32 - 1  # the "agent" whose stream all share
+
+
+@dataclass(frozen=True)
+class AgentProblem:
+    """An agent's problem as the scenario describes it, before its own draws."""
+
+    index: int
+    seed: int
+    cost: str | UserCode
+    x0: float | tuple[float, ...] | None
+    parameters: dict[str, Value]  # each may name those before it
+    signals: dict[str, Floats]
+    steps: int
+    p_ref: Floats  # by time step; zero except at agent 0
+    chi: Value | Sampler
+    chi_is_joint: bool
+    limits: Interval | None
+    curvature: Interval | None
+
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Name the scenario key in an input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+class Agent:
+    def __init__(self, problem: AgentProblem) -> None:
+        self.index = problem.index
+        self.steps = problem.steps
+        self.x0: Floats = np.array(() if problem.x0 is None else problem.x0, dtype=float).ravel()
+        self.limited = problem.limits is not None
+        self._problem = problem
+        self.parameters: dict[str, float] = {}
+        for name, value in problem.parameters.items():
+            with about(f"problem.parameters.{name}"):
+                self.parameters[name] = self.own_number(value, name)
+        self._values: dict[str, Any] = {**self.parameters, **problem.signals}
+        with about("problem.cost"):
+            self._cost = Cost(
+                problem.cost,
+                self.parameters,
+                list(problem.signals),
+                self.x0.size,
+                x_is_number=isinstance(problem.x0, float),
+            )
+        with about("problem.chi"):
+            chi = problem.chi
+            self._chi = chi if isinstance(chi, Sampler) else sampler_for(chi, self._values)
+        self._limits = problem.limits and self._checked_limits(problem.limits)
+
+    def own_number(self, value: Value, name: str) -> float:
+        return draw_once(value, self.parameters, self._problem.seed, self.index, name)
+
+    def draw_chi(self, samples: int, purpose: str, iteration: int = 0) -> Floats:
+        """(samples, time steps). A larger batch begins with the smaller one."""
+        owner = _EVERYBODY if self._problem.chi_is_joint else self.index
+        generator = stream(self._problem.seed, owner, purpose, iteration)
+        chi = self._chi.draw(generator, (samples, self.steps))
+        if not np.isfinite(chi).all():
+            raise InputError("problem.chi: a draw is not finite. Check its arguments.")
+        return chi
+
+    def inner_problem(self, x: Floats, chi: Floats) -> InnerProblem:
+        def spread(by_step: Any) -> Floats:
+            values = np.empty(chi.shape)
+            values[:] = by_step
+            return values.ravel()
+
+        problem = self._problem
+        signals = [spread(signal) for signal in problem.signals.values()]
+        limits = self._limits and (spread(self._limits[0]), spread(self._limits[1]))
+        stated = None
+        if problem.curvature:
+            values = {**self._values, "x": list(x)}
+            low, high = (spread(evaluate(bound, values)) for bound in problem.curvature)
+            stated = (low, high)
+        load = (chi + problem.p_ref).ravel()
+        return InnerProblem(CostAtX(self._cost, x, signals), load, self.steps, limits, stated)
+
+    def _checked_limits(self, limits: Interval) -> tuple[Floats, Floats]:
+        lower, upper = (np.full(self.steps, evaluate(limit, self._values)) for limit in limits)
+        wrong = ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))
+        if wrong.any():
+            step = wrong.argmax()
+            when = f" at time step {step}" if self.steps > 1 else ""
+            raise InputError(
+                f"problem.limits: [{lower[step]:g}, {upper[step]:g}]{when} leaves no room for p. "
+                "The lower limit comes first."
+            )
+        return lower, upper

@@ -1,0 +1,134 @@
+"""One agent's part of a batch of inner problems."""
+
+from functools import cached_property
+
+import numpy as np
+
+from agents.errors import InputError, RunError
+from agents_comm.neighbourhood import Floats
+
+from .cost import CostAtX
+
+_BOUND_SLACK = 1e-9
+
+
+class InnerProblem:
+    """Minimise Σᵢ fᵢ(xᵢ, pᵢ) subject to Σᵢ pᵢ = Σᵢ loadᵢ and lowerᵢ ≤ pᵢ ≤ upperᵢ.
+
+    Every array has one entry for each sample and time step, sample by sample: independent
+    problems that advance together.
+    """
+
+    def __init__(
+        self,
+        cost: CostAtX,
+        load: Floats,
+        steps: int,
+        limits: tuple[Floats, Floats] | None,
+        stated_curvature: tuple[Floats, Floats] | None,
+    ) -> None:
+        self.load = load
+        self.size = load.size
+        self.steps = steps
+        self.x = cost.x
+        self.quadratic = cost.cost.quadratic
+        self.limited = limits is not None
+        self._limits = limits
+        self._at_x = cost
+        self._cost = cost.cost
+        self._stated = stated_curvature
+        if self.quadratic:
+            zero = np.zeros(self.size)
+            self._curvature = cost.first(self._cost.curvature, zero)
+            self._slope_at_zero = cost.first(self._cost.slope, zero)
+
+    @cached_property
+    def lower(self) -> Floats:
+        return self._limits[0] if self._limits else np.full(self.size, -np.inf)
+
+    @cached_property
+    def upper(self) -> Floats:
+        return self._limits[1] if self._limits else np.full(self.size, np.inf)
+
+    def value(self, p: Floats) -> Floats:
+        return self._at_x.first(self._cost.value, p)
+
+    def gradient(self, p: Floats, out: Floats | None = None) -> Floats:
+        """∇ₚf, the marginal cost."""
+        if self.quadratic:
+            out = np.multiply(self._curvature, p, out)
+            out += self._slope_at_zero
+            return out
+        return np.positive(self._at_x.first(self._cost.slope, p), out)
+
+    def curvature(self, p: Floats) -> Floats:
+        return self._curvature if self.quadratic else self._at_x.first(self._cost.curvature, p)
+
+    def x_gradients(self, p: Floats) -> Floats:
+        """∇ₓf for each sample, averaged over its time steps: (d, samples)."""
+        rows = self._at_x.rows(self._cost.x_gradient, p)
+        gradients: Floats = rows.reshape(len(rows), -1, self.steps).sum(axis=2) / self.steps
+        return gradients
+
+    def x_hessian(self, p: Floats) -> Floats:
+        """∇²ₓₓf with p held fixed, averaged over the batch."""
+        entries = self._at_x.means(self._cost.x_hessian, p)
+        return entries.reshape(round(entries.size**0.5), -1)
+
+    def coupling(self, p: Floats) -> Floats:
+        """∇²ₓₚf: (d, size)."""
+        return self._at_x.rows(self._cost.coupling, p)
+
+    def curvature_bounds(self) -> tuple[float, float]:
+        """This agent's ωᵢ and θᵢ: exact for a quadratic cost, else as the scenario states them."""
+        if self.quadratic:
+            self.check_curvature(self.load, strongly=True)
+            return float(self._curvature.min()), float(self._curvature.max())
+        if self._stated is None:
+            raise InputError(
+                "problem.cost is not quadratic in p, so this solver needs bounds on d²f/dp². "
+                "Give problem.curvature: [low, high], or use inner: {solver: price}."
+            )
+        omega, theta = float(self._stated[0].min()), float(self._stated[1].max())
+        if not 0 < omega <= theta < np.inf:
+            raise InputError(
+                f"problem.curvature is [{omega:g}, {theta:g}], but must be finite with "
+                "0 < low ≤ high. Correct it, or use inner: {solver: price}."
+            )
+        return omega, theta
+
+    def check_curvature(self, p: Floats, strongly: bool) -> None:
+        """Refuse a cost that is not (strongly) convex at p, or that breaks its stated bounds."""
+        curvature = self.curvature(p)
+        lowest = curvature.min()
+        if np.isnan(lowest) or (strongly and not np.isfinite(curvature.max())):
+            raise not_finite("d²f/dp²", curvature, p)
+        if lowest < 0 or (strongly and lowest == 0):
+            raise not_convex(curvature, p)
+        if self._stated is not None:
+            low, high = self._stated
+            broken = (curvature < low * (1 - _BOUND_SLACK)) | (curvature > high * (1 + _BOUND_SLACK))
+            if broken.any():
+                at = broken.argmax()
+                raise InputError(
+                    f"problem.curvature is false: d²f/dp² = {curvature[at]:.6g} at p = {p[at]:.6g} "
+                    f"lies outside [{low[at]:.6g}, {high[at]:.6g}]. Widen the bounds, or leave "
+                    "them out and use inner: {solver: price}."
+                )
+
+
+def not_convex(curvature: Floats, p: Floats) -> InputError:
+    at = np.nanargmin(curvature)
+    mend = "; a linear cost needs finite problem.limits" if curvature[at] == 0 else ""
+    return InputError(
+        f"problem.cost is not strongly convex in p: d²f/dp² = {curvature[at]:.6g} at "
+        f"p = {p[at]:.6g}. Change the cost or its parameters so that it is positive{mend}."
+    )
+
+
+def not_finite(what: str, values: Floats, p: Floats) -> RunError:
+    at = np.isfinite(values).argmin()
+    return RunError(
+        f"{what} is not finite ({values[at]}) at p = {p[at]:.6g}. If the cost is undefined there, "
+        "keep p away with problem.limits."
+    )

@@ -1,0 +1,87 @@
+"""Random draws that depend only on the seed, the agent, their purpose and the iteration."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from agents.errors import InputError
+from agents_comm.neighbourhood import Floats
+
+from .expression import evaluate
+
+ARGUMENTS = {
+    "uniform": ("[low, high]", (2,)),
+    "normal": ("[mean, sd]", (2,)),
+    "lognormal": ("[mean of the log, sd of the log]", (2,)),
+    "beta": ("[a, b] or [a, b, low, high]", (2, 4)),
+}
+
+
+def stream(seed: int, agent: int, purpose: str, iteration: int = 0) -> "np.random.Generator":
+    return np.random.default_rng([agent, zlib.crc32(purpose.encode()), iteration, seed])
+
+
+@dataclass(frozen=True)
+class Distribution:
+    kind: str
+    arguments: tuple[float | str, ...]
+
+    def bind(self, values: Mapping[str, Any]) -> "Sampler":
+        """Work out arguments that name parameters or signals, and check them."""
+        arguments = [evaluate(argument, values) for argument in self.arguments]
+        first, second = arguments[:2]
+        if self.kind == "uniform":
+            valid, rule = first <= second, "low ≤ high"
+        elif self.kind == "beta":
+            valid, rule = (first > 0) & (second > 0), "a > 0, b > 0 and low ≤ high"
+            valid = valid & (len(arguments) == 2 or arguments[2] <= arguments[3])
+        else:
+            valid, rule = second >= 0, "sd ≥ 0"
+        if not (np.all(valid) and all(np.isfinite(argument).all() for argument in arguments)):
+            given = ", ".join(np.array2string(np.asarray(a), threshold=4) for a in arguments)
+            raise InputError(f"{self.kind} needs finite arguments with {rule}, not [{given}].")
+        return Sampler(self.kind, arguments)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A distribution with numbers for arguments. `constant` and `recorded` have one each."""
+
+    kind: str
+    arguments: list[Any]
+
+    def draw(self, generator: "np.random.Generator", shape: tuple[int, ...]) -> Floats:
+        draws: Floats
+        if self.kind == "constant":
+            draws = np.full(shape, self.arguments[0], dtype=float)
+        elif self.kind == "recorded":
+            draws = generator.choice(self.arguments[0], shape)
+        elif self.kind == "beta":
+            a, b, low, high = [*self.arguments, 0.0, 1.0][:4]
+            draws = low + (high - low) * generator.beta(a, b, shape)
+        else:
+            draws = getattr(generator, self.kind)(*self.arguments, shape)
+        return draws
+
+
+Value: TypeAlias = float | str | Distribution
+
+
+def sampler_for(value: Value, values: Mapping[str, Any]) -> Sampler:
+    if isinstance(value, Distribution):
+        return value.bind(values)
+    return Sampler("constant", [evaluate(value, values)])
+
+
+def draw_once(value: Value, values: Mapping[str, Any], seed: int, agent: int, name: str) -> float:
+    """An agent's own number for a parameter or a setting."""
+    if isinstance(value, Distribution):
+        number = float(value.bind(values).draw(stream(seed, agent, f"value {name}"), ()))
+    else:
+        number = float(evaluate(value, values))
+    if np.isnan(number):
+        raise InputError(f"{value!r} is not a number for this agent. Check its parameters.")
+    return number

@@ -1,0 +1,46 @@
+"""Python files that a scenario names. Their text travels with the scenario to every host."""
+
+import ast
+import sys
+import traceback
+import types
+from dataclasses import dataclass
+
+from agents.errors import InputError
+
+
+@dataclass(frozen=True)
+class UserCode:
+    filename: str
+    source: str
+
+    def arguments_of(self, function: str) -> dict[str, bool]:
+        """The function's arguments, and whether each has a default. Runs nothing."""
+        try:
+            tree = ast.parse(self.source, self.filename)
+        except (SyntaxError, ValueError, RecursionError) as error:
+            raise InputError(f"{self.filename} is not valid Python: {error}") from None
+        for node in tree.body:
+            if isinstance(node, ast.FunctionDef) and node.name == function:
+                signature = node.args
+                required = len(signature.args) - len(signature.defaults)
+                optional = {a.arg: i >= required for i, a in enumerate(signature.args)}
+                by_keyword = zip(signature.kwonlyargs, signature.kw_defaults, strict=True)
+                return optional | {a.arg: default is not None for a, default in by_keyword}
+        raise InputError(f"{self.filename} must define a function `{function}`.")
+
+    def load(self) -> types.ModuleType:
+        module = types.ModuleType(f"discrn_user_{self.filename.removesuffix('.py')}")
+        sys.modules[module.__name__] = module  # dataclasses look their module up
+        try:
+            exec(compile(self.source, self.filename, "exec"), module.__dict__)
+        except Exception as error:
+            raise InputError(self.explain(error)) from None
+        return module
+
+    def explain(self, error: Exception) -> str:
+        """An exception from this file's code, with the line that led to it."""
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == self.filename]
+        line = f", line {lines[-1]}" if lines else ""
+        return f"{self.filename}{line}: {type(error).__name__}: {error}"

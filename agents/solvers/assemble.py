@@ -1,0 +1,77 @@
+"""Chooses a method's parts from its settings."""
+
+import math
+
+from agents.errors import InputError
+from agents.problem.agent import Agent, about
+from agents.problem.user_code import UserCode
+
+from . import hessian, model
+from .inner import InnerSolver
+from .inner.accelerated import AcceleratedFlow
+from .inner.laplacian import LaplacianFlow
+from .inner.price import PriceNewton
+from .outer import Method
+from .plugin import UserInnerSolver, UserSubsolver
+from .regulariser import Adaptive, Fixed, Regulariser
+from .settings import InnerSettings, MethodSettings, OuterSettings
+from .sub import Subsolver
+from .sub.dgd import DGD
+from .sub.exact import ExactOverTree
+from .sub.tracking import GradientTracking
+
+_LINK_FAILURES = ("HANDLES_LINK_FAILURES", "network.failure")
+
+
+def inner_solver(settings: InnerSettings, limited: bool, links_fail: bool) -> InnerSolver:
+    if isinstance(settings.solver, UserCode):
+        plugin = UserInnerSolver(settings.solver, settings.delta, settings.options)
+        if limited:
+            plugin.require("HANDLES_LIMITS", "problem.limits")
+        if links_fail:
+            plugin.require(*_LINK_FAILURES)
+        return plugin
+    solvers: dict[str, InnerSolver] = {
+        "laplacian": LaplacianFlow(settings.delta, settings.step, settings.max_rounds),
+        "accelerated": AcceleratedFlow(settings.delta, settings.max_rounds),
+        "price": PriceNewton(settings.delta, settings.max_rounds),
+    }
+    return solvers[settings.solver]
+
+
+def _subsolver(settings: OuterSettings, links_fail: bool) -> Subsolver:
+    if isinstance(settings.subsolver, UserCode):
+        plugin = UserSubsolver(settings.subsolver, settings.options)
+        if links_fail:
+            plugin.require(*_LINK_FAILURES)
+        return plugin
+    subsolvers: dict[str, Subsolver] = {
+        "dgd": DGD(settings.subsolver_rounds),
+        "tracking": GradientTracking(settings.subsolver_tolerance, settings.subsolver_rounds),
+        "exact": ExactOverTree(),
+    }
+    return subsolvers[settings.subsolver]
+
+
+def _regulariser(settings: MethodSettings, agent: Agent) -> Regulariser:
+    if settings.weight is None:
+        return Adaptive()
+    name = "rho" if settings.model == "cubic" else "eta"
+    with about(f"methods.{settings.label}.{name}"):
+        weight = agent.own_number(settings.weight, name)
+        may_be_zero = settings.model == "newton"
+        if not (math.isfinite(weight) and (weight > 0 or (weight == 0 and may_be_zero))):
+            raise InputError(f"must be a positive number, not {weight:g}.")
+    return Fixed(weight)
+
+
+def assemble(settings: MethodSettings, agent: Agent, links_fail: bool) -> Method:
+    hessians = {"partial": hessian.partial, "exact": hessian.exact}
+    return Method(
+        inner_solver(settings.inner, agent.limited, links_fail),
+        hessian.none if settings.model == "gradient" else hessians[settings.outer.hessian],
+        model.cubic if settings.model == "cubic" else model.newton,
+        _subsolver(settings.outer, links_fail),
+        _regulariser(settings, agent),
+        settings.outer,
+    )

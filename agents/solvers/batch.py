@@ -1,0 +1,55 @@
+"""One iteration's samples: solving them, and deciding how many the next one needs."""
+
+import numpy as np
+
+from agents.problem.agent import Agent
+from agents.problem.inner import InnerProblem, not_finite
+from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
+
+from .inner import InnerSolution, InnerSolver
+
+
+class Solved:
+    """The batch's inner problems, solved at one x."""
+
+    def __init__(self, problem: InnerProblem, solution: InnerSolution) -> None:
+        self.problem = problem
+        self.solution = solution
+        self.costs = problem.value(solution.p)
+        self.mean_cost = float(self.costs.sum() / problem.size)
+        if not np.isfinite(self.mean_cost):
+            raise not_finite("the cost", self.costs, solution.p)
+
+
+class Batch:
+    """Fixed draws of χ, which can be solved at any x."""
+
+    def __init__(self, agent: Agent, network: Network, solver: InnerSolver, chi: Floats) -> None:
+        self.agent = agent
+        self.network = network
+        self.chi = chi
+        self.rounds = 0
+        self._solver = solver
+
+    def solve(self, x: Floats) -> Solved:
+        before = self.network.traffic().rounds
+        problem = self.agent.inner_problem(x, self.chi)
+        solution = self._solver.solve(problem, self.network)
+        self.rounds += self.network.traffic().rounds - before
+        return Solved(problem, solution)
+
+
+def next_batch_size(gradients: Floats, largest: int | None, network: Network) -> int:
+    """Double the batch when the gradient's sampling error is larger than the gradient."""
+    samples: int = gradients.shape[1]
+    if largest is None or samples >= largest:
+        return samples
+    totals = network.to_root(gradients.ravel())
+    size = None
+    if totals is not None:
+        by_sample = totals.reshape(gradients.shape)
+        mean = by_sample.mean(axis=1)
+        noisy = samples == 1 or by_sample.var(axis=1, ddof=1).sum() / samples > mean @ mean
+        size = np.array([min(2 * samples, largest) if noisy else samples], dtype=float)
+    return int(network.from_root(size, 1)[0])

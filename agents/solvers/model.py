@@ -1,0 +1,69 @@
+"""Local models of the cost as a function of the next x. With s = x − xᵢᵏ:
+
+    cubic      gᵀs + ½sᵀHs + ρ/6‖s‖³
+    gradient   gᵀs + η/2‖s‖²
+    newton     gᵀs + ½sᵀHs + η/2‖s‖²
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
+
+
+@dataclass(frozen=True)
+class LocalModel:
+    """m(x) = gᵀs + ½sᵀ·hessian·s + ρ/6‖s‖³ with s = x − centre. `hessian` includes ηI."""
+
+    centre: Floats
+    g: Floats
+    hessian: Floats
+    rho: float
+
+    def value(self, x: Floats) -> float:
+        s = x - self.centre
+        return float(self.g @ s + s @ self.hessian @ s / 2 + self.rho / 6 * (s @ s) ** 1.5)
+
+    def gradient(self, x: Floats) -> Floats:
+        s = x - self.centre
+        gradient: Floats = self.g + self.hessian.dot(s) + (self.rho / 2 * math.sqrt(s.dot(s))) * s
+        return gradient
+
+    def for_hot_loop(self) -> tuple[Any, Callable[[Any], Any]]:
+        """`centre` and `gradient`; on plain floats if x is one number, like `Network.mixer`."""
+        if self.centre.size > 1:
+            return self.centre, self.gradient
+        centre, g, hessian = self.centre.item(), self.g.item(), self.hessian.item()
+        half_rho = self.rho / 2
+
+        def gradient(x: float) -> float:
+            s = x - centre
+            return g + (hessian + half_rho * abs(s)) * s
+
+        return centre, gradient
+
+    def curvature_bound(self, network: Network) -> float:
+        """M: bounds all agents' model curvature as far out as their minimisers. Floods."""
+        eigenvalues = np.linalg.eigvalsh(self.hessian)
+        own = [eigenvalues[-1], max(0, -eigenvalues[0]), math.sqrt(self.g @ self.g), self.rho]
+        highest, negative, slope, rho = network.flood_max(own).tolist()
+        # ρ‖s‖ at the distance beyond which every cubic model points back.
+        cubic = negative + math.sqrt(negative * negative + 2 * rho * slope) if rho else 0.0
+        return max(highest + cubic, negative) or 1.0
+
+
+ModelRule = Callable[[Floats, Floats, Floats, float], LocalModel]
+
+
+def cubic(x: Floats, g: Floats, hessian: Floats, rho: float) -> LocalModel:
+    return LocalModel(x, g, hessian, rho)
+
+
+def newton(x: Floats, g: Floats, hessian: Floats, eta: float) -> LocalModel:
+    """Also the gradient model, which is handed a zero Hessian."""
+    return LocalModel(x, g, hessian + eta * np.eye(x.size), rho=0.0)

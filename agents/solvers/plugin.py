@@ -1,0 +1,65 @@
+"""Inner solvers and subsolvers from a user's own file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from agents.errors import InputError, RunError
+from agents.problem.inner import InnerProblem
+from agents.problem.user_code import UserCode
+from agents_comm.errors import Failure, Silence
+from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
+
+from .inner import InnerSolution
+from .model import LocalModel
+
+
+class _Plugin:
+    """A function from the file. Constants beside it declare what it can cope with."""
+
+    def __init__(self, code: UserCode, function: str, options: Mapping[str, Any]) -> None:
+        self._code = code
+        self._module = code.load()
+        self._function = getattr(self._module, function)
+        self._options = options
+
+    def require(self, declaration: str, need: str) -> None:
+        if not getattr(self._module, declaration, False):
+            raise InputError(
+                f"{self._code.filename} does not declare that it copes with {need}. "
+                f"If it does, add `{declaration} = True` to it."
+            )
+
+    def _call(self, size: int, *arguments: Any) -> Floats:
+        try:
+            result = np.array(self._function(*arguments, **self._options), dtype=float, ndmin=1)
+        except (Failure, Silence):
+            raise
+        except Exception as error:
+            raise RunError(self._code.explain(error)) from None
+        if result.shape != (size,):
+            raise RunError(
+                f"{self._code.filename} must return {size} number(s), not shape {result.shape}."
+            )
+        return result
+
+
+class UserInnerSolver(_Plugin):
+    def __init__(self, code: UserCode, delta: float, options: Mapping[str, Any]) -> None:
+        super().__init__(code, "solve", options)
+        self._delta = delta
+
+    def solve(self, problem: InnerProblem, network: Network) -> InnerSolution:
+        p = self._call(problem.size, problem, network, self._delta)
+        free = (problem.lower < p) & (p < problem.upper)
+        return InnerSolution(p, np.where(free, problem.gradient(p), np.nan), certificate=np.nan)
+
+
+class UserSubsolver(_Plugin):
+    def __init__(self, code: UserCode, options: Mapping[str, Any]) -> None:
+        super().__init__(code, "minimise", options)
+
+    def minimise(self, model: LocalModel, network: Network) -> Floats:
+        return self._call(model.centre.size, model, network)

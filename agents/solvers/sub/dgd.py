@@ -1,0 +1,31 @@
+"""The paper's decentralised gradient descent:  x⁺ = Wx − αₜ∇m(x),  αₜ = 1/(M(1 + t/10)).
+
+It runs for a set number of rounds: its updates become small long before it has arrived.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.solvers.model import LocalModel
+from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
+
+
+def default_rounds(lambda_2: float, lambda_n: float) -> int:
+    """Twenty times the rounds in which W shrinks a disagreement by e, and at least 200."""
+    return max(200, math.ceil(20 * lambda_n / lambda_2 - 1e-6))
+
+
+@dataclass(frozen=True)
+class DGD:
+    rounds: int | None = None
+
+    def minimise(self, model: LocalModel, network: Network) -> Floats:
+        bound = model.curvature_bound(network)
+        mix = network.mixer(model.centre.size)
+        x, gradient = model.for_hot_loop()
+        for t in range(self.rounds or default_rounds(network.lambda_2, network.lambda_n)):
+            x = mix(x) - gradient(x) / (bound * (1 + t / 10))
+        return np.array(x, ndmin=1)

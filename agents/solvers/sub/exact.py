@@ -1,0 +1,62 @@
+"""Sums the models over the spanning tree; the root hands back their global minimiser.
+
+s minimises gᵀs + ½sᵀHs + ρ/6‖s‖³ globally if and only if (H + μI)s = −g with μ = ρ‖s‖/2 and
+H + μI ⪰ 0. All agents start from one x and end with one x, so their models share a centre.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.errors import RunError
+from agents.solvers.model import LocalModel
+from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
+
+
+@dataclass(frozen=True)
+class ExactOverTree:
+    def minimise(self, model: LocalModel, network: Network) -> Floats:
+        d = model.centre.size
+        totals = network.to_root(np.concatenate([model.g, model.hessian.ravel(), [model.rho]]))
+        x = None
+        if totals is not None:
+            x = model.centre + global_step(totals[:d], totals[d:-1].reshape(d, d), totals[-1])
+        return network.from_root(x, d)
+
+
+def global_step(g: Floats, hessian: Floats, rho: float) -> Floats:
+    eigenvalues, vectors = np.linalg.eigh(hessian)
+    if rho > 0:
+        step: Floats = vectors @ _cubic_step(vectors.T @ g, eigenvalues, rho)
+        return step
+    if eigenvalues[0] <= 0:
+        raise RunError(
+            f"the Newton model has no minimum: its curvature is {eigenvalues[0]:.6g}, so the "
+            "method diverges. Raise eta, or use the cubic model."
+        )
+    step = -vectors @ (vectors.T @ g / eigenvalues)
+    return step
+
+
+def _cubic_step(g: Floats, eigenvalues: Floats, rho: float) -> Floats:
+    """The step in the basis of eigenvectors, with μ = floor + extra."""
+    floor = max(0.0, -float(eigenvalues[0]))
+    shifted = eigenvalues + floor  # exactly zero where it matters, so `extra` may be tiny
+    pairs = list(zip(g.tolist(), shifted.tolist(), strict=True))
+
+    def too_long(extra: float) -> bool:
+        return math.hypot(*(slope / (gap + extra) for slope, gap in pairs)) > 2 * (floor + extra) / rho
+
+    high = math.sqrt(rho * math.hypot(*g) / 2) + 1e-150
+    low = 1e-100 * high
+    if not too_long(low):
+        # The hard case: g has no part along the lowest curvature, yet the step must go that way.
+        step = np.where(shifted > 0, -g / np.where(shifted > 0, shifted, 1.0), 0.0)
+        step[0] += math.sqrt(max(0.0, (2 * floor / rho) ** 2 - step @ step))
+        return step
+    for _ in range(64):
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (middle, high) if too_long(middle) else (low, middle)
+    return -g / (shifted + high)

@@ -1,0 +1,47 @@
+"""Gradient tracking:  x⁺ = Wx − αy,   y⁺ = Wy + ∇m(x⁺) − ∇m(x),   y⁰ = ∇m(x⁰).
+
+y follows the agents' mean gradient, so the step need not shrink and agreement comes linearly.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.solvers.model import LocalModel
+from agents_comm.channel import RoundLimit
+from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
+
+from .dgd import default_rounds
+
+
+@dataclass(frozen=True)
+class GradientTracking:
+    tolerance: float
+    rounds: int | None = None
+
+    def minimise(self, model: LocalModel, network: Network) -> Floats:
+        gap = network.availability * network.lambda_2 / network.lambda_n
+        # A longer step would outrun the mixing, and slow agreement down.
+        alpha = min(1 / 3, 2 * gap) / model.curvature_bound(network)
+        budget = self.rounds or math.ceil(
+            10 * default_rounds(network.lambda_2, network.lambda_n) / network.availability
+        )
+        d = model.centre.size
+        channel = network.channel(2 * d, "tracking")
+        x, y = channel.outbox[:d], channel.outbox[d:]
+        gradient = model.gradient(model.centre)
+        x[:], y[:] = model.centre, gradient
+        # Like DGD's, the rounds are a budget: the disagreement that is left gets recorded.
+        with suppress(RoundLimit):
+            for testing in channel.until_agreed(budget):
+                mixed = channel.combine(network.mixing_row)
+                if testing:
+                    pull = np.abs(mixed[:d] - x).max() + alpha * np.abs(y).max()
+                    channel.vote(not pull > self.tolerance * gap)
+                x[:] = mixed[:d] - alpha * y
+                previous, gradient = gradient, model.gradient(x)
+                y[:] = mixed[d:] + gradient - previous
+        return x.copy()
