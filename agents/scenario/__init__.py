@@ -1,0 +1,4 @@
+"""From a scenario's YAML, tables and graph to one slice for each agent.
+
+`load.make_plan` is the way in. Ranks import only `plan` and `start`, which are light.
+"""

@@ -1,0 +1,124 @@
+"""A scenario as plain data, with overrides applied, and the errors found in it so far."""
+
+import copy
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from agents import bounds
+from agents.errors import InputError, all_at_once, shown
+
+from .text import decode, read_bytes
+from .yaml_file import Key, parse_yaml
+
+
+def dotted(key: Key) -> str:
+    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in key).removeprefix(".")
+
+
+@dataclass
+class Document:
+    data: dict[str, Any]
+    source: str
+    folder: str
+    lines: dict[Key, int] = field(default_factory=dict)
+    overridden: list[Key] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, path: str, overrides: Sequence[str] = ()) -> "Document":
+        text = decode(read_bytes(path, path, bounds.SCENARIO_BYTES), path).text
+        data, lines = parse_yaml(text, path)
+        if not isinstance(data, dict):
+            raise InputError(
+                f"{path} is not a scenario: it should be YAML with the keys graph and problem. "
+                "`discrn init` writes an example."
+            )
+        document = cls(data, path, os.path.dirname(os.path.abspath(path)), lines)
+        for override in overrides:
+            key, equals, value = override.partition("=")
+            if not equals or not key.strip():
+                raise InputError(f"--set {override}: write KEY=VALUE, as in outer.iterations=10.")
+            document.set(key.strip(), parse_yaml(value, f"--set {key}")[0])
+        return document
+
+    def copy(self) -> "Document":
+        return Document(
+            copy.deepcopy(self.data), self.source, self.folder, self.lines, list(self.overridden)
+        )
+
+    def set(self, name: str, value: Any) -> None:
+        """Replace the value at a dotted key. None removes the key."""
+        parts = name.replace("[", ".").replace("]", "").split(".")
+        if len(parts) > bounds.YAML_DEPTH:
+            raise InputError(f"the key {shown(name)} has too many parts.")
+        container: Any = self.data
+        key: Key = ()
+        while True:
+            step, parts = _next_step(container, parts, name, key)
+            key = (*key, step)
+            if not parts:
+                break
+            if isinstance(container, dict) and container.get(step) is None:
+                container[step] = {}
+            container = container[step]
+        if value is None and isinstance(container, dict):
+            container.pop(step, None)
+        else:
+            container[step] = value
+        self.overridden.append(key)
+
+    def locate(self, key: Key) -> str:
+        """The prefix of a message about `key`."""
+        if any(key[: len(other)] == other or other[: len(key)] == key for other in self.overridden):
+            return f"{self.source} (as overridden): {dotted(key)}"
+        known = (self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines)
+        line = next(known, None)
+        return f"{self.source}{f':{line}' if line else ''}: {dotted(key)}"
+
+
+def _next_step(container: Any, parts: list[str], name: str, key: Key) -> tuple[Any, list[str]]:
+    if isinstance(container, dict):
+        # A method's label may itself contain dots.
+        fits = (n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in container)
+        length = next(fits, 1)
+        return ".".join(parts[:length]), parts[length:]
+    if isinstance(container, list) and parts[0].isdecimal() and int(parts[0]) < len(container):
+        return int(parts[0]), parts[1:]
+    raise InputError(
+        f"cannot set {name}: {dotted(key)} is {shown(container)}, which has no part "
+        f"'{parts[0]}'. Set {dotted(key)} as a whole."
+    )
+
+
+class Findings:
+    """Collects errors, so that all are reported at once, and notes on how input was read."""
+
+    def __init__(self, document: Document) -> None:
+        self.notes: list[str] = []
+        self._document = document
+        self._errors: list[str] = []
+        self._broken: set[Key] = set()
+
+    def error(self, key: Key, message: str) -> None:
+        self._broken.add(key)
+        self._errors += [f"{self._document.locate(key)}: {line}" for line in message.splitlines()]
+
+    def mark_broken(self, key: Key) -> None:
+        """Spare the user the errors that only follow from one already reported."""
+        self._broken.add(key)
+
+    def broken(self, *key: str | int) -> bool:
+        return any(key[: len(other)] == other or other[: len(key)] == key for other in self._broken)
+
+    @contextmanager
+    def at(self, *key: str | int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.error(key, str(error))
+
+    def raise_errors(self) -> None:
+        if self._errors:
+            raise all_at_once(self._errors)

@@ -1,0 +1,46 @@
+"""The files that a scenario names, relative to its own folder."""
+
+import os
+import re
+
+from agents import bounds
+from agents.errors import InputError
+from agents.problem.user_code import UserCode
+
+from .plan import DataSource
+from .schema import DataFile
+from .text import decode, read_bytes
+
+_PLACEHOLDER = re.compile(r"\{(?:agent(?::(0?\d{1,2})d?)?|(name))\}")
+
+
+def is_private(entry: str | DataFile) -> bool:
+    """Whether the path stands for one file per agent."""
+    return bool(_PLACEHOLDER.search(entry if isinstance(entry, str) else entry.file))
+
+
+class Files:
+    """Remembers what it reads, so that the result can carry its own inputs."""
+
+    def __init__(self, folder: str) -> None:
+        self.contents: dict[str, bytes] = {}
+        self._folder = folder
+
+    def source(self, entry: str | DataFile, agent: int = 0, name: str = "") -> DataSource:
+        entry = DataFile(file=entry) if isinstance(entry, str) else entry
+        written = _PLACEHOLDER.sub(
+            lambda match: name if match[2] else format(agent, match[1] or ""), entry.file
+        )
+        path = os.path.join(self._folder, os.path.expanduser(written.replace("\\", "/")))
+        return DataSource(path, written, entry.encoding, entry.decimal, entry.sheet, entry.column)
+
+    def read(self, source: DataSource) -> bytes:
+        if source.shown_as not in self.contents:
+            data = read_bytes(source.path, source.shown_as, bounds.DATA_FILE_BYTES)
+            self.contents[source.shown_as] = data
+        return self.contents[source.shown_as]
+
+    def code(self, path: str) -> UserCode:
+        if is_private(path):
+            raise InputError("one Python file serves all agents. Put what differs in parameters.")
+        return UserCode(os.path.basename(path), decode(self.read(self.source(path)), path).text)

@@ -1,0 +1,111 @@
+"""The scenario's graph over agents 0 to n − 1."""
+
+import re
+
+import networkx as nx
+
+from agents import bounds
+from agents.errors import InputError, did_you_mean, shown
+
+from . import graph_kinds
+from .document import Findings
+from .files import Files
+from .graph_files import LabelledGraph, read_graph
+from .schema import DataFile, Graph
+
+
+def given_graph(spec: Graph, files: Files, names: list[str] | None) -> LabelledGraph | None:
+    """The graph that the scenario spells out, or None if it names a kind."""
+    ways = [way for way in ("kind", "edges", "file") if getattr(spec, way) is not None]
+    if len(ways) != 1:
+        raise InputError("give exactly one of kind, edges and file, as in {kind: ring}.")
+    allowed = {*ways, *graph_kinds.OPTIONS.get(spec.kind or "", ())}
+    for option in spec.__struct_fields__:
+        belongs = option in allowed or (option == "encoding" and spec.file)
+        if getattr(spec, option) is not None and not belongs:
+            raise InputError(f"{option} does not apply to {spec.kind or ways[0]}. Remove it.")
+    if spec.file is not None:
+        source = files.source(DataFile(file=spec.file, encoding=spec.encoding))
+        return read_graph(files.read(source), source, names)
+    if spec.edges is not None:
+        return LabelledGraph([(str(a), str(b)) for a, b in spec.edges])
+    return None
+
+
+def _node_numbers(given: LabelledGraph) -> list[int] | None:
+    """Nodes as whole numbers; GraphML writers spell them n0, n1, ..."""
+    matches = [re.fullmatch(r"n?(\d{1,9})(\.0*)?", node) for node in given.nodes]
+    return [int(match[1]) for match in matches if match] if all(matches) else None
+
+
+def own_names(given: LabelledGraph) -> list[str] | None:
+    """The agents' names, if the graph's nodes are not just counted from 0 or 1."""
+    numbers = _node_numbers(given)
+    return given.nodes if numbers is None else None
+
+
+def own_size(given: LabelledGraph) -> int:
+    numbers = _node_numbers(given)
+    return len(given.nodes) if numbers is None else max(numbers, default=0) + (0 in numbers or not numbers)
+
+
+def agent_finder(names: list[str]) -> dict[str, int]:
+    """Agents by name, in any letter case where that is unambiguous."""
+    folded = {name.casefold(): agent for agent, name in enumerate(names)}
+    exact = {name: agent for agent, name in enumerate(names)}
+    return (folded if len(folded) == len(names) else {}) | exact
+
+
+def number_nodes(
+    given: LabelledGraph, n: int, names: list[str] | None, findings: Findings
+) -> nx.Graph:
+    agent_of = _agents_of_nodes(given, n, names, findings)
+    pairs = [(agent_of[a], agent_of[b]) for a, b in given.edges]
+    if len(pairs) > 2 * bounds.EDGES:
+        raise InputError(f"it has more than {bounds.EDGES:,} edges.")
+    graph = nx.empty_graph(n)
+    graph.add_edges_from((a, b) for a, b in pairs if a != b)
+    if given.directed:
+        findings.notes.append("the graph is directed; every edge is used in both directions.")
+    if given.has_attributes:
+        findings.notes.append("edge weights and other attributes are ignored: each edge counts 1.")
+    if dropped := len(pairs) - graph.number_of_edges():
+        findings.notes.append(
+            f"edges are undirected, so {dropped} repeated, reversed or self-loop edge(s) add nothing."
+        )
+    return graph
+
+
+def _agents_of_nodes(
+    given: LabelledGraph, n: int, names: list[str] | None, findings: Findings
+) -> dict[str, int]:
+    by_name = agent_finder(names or [])
+    found = {node: by_name.get(node, by_name.get(node.casefold())) for node in given.nodes}
+    named = {node: agent for node, agent in found.items() if agent is not None}
+    numbers = _node_numbers(given)
+    if len(named) == len(found):
+        return named
+    if numbers is None:
+        stranger = next(node for node in given.nodes if node not in named)
+        advice = did_you_mean(stranger, names or ()) or f"Number them from 0 to {n - 1}."
+        raise InputError(f"{shown(stranger)} is not the name of an agent. {advice}")
+    first = int(0 not in numbers and max(numbers) == n)
+    if max(numbers) - first >= n:
+        raise InputError(
+            f"it has a node {max(numbers)}, but there are {n} agents. Number them from 0 to "
+            f"{n - 1} or from 1 to {n}, or use their names."
+        )
+    if first:
+        findings.notes.append("the graph's nodes are numbered from 1: node 1 is agent 0.")
+    return {node: number - first for node, number in zip(given.nodes, numbers, strict=True)}
+
+
+def check_connected(graph: nx.Graph, names: list[str]) -> None:
+    parts = sorted(nx.connected_components(graph), key=len)
+    if len(parts) > 1:
+        cut_off = [names[agent] for agent in sorted(parts[0])]
+        raise InputError(
+            f"the graph is disconnected: it falls into {len(parts)} parts, and agent(s) "
+            f"{', '.join(cut_off[:8])}{', ...' * (len(cut_off) > 8)} cannot reach the others. "
+            "Add edges to make it connected."
+        )

@@ -1,0 +1,143 @@
+"""From a document to a plan. Reports every error that it can find at once."""
+
+import os
+from typing import Any
+
+import msgspec
+import networkx as nx
+import numpy as np
+
+from agents import bounds
+from agents.errors import InputError
+
+from . import graph as graphs
+from . import graph_kinds, schema
+from .document import Document, Findings, dotted
+from .files import Files
+from .graph_files import LabelledGraph
+from .methods_section import MethodsSection
+from .network_section import imperfections
+from .plan import AgentSlice, Plan
+from .problem_section import ProblemSection
+from .topology import neighbourhoods
+from .validate import validate
+from .yaml_file import Key, dump_yaml
+
+
+def make_plan(document: Document) -> Plan:
+    findings, files = Findings(document), Files(document.folder)
+    scenario = validate(document.data, findings)
+    problem = ProblemSection(scenario, files, findings)
+    methods = MethodsSection(scenario, problem.has_x, problem.steps, files, findings)
+    names, graph = _agents_and_graph(scenario, problem, files, findings)
+    if not names:
+        findings.raise_errors()
+    problems, settings = problem.cut(names), methods.cut(len(names))
+    faults = None
+    if scenario.network and graph is not None:
+        faults = imperfections(scenario.network, graph, names, scenario.seed, findings)
+    findings.raise_errors()
+    assert graph is not None
+
+    slices = []
+    for agent, place in enumerate(neighbourhoods(graph)):
+        private_table, private_chi = problem.private_sources(agent, names[agent])
+        slices.append(
+            AgentSlice(
+                names[agent],
+                problems[agent],
+                place,
+                settings[agent],
+                faults[agent] if faults else None,
+                scenario.evaluate.samples,
+                private_table,
+                tuple(problem.table_columns) if private_table else (),
+                private_chi,
+            )
+        )
+    scenario.agents = len(names)
+    scenario.name = scenario.name or os.path.splitext(os.path.basename(document.source))[0]
+    resolved = _without_blanks(msgspec.to_builtins(scenario))
+    return Plan(
+        document.source,
+        scenario.name,
+        scenario.seed,
+        scenario.timeout,
+        slices,
+        np.array(sorted(map(sorted, graph.edges)), dtype=np.int64).reshape(-1, 2),
+        problem.signals,
+        dump_yaml(resolved),
+        _by_dotted_key(resolved),
+        files.contents,
+        findings.notes,
+        {"networkx": nx.__version__},
+        scenario.record.keep_agent_files,
+    )
+
+
+def _agents_and_graph(
+    scenario: schema.Scenario, problem: ProblemSection, files: Files, findings: Findings
+) -> tuple[list[str], nx.Graph | None]:
+    """No names if the number of agents cannot be told; no graph if it is in error."""
+    given = None
+    if not findings.broken("graph"):
+        with findings.at("graph"):
+            given = graphs.given_graph(scenario.graph, files, problem.names)
+    n = _agent_count(scenario, problem, given, findings)
+    if n is None:
+        return [], None
+    known = problem.names
+    if known is None and given and (known := graphs.own_names(given)):
+        if len(known) != n:
+            findings.error(("graph",), f"it has {len(known)} named nodes for {n} agents.")
+        elif problem.table is not None:
+            findings.error(("graph",), "its nodes have names, so the table needs a column 'name'.")
+    names = known if known and len(known) == n else [str(agent) for agent in range(n)]
+    if not findings.broken("graph"):
+        with findings.at("graph"):
+            if given is None:
+                return names, graph_kinds.generate(scenario.graph, n, scenario.seed)
+            graph = graphs.number_nodes(given, n, known, findings)
+            graphs.check_connected(graph, names)
+            return names, graph
+    return names, None
+
+
+def _agent_count(
+    scenario: schema.Scenario,
+    problem: ProblemSection,
+    given: LabelledGraph | None,
+    findings: Findings,
+) -> int | None:
+    with findings.at("agents"):
+        n = scenario.agents
+        if problem.table is not None:
+            rows = len(problem.table.rows)
+            if n not in (None, rows):
+                raise InputError(
+                    f"it is {n}, but {problem.table.source.shown_as} has {rows} rows of data. "
+                    "Leave it out, or correct the table."
+                )
+            n = rows
+        if n is None and (findings.broken("problem", "table") or findings.broken("agents")):
+            return None
+        if n is None and given is not None:
+            n = graphs.own_size(given)
+        if n is None and (scenario.graph.kind or not findings.broken("graph")):
+            raise InputError("missing. Say how many there are, as in agents: 25.")
+        if n is not None and n > bounds.AGENTS:
+            raise InputError(f"{n:,} are past the limit of {bounds.AGENTS:,}. Check the input.")
+        return n
+    return None
+
+
+def _without_blanks(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _without_blanks(value) for key, value in data.items() if value not in (None, {})}
+    return [_without_blanks(item) for item in data] if isinstance(data, list) else data
+
+
+def _by_dotted_key(data: Any, key: Key = ()) -> dict[str, Any]:
+    if not isinstance(data, dict):
+        return {dotted(key): data}
+    return {k: v for name in data for k, v in _by_dotted_key(data[name], (*key, name)).items()}

@@ -1,0 +1,175 @@
+"""Checks `inner`, `outer` and `methods`, fills in their defaults, and cuts them per agent."""
+
+import dataclasses
+from typing import Any, TypeVar
+
+import msgspec
+
+from agents import bounds
+from agents.errors import InputError, did_you_mean
+from agents.problem.randomness import Value
+from agents.problem.user_code import UserCode
+from agents.solvers.settings import InnerSettings, MethodSettings, OuterSettings
+
+from . import schema
+from .document import Findings
+from .files import Files
+from .values import per_agent, to_value
+from .yaml_file import Key
+
+S = TypeVar("S", schema.Inner, schema.Outer)
+
+DISPATCH = "dispatch"
+_MODEL_OF_LABEL: dict[str, Any] = {"discrn": "cubic", "gradient": "gradient", "newton": "newton"}
+
+
+def _overlay(base: S, top: S | None) -> S:
+    given = {} if top is None else msgspec.structs.asdict(top)
+    return msgspec.structs.replace(base, **{k: v for k, v in given.items() if v is not None})
+
+
+def fill_defaults(scenario: schema.Scenario, has_x: bool) -> None:
+    solver = "price" if scenario.problem.limits else "laplacian"
+    scenario.inner = _overlay(schema.Inner(solver=solver, delta=0.1, step="auto"), scenario.inner)
+    defaults = schema.Outer(batch=1)
+    if has_x:
+        defaults = schema.Outer(iterations=50, batch=20, subsolver="dgd", hessian="partial")
+        methods = {"discrn": None} if scenario.methods is None else scenario.methods
+        scenario.methods = {}
+        for label, given in methods.items():
+            method = scenario.methods[label] = given or schema.Method()
+            method.model = method.model or _MODEL_OF_LABEL.get(label)
+            if method.model == "cubic" and method.rho is None:
+                method.rho = "auto"
+    scenario.outer = _overlay(defaults, scenario.outer)
+    if scenario.record.samples is None:
+        scenario.record.samples = 1 if has_x else scenario.outer.batch
+
+
+class MethodsSection:
+    def __init__(
+        self, scenario: schema.Scenario, has_x: bool, steps: int, files: Files, findings: Findings
+    ) -> None:
+        fill_defaults(scenario, has_x)
+        self._scenario = scenario
+        self._steps = steps
+        self._files = files
+        self._findings = findings
+        methods = {label: m for label, m in (scenario.methods or {}).items() if m}
+        if not findings.broken("problem", "cost") and not findings.broken("methods"):
+            if has_x and not methods:
+                findings.error(("methods",), "it is empty. Name one, as in {discrn: {rho: 50}}.")
+            if not has_x and methods:
+                findings.error(("methods",), "the cost has no x: a plain dispatch. Remove methods.")
+        if not has_x and not methods:
+            methods = {DISPATCH: schema.Method()}
+        self._methods = methods
+        self._common = [self._settings(label, method, has_x) for label, method in methods.items()]
+        if has_x:
+            self._check_width(("evaluate", "samples"), scenario.evaluate.samples)
+
+    def cut(self, n: int) -> list[list[MethodSettings]]:
+        """Each agent's methods, with its own ρ or η only."""
+        by_method = []
+        for common, method in zip(self._common, self._methods.values(), strict=True):
+            name = "rho" if method.model == "cubic" else "eta"
+            spec = getattr(method, name)
+            weights: list[Value | None] = [None] * n
+            if spec not in (None, "auto") and not self._findings.broken("methods", common.label, name):
+                with self._findings.at("methods", common.label, name):
+                    weights = [to_value(value) for value in per_agent(spec, n)]
+            by_method.append([dataclasses.replace(common, weight=weight) for weight in weights])
+        return [list(own) for own in zip(*by_method, strict=True)]
+
+    def _settings(self, label: str, method: schema.Method, has_x: bool) -> MethodSettings:
+        def key(section: str, name: str) -> Key:
+            overridden = getattr(getattr(method, section), name, None) is not None
+            return ("methods", label, section, name) if overridden else (section, name)
+
+        if has_x and not self._findings.broken("methods", label):
+            with self._findings.at("methods", label):
+                _check_model(label, method)
+        inner = _overlay(self._scenario.inner, method.inner)
+        outer = _overlay(self._scenario.outer, method.outer)
+        assert inner.solver and inner.delta and inner.step and outer.batch
+        with self._findings.at(*key("inner", "solver")):
+            self._check_inner_solver(inner.solver)
+        self._check_width(key("outer", "batch"), outer.batch)
+        if outer.max_batch is not None:
+            self._check_width(key("outer", "max_batch"), outer.max_batch)
+            if outer.max_batch < outer.batch:
+                self._findings.error(key("outer", "max_batch"), f"raise it to {outer.batch} or more.")
+        return MethodSettings(
+            label,
+            method.model,
+            None,
+            InnerSettings(
+                self._solver(inner.solver, key("inner", "solver"), "solve", 3, inner.options),
+                inner.delta,
+                inner.step,
+                inner.max_rounds,
+                inner.options or {},
+            ),
+            OuterSettings(
+                outer.iterations or 0,
+                outer.tolerance,
+                outer.batch,
+                outer.max_batch,
+                self._solver(
+                    outer.subsolver or "dgd", key("outer", "subsolver"), "minimise", 2, outer.options
+                ),
+                outer.subsolver_rounds,
+                outer.subsolver_tolerance or 1e-6,
+                outer.hessian or "partial",
+                outer.x_bound,
+                outer.options or {},
+            ),
+            recorded_samples=min(self._scenario.record.samples or 0, outer.batch),
+        )
+
+    def _check_inner_solver(self, solver: str) -> None:
+        if self._scenario.problem.limits and solver in ("laplacian", "accelerated"):
+            raise InputError(
+                f"{solver} cannot keep p within problem.limits. Use inner: {{solver: price}}."
+            )
+        network = self._scenario.network
+        links_fail = network and any(link.failure for link in [network, *(network.links or ())])
+        if links_fail and solver == "accelerated":
+            raise InputError(
+                "accelerated cannot run with network.failure: its momentum is tuned to the whole "
+                "graph, and may diverge when links drop out. Use laplacian or price."
+            )
+
+    def _check_width(self, key: Key, samples: int) -> None:
+        if samples * self._steps > bounds.BATCH_TIMES_HORIZON:
+            self._findings.error(
+                key,
+                f"{samples:,} samples × {self._steps:,} time steps is past the limit of "
+                f"{bounds.BATCH_TIMES_HORIZON:,}. Take fewer samples.",
+            )
+
+    def _solver(
+        self, name: str, key: Key, function: str, given: int, options: dict[str, Any] | None
+    ) -> str | UserCode:
+        """A built-in solver's name, or a user's file whose function takes `given` arguments."""
+        if name.endswith(".py"):
+            with self._findings.at(*key):
+                code = self._files.code(name)
+                accepted = list(code.arguments_of(function))[given:]
+                for option in sorted(set(options or ()) - set(accepted)):
+                    advice = did_you_mean(option, accepted)
+                    raise InputError(f"{function}() in {name} has no option '{option}'. {advice}")
+                return code
+        return name
+
+
+def _check_model(label: str, method: schema.Method) -> None:
+    if label.strip(". ") == "" or "/" in label or not label.isprintable():
+        raise InputError("a label names an HDF5 group, so it needs letters and no '/'. Rename it.")
+    if method.model is None:
+        advice = did_you_mean(label, _MODEL_OF_LABEL)
+        raise InputError(f"under this label a method needs model: cubic, gradient or newton. {advice}")
+    if method.model == "cubic" and method.eta is not None:
+        raise InputError("the cubic model takes rho, not eta.")
+    if method.model != "cubic" and (method.rho is not None or method.eta in (None, "auto")):
+        raise InputError(f"the {method.model} model takes a number eta, as in {{eta: 100}}, no rho.")

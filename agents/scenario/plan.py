@@ -1,0 +1,65 @@
+"""A checked scenario, cut into what each agent may know."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.problem.agent import AgentProblem
+from agents.solvers.settings import MethodSettings
+from agents_comm.neighbourhood import Floats, Imperfections, Neighbourhood
+
+
+@dataclass(frozen=True)
+class DataSource:
+    """A table on disk, and how to read it where the file itself leaves doubt."""
+
+    path: str
+    shown_as: str
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    column: str | None = None
+
+
+@dataclass(frozen=True)
+class AgentSlice:
+    name: str
+    problem: AgentProblem
+    place: Neighbourhood
+    methods: list[MethodSettings]
+    imperfections: Imperfections | None
+    evaluation_samples: int
+    private_table: DataSource | None = None
+    private_columns: tuple[str, ...] = ()
+    private_chi: DataSource | None = None
+
+    @property
+    def private_paths(self) -> list[str]:
+        return [source.path for source in (self.private_table, self.private_chi) if source]
+
+    @property
+    def is_dispatch(self) -> bool:
+        return self.methods[0].model is None
+
+
+@dataclass
+class Plan:
+    source: str
+    name: str
+    seed: int
+    timeout: float
+    slices: list[AgentSlice]
+    edges: NDArray[np.int64]
+    signals: dict[str, Floats]
+    resolved: str  # the scenario as YAML, with overrides and defaults filled in
+    settings: dict[str, Any]  # the same by dotted key, to compare on resuming
+    inputs: dict[str, bytes]  # the shared files that it names
+    notes: list[str]
+    versions: dict[str, str]  # of the libraries that only the planning used
+    keep_agent_files: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.slices)

@@ -1,0 +1,212 @@
+"""The scenario's keys. Validation, its messages and the JSON Schema all come from here.
+
+Each description completes the sentence "expected ...".
+"""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct, field
+
+from agents import bounds
+
+
+def _is(description: str) -> Meta:
+    return Meta(description=description)
+
+
+class Section(Struct, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+Positive = Annotated[float, Meta(gt=0)]
+Count = Annotated[int, Meta(ge=1, le=10**12)]
+Samples = Annotated[int, Meta(ge=0, le=10**12)]
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Formula = float | str
+Pair = Annotated[list[Formula], Meta(min_length=2, max_length=2)]
+Node = int | str
+Edge = Annotated[list[Node], Meta(min_length=2, max_length=2)]
+InnerSolver = Annotated[
+    str, Meta(pattern=r"^(laplacian|accelerated|price|.+\.py)$", examples=["laplacian", "accelerated", "price"])
+]
+Subsolver = Annotated[
+    str, Meta(pattern=r"^(dgd|tracking|exact|.+\.py)$", examples=["dgd", "tracking", "exact"])
+]
+
+
+class DataFile(Section):
+    file: Annotated[str, _is("the path of a CSV, TSV or xlsx file")]
+    column: Annotated[str | None, _is("the name of the column to read")] = None
+    sheet: Annotated[str | None, _is("the name of a worksheet")] = None
+    encoding: Annotated[str | None, _is("an encoding such as cp1250")] = None
+    decimal: Annotated[Literal[".", ","] | None, _is("'.' or ',' in quotes")] = None
+
+
+class Random(Section):
+    uniform: Annotated[Pair | None, _is("[low, high]")] = None
+    normal: Annotated[Pair | None, _is("[mean, sd]")] = None
+    lognormal: Annotated[Pair | None, _is("[mean of the log, sd of the log]")] = None
+    beta: Annotated[list[Formula] | None, _is("[a, b] or [a, b, low, high]")] = None
+
+
+class Load(Random):
+    recorded: Annotated[str | DataFile | None, _is("a table of measured values")] = None
+    joint: Annotated[bool | None, _is("true if all agents draw the same recorded row")] = None
+
+
+Value = float | str | Random
+PerAgent = Value | list[Value]
+_PER_AGENT = "a number, a formula, a distribution such as {uniform: [1, 3]}, or one per agent"
+
+GraphKind = Literal[
+    "random", "ring", "path", "star", "complete", "grid", "small-world", "geometric"
+]
+
+
+class Graph(Section):
+    kind: Annotated[GraphKind | None, _is("a kind of graph")] = None
+    edges: Annotated[list[Edge] | None, _is("a list of pairs, such as [[0, 1], [1, 2]]")] = None
+    file: Annotated[str | None, _is("the path of an edge list, GraphML or GML file")] = None
+    encoding: Annotated[str | None, _is("an encoding such as cp1250")] = None
+    edge_count: Annotated[Samples | None, _is("a whole number of edges")] = None
+    rows: Annotated[Count | None, _is("a whole number of rows")] = None
+    neighbours: Annotated[Count | None, _is("an even number of ring neighbours")] = None
+    rewire: Annotated[Annotated[float, Meta(ge=0, le=1)] | None, _is("a probability")] = None
+    radius: Annotated[Positive | None, _is("a positive distance in the unit square")] = None
+    seed: Annotated[Seed | None, _is("a whole number, 0 or more")] = None
+
+
+class Problem(Section):
+    cost: Annotated[str, _is("a formula in p and x, or the path of a Python file")]
+    x0: Annotated[
+        float | Annotated[list[float], Meta(min_length=1, max_length=bounds.X_DIMENSION)] | None,
+        _is(f"a number, or a list of up to {bounds.X_DIMENSION} numbers"),
+    ] = None
+    p_ref: Annotated[
+        Formula | list[float], _is("a number, a formula in signals, or one number per time step")
+    ] = 0.0
+    chi: Annotated[float | str | Load | list[float | str | Load], _is(_PER_AGENT)] = 0.0
+    parameters: Annotated[
+        dict[str, Annotated[PerAgent, _is(_PER_AGENT)]], _is("names with their values")
+    ] = {}
+    table: Annotated[str | DataFile | None, _is("the path of a table with a row per agent")] = None
+    signals: Annotated[
+        dict[
+            str,
+            Annotated[
+                Annotated[list[float], Meta(min_length=1)] | str | DataFile,
+                _is("a list with one number per time step, or the path of a table"),
+            ],
+        ],
+        _is("names with their values by time step"),
+    ] = {}
+    curvature: Annotated[Pair | None, _is("[low, high]: bounds on d²f/dp²")] = None
+    limits: Annotated[Pair | None, _is("[lower, upper]: numbers or formulas without x")] = None
+
+
+class Inner(Section):
+    solver: Annotated[
+        InnerSolver | None,
+        _is("laplacian, accelerated, price, or the path of a Python file"),
+    ] = None
+    delta: Annotated[Positive | None, _is("a positive number, the bound on ‖p − p*‖")] = None
+    step: Annotated[
+        Positive | Literal["auto", "proposition2"] | None,
+        _is("auto, proposition2, or a number within Proposition 1's range 0 < η < 2/(θλₙ)"),
+    ] = None
+    max_rounds: Annotated[Count | None, _is("a whole number, 1 or more")] = None
+    options: Annotated[dict[str, Any] | None, _is("arguments for your own solver")] = None
+
+
+class Outer(Section):
+    iterations: Annotated[
+        Annotated[int, Meta(ge=0, le=bounds.ITERATIONS)] | None,
+        _is(f"a whole number from 0 to {bounds.ITERATIONS:,}"),
+    ] = None
+    tolerance: Annotated[Positive | None, _is("a positive length of a step in x")] = None
+    batch: Annotated[Count | None, _is("a whole number of samples, 1 or more")] = None
+    max_batch: Annotated[Count | None, _is("a whole number that the batch may grow to")] = None
+    subsolver: Annotated[
+        Subsolver | None,
+        _is("dgd, tracking, exact, or the path of a Python file"),
+    ] = None
+    subsolver_rounds: Annotated[Count | None, _is("a whole number, 1 or more")] = None
+    subsolver_tolerance: Annotated[Positive | None, _is("a positive number")] = None
+    hessian: Annotated[Literal["partial", "exact"] | None, _is("partial or exact")] = None
+    x_bound: Annotated[Positive | None, _is("the size of x that counts as divergence")] = None
+    options: Annotated[dict[str, Any] | None, _is("arguments for your own subsolver")] = None
+
+
+class Method(Section):
+    model: Annotated[
+        Literal["cubic", "gradient", "newton"] | None, _is("cubic, gradient or newton")
+    ] = None
+    rho: Annotated[PerAgent | None, _is(f"auto, {_PER_AGENT}")] = None
+    eta: Annotated[PerAgent | None, _is(_PER_AGENT)] = None
+    inner: Annotated[Inner | None, _is("inner keys for this method alone")] = None
+    outer: Annotated[Outer | None, _is("outer keys for this method alone")] = None
+
+
+class Links(Section):
+    failure: Annotated[float | Random | None, _is("the share of rounds that a link is down")] = None
+    burst: Annotated[float | Random | None, _is("the mean length of an outage in rounds")] = None
+    loss: Annotated[float | Random | None, _is("the chance that a message is lost")] = None
+    latency: Annotated[float | Random | None, _is("seconds")] = None
+    jitter: Annotated[float | Random | None, _is("the most seconds added to the latency")] = None
+    bandwidth: Annotated[float | Random | None, _is("bytes per second")] = None
+
+
+class OneLink(Links, kw_only=True):
+    between: Annotated[Edge, _is("two neighbouring agents, such as [0, 1]")]
+
+
+class Network(Links):
+    compute: Annotated[
+        float | Random | list[float] | None, _is("seconds of work a round, or one per agent")
+    ] = None
+    slow: Annotated[
+        dict[str, Annotated[Positive, _is("a positive factor on the agent's compute time")]] | None,
+        _is("agents with their factors, such as {3: 10}"),
+    ] = None
+    links: Annotated[list[OneLink] | None, _is("a list of links that differ from the rest")] = None
+    seed: Annotated[Seed | None, _is("a whole number, 0 or more")] = None
+
+
+class Evaluate(Section):
+    samples: Annotated[Samples, _is("a whole number of realisations; 0 skips F")] = 500
+
+
+class Record(Section):
+    samples: Annotated[Samples | None, _is("how many samples of a batch keep p and chi")] = None
+    keep_agent_files: Annotated[bool, _is("true or false")] = False
+
+
+class Scenario(Section, kw_only=True):
+    format: Annotated[Literal[1], _is("1; a later format needs a later discrn")] = 1
+    name: Annotated[str | None, _is("text")] = None
+    seed: Annotated[Seed, _is("a whole number, 0 or more")] = 0
+    agents: Annotated[
+        Annotated[int, Meta(ge=1, le=bounds.AGENTS)] | None,
+        _is(f"a whole number from 1 to {bounds.AGENTS:,}"),
+    ] = None
+    graph: Annotated[Graph, _is("a graph, such as {kind: ring}")]
+    problem: Annotated[Problem, _is("a section with at least a cost")]
+    inner: Annotated[Inner, _is("keys such as {delta: 0.1}")] = field(default_factory=Inner)
+    outer: Annotated[Outer, _is("keys such as {iterations: 60}")] = field(default_factory=Outer)
+    methods: Annotated[
+        dict[str, Annotated[Method | None, _is("keys such as {rho: 50}")]] | None,
+        _is("labels with their settings, such as {discrn: {rho: 50}}"),
+    ] = None
+    network: Annotated[Network | None, _is("keys such as {failure: 0.1}")] = None
+    evaluate: Annotated[Evaluate, _is("{samples: N}")] = field(default_factory=Evaluate)
+    record: Annotated[Record, _is("{samples: N}")] = field(default_factory=Record)
+    timeout: Annotated[
+        Annotated[float, Meta(gt=0, le=1e7)], _is("the seconds of silence that end the job")
+    ] = 120.0
+
+
+def json_schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | msgspec.json.schema(
+        Scenario
+    )

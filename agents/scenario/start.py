@@ -1,0 +1,148 @@
+"""An agent opens its private files and checks its own problem; then the whole is checked."""
+
+import dataclasses
+import hashlib
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agents import bounds
+from agents.errors import InputError, RunError, all_at_once
+from agents.problem.agent import Agent, AgentProblem
+from agents.problem.inner import InnerProblem, not_convex, not_finite
+from agents.problem.randomness import Sampler
+from agents.solvers.assemble import assemble
+from agents.solvers.inner.certificate import Spectrum
+from agents.solvers.inner.laplacian import step_size
+from agents.solvers.inner.response import Responder
+from agents.solvers.outer import Method
+
+from .plan import AgentSlice, DataSource, Plan
+from .text import read_bytes
+
+_CONVEXITY_PROBES = 33
+
+
+@dataclass
+class Report:
+    """What the leader learns of an agent at set-up."""
+
+    agent: int
+    name: str
+    error: str | None = None
+    digests: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    curvature: tuple[float, float] | None = None  # at x0, if a Laplacian solver is used
+    quadratic: bool = True
+    recorded_rows: int = 0
+
+
+@dataclass(frozen=True)
+class Started:
+    own: AgentSlice
+    agent: Agent
+    methods: list[Method]
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def start_agent(own: AgentSlice) -> tuple[Started | None, Report]:
+    """Bad input is put in the report, so that all agents' errors can be shown at once."""
+    report = Report(own.place.agent, own.name)
+    try:
+        with np.errstate(all="ignore"):
+            agent = Agent(_with_private_data(own, report))
+            links_fail = bool(own.imperfections and own.imperfections.availability < 1)
+            methods = [assemble(settings, agent, links_fail) for settings in own.methods]
+            _check_at_start(own, agent, report)
+    except (InputError, RunError) as error:
+        report.error = str(error)
+        return None, report
+    return Started(own, agent, methods), report
+
+
+def _with_private_data(own: AgentSlice, report: Report) -> AgentProblem:
+    problem = own.problem
+    if not own.private_paths:
+        return problem
+    from .series import one_series
+    from .table import Table
+
+    def read(source: DataSource) -> bytes:
+        data = read_bytes(source.path, source.shown_as, bounds.DATA_FILE_BYTES)
+        report.digests[source.shown_as] = digest(data)
+        return data
+
+    if source := own.private_table:
+        table = Table(read(source), source, own.private_columns)
+        if len(table.rows) != 1:
+            raise InputError(f"{source.shown_as} has {len(table.rows)} rows. Keep the agent's own.")
+        columns = {name: table.numbers(table.require(name))[0] for name in own.private_columns}
+        problem = dataclasses.replace(problem, parameters={**columns, **problem.parameters})
+        report.name = (table.names() or [own.name])[0]
+        report.notes = table.notes
+    if source := own.private_chi:
+        series = one_series(read(source), source, ["chi", report.name], not problem.chi_is_joint)
+        problem = dataclasses.replace(problem, chi=Sampler("recorded", [series]))
+        report.recorded_rows = series.size * problem.chi_is_joint
+    return problem
+
+
+def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> None:
+    problem = agent.inner_problem(agent.x0, agent.draw_chi(1, "batch"))
+    report.quadratic = problem.quadratic
+    if any(method.inner.solver in ("laplacian", "accelerated") for method in own.methods):
+        report.curvature = problem.curvature_bounds()
+        problem.check_curvature(problem.load, strongly=True)
+    p = Responder(problem).p
+    if not np.isfinite(value := problem.value(p)).all():
+        raise not_finite("problem.cost", value, p)
+    if not problem.quadratic:
+        _probe_convexity(problem, p)
+
+
+def _probe_convexity(problem: InnerProblem, p: np.ndarray) -> None:
+    """Between finite limits on a grid, because a solver may step over a concave stretch."""
+    width = problem.upper - problem.lower
+    for share in np.linspace(0, 1, _CONVEXITY_PROBES if problem.limited else 1):
+        probe = np.where(np.isfinite(width), problem.lower + share * width, p)
+        curvature = problem.curvature(probe)
+        if (curvature < 0).any():
+            raise not_convex(curvature, probe)
+
+
+def check_reports(plan: Plan, reports: list[Report]) -> None:
+    """`reports` are in the agents' order."""
+    by_error: dict[str, list[Report]] = {}
+    for report in reports:
+        if report.error:
+            by_error.setdefault(report.error, []).append(report)
+    errors = []
+    for error, group in by_error.items():
+        others = f" and {len(group) - 1} more" if len(group) > 1 else ""
+        errors.append(f"{plan.source}: {agent_title(group[0].agent, group[0].name)}{others}: {error}")
+    if errors:
+        raise all_at_once(errors, most=5)
+    if len({report.recorded_rows for report in reports}) > 1:
+        raise InputError(
+            f"{plan.source}: problem.chi: joint draws need the same number of rows in every "
+            "agent's file. Make them equal, or remove joint."
+        )
+    for method in plan.slices[0].methods:
+        if method.inner.solver == "laplacian":
+            try:
+                step_size(method.inner.step, spectrum_at_start(plan, reports))
+            except InputError as error:
+                raise InputError(f"{plan.source}: {error}") from None
+
+
+def spectrum_at_start(plan: Plan, reports: list[Report]) -> Spectrum:
+    place, curvatures = plan.slices[0].place, [r.curvature for r in reports if r.curvature]
+    omega, theta = min(low for low, _ in curvatures), max(high for _, high in curvatures)
+    return Spectrum(omega * place.lambda_2, theta * place.lambda_n)
+
+
+def agent_title(agent: int, name: str) -> str:
+    return f"agent {agent}" if name == str(agent) else f"agent {agent} ({name})"
