@@ -1,0 +1,86 @@
+"""Each agent's own HDF5 file, on its own host.
+
+The leader lays the file out once. An agent only writes rows into the space set aside, so the
+file is valid at every moment, holds no lock, and no agent has to load the HDF5 library.
+"""
+
+import os
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.errors import writing
+
+from .atomic import write_at
+from .record import Records, Shape
+
+
+def _row_type(shape: Shape) -> np.dtype[np.void]:
+    recorded = (max(shape.samples, 1), shape.steps)  # HDF5 has no empty array fields
+    fields = [("x", "<f8", (max(shape.dimension, 1),)), ("p", "<f8", recorded)]
+    # `iteration` comes last, so a row cut short by a kill still counts as unwritten.
+    return np.dtype([*fields, ("chi", "<f8", recorded), ("method", "<i8"), ("iteration", "<i8")])
+
+
+@dataclass(frozen=True)
+class Template:
+    """The bytes before and after the rows."""
+
+    shape: Shape
+    head: bytes
+    tail: bytes
+    rows: int
+
+    @classmethod
+    def make(cls, shape: Shape, rows: int, labels: list[str]) -> "Template":
+        import h5py
+
+        rows = max(rows, 1)
+        settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        with writing(tempfile.gettempdir()), tempfile.NamedTemporaryFile() as scratch:
+            with h5py.File(scratch.name, "w", locking=False) as file:
+                file.attrs["methods"] = labels
+                dataset = file.create_dataset(
+                    "iterates", (rows,), _row_type(shape), dcpl=settings, fill_time="never"
+                )
+                start, size = dataset.id.get_offset(), dataset.nbytes
+            head = scratch.read(start)
+            scratch.seek(start + size)
+            return cls(shape, head, scratch.read(), rows)
+
+
+class AgentFile:
+    def __init__(self, output: str, agent: int, template: Template) -> None:
+        self._path = os.path.join(f"{output}.agents", f"agent-{agent}.h5")
+        self._row = np.zeros(1, _row_type(template.shape))
+        self._offset = len(template.head)
+        end = self._offset + template.rows * self._row.nbytes
+        with writing(self._path):
+            os.makedirs(os.path.dirname(self._path), exist_ok=True)
+            partial = f"{self._path}.partial"
+            self._descriptor = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+            write_at(self._descriptor, template.head, 0)
+            os.ftruncate(self._descriptor, end)
+            write_at(self._descriptor, template.tail, end)
+            os.replace(partial, self._path)
+
+    def append(self, method: int, iteration: int, record: Records) -> None:
+        """`iteration` counts from 1: the row holds that x, and the p solved on the way to it."""
+        row = self._row
+        row["method"], row["iteration"] = method, iteration
+        for name in ("x", "p", "chi"):
+            row[name] = np.nan
+            row[name][:, : record[name].shape[1]] = record[name]
+        with writing(self._path):
+            write_at(self._descriptor, row.tobytes(), self._offset)
+        self._offset += row.nbytes
+
+    def close(self, keep: bool) -> None:
+        os.close(self._descriptor)
+        if not keep:
+            with suppress(OSError):  # the folder goes with the last agent on its host
+                os.unlink(self._path)
+                os.rmdir(os.path.dirname(self._path))

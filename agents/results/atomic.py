@@ -1,0 +1,43 @@
+"""Replacing a file so that a kill or a power cut leaves either the old one or the new one."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from agents.errors import writing
+
+
+@contextmanager
+def replacing(path: str, room: int = 0) -> Iterator[str]:
+    """Yields a temporary path to write. The caller holds the output's lock.
+
+    `room` bytes are tried out first, because HDF5 cannot close a file cleanly on a full disk.
+    """
+    temporary = f"{path}.partial"
+    try:
+        with writing(path):
+            with open(temporary, "wb") as file:
+                _try_room(file.fileno(), room)
+            yield temporary
+            with open(temporary, "rb+") as file:
+                os.fsync(file.fileno())
+            os.replace(temporary, path)
+    finally:
+        with suppress(OSError):
+            os.unlink(temporary)
+
+
+def _try_room(descriptor: int, room: int) -> None:
+    if room and hasattr(os, "posix_fallocate"):
+        try:
+            os.posix_fallocate(descriptor, 0, room)
+        except OSError as error:
+            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
+                raise
+
+
+def write_at(descriptor: int, data: bytes, offset: int) -> None:
+    while data:
+        written = os.pwrite(descriptor, data, offset)
+        data, offset = data[written:], offset + written

@@ -1,0 +1,92 @@
+"""The part of a result that says what was run, and the check that a resumed run is the same."""
+
+import json
+import platform
+import sys
+from typing import Any
+
+import h5py
+import numpy as np
+
+from agents.errors import InputError, shown
+from agents.scenario.plan import Plan
+from agents.scenario.start import Report, digest
+from agents.version import VERSION
+
+from .record import FORMAT
+from .result_file import Contents
+
+_LARGEST_KEPT_INPUT = 10 * 2**20
+_MAY_CHANGE = ("outer.iterations", "inner.max_rounds", "outer.x_bound", "record.keep_agent_files")
+
+
+def identity(plan: Plan, reports: list[Report]) -> dict[str, Any]:
+    """Everything that the iterates depend on."""
+    files = {name: digest(data) for name, data in plan.inputs.items()}
+    for report in reports:
+        files |= report.digests
+    settings = {
+        key: value
+        for key, value in plan.settings.items()
+        if key != "timeout" and not key.endswith(_MAY_CHANGE)
+    }
+    return {"settings": settings, "files": files, "edges": digest(plan.edges.tobytes())}
+
+
+def make_header(plan: Plan, reports: list[Report], hosts: list[str], mpi: str) -> Contents:
+    libraries = ("numpy", "mpi4py", "h5py", "symengine")
+    versions = {"discrn": VERSION, "python": platform.python_version(), "mpi": mpi}
+    versions |= {name: sys.modules[name].__version__ for name in libraries} | plan.versions
+    place = plan.slices[0].place
+    kept = {name: data for name, data in plan.inputs.items() if len(data) <= _LARGEST_KEPT_INPUT}
+    return Contents(
+        {
+            "format": FORMAT,
+            "name": plan.name,
+            "seed": plan.seed,
+            "scenario": plan.resolved,
+            "versions": json.dumps(versions),
+            "identity": json.dumps(identity(plan, reports)),
+            "notes": "\n".join(plan.notes),
+        },
+        {
+            "graph/edges": plan.edges,
+            "graph/lambda_2": place.lambda_2 * (plan.size > 1),
+            "graph/lambda_n": place.lambda_n * (plan.size > 1),
+            "graph/diameter": place.diameter,
+            "agents/names": [report.name for report in reports],
+            "agents/hosts": hosts,
+            "inputs/names": list(kept),
+            **{f"inputs/{i}": np.frombuffer(data, np.uint8) for i, data in enumerate(kept.values())},
+            **{f"signals/{name}": values for name, values in plan.signals.items()},
+        },
+    )
+
+
+def check_same_run(file: h5py.File, plan: Plan, reports: list[Report], shown_as: str) -> list[str]:
+    """Refuse to resume another run. Returns notes on what differs but is allowed to."""
+    if "identity" not in file.attrs:
+        raise InputError(f"{shown_as} is not the result of a single run. Choose another with -o.")
+    then, now = json.loads(file.attrs["identity"]), identity(plan, reports)
+    changes = []
+    for key in dict.fromkeys([*then["settings"], *now["settings"]]):
+        old, new = (side["settings"].get(key) for side in (then, now))
+        if old != new:
+            old, new = ("not set" if value is None else shown(value) for value in (old, new))
+            changes.append(f"{key} was {old} and is now {new}")
+    changes += [
+        f"the contents of {name} differ"
+        for name, content in now["files"].items()
+        if then["files"].get(name, content) != content
+    ]
+    if not changes and then["edges"] != now["edges"]:
+        changes.append("the graph's edges differ (is networkx another version?)")
+    if changes:
+        raise InputError(
+            f"cannot resume {shown_as} with {plan.source}: {'; '.join(changes[:8])}. Undo that, or "
+            "start afresh with --overwrite."
+        )
+    numpy_then = json.loads(file.attrs["versions"])["numpy"]
+    if numpy_then != np.__version__:
+        return [f"the run began under NumPy {numpy_then}; its random draws may differ from now on."]
+    return []

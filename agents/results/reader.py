@@ -1,0 +1,160 @@
+"""Results as arrays and DataFrames."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.errors import InputError
+from agents_comm.neighbourhood import Floats
+
+from .stored import finished_iterations, finished_rows, open_results
+
+if TYPE_CHECKING:
+    import pandas
+
+Counts = NDArray[np.int64]
+T = TypeVar("T", "MethodResults", "Dispatch")
+
+
+@dataclass(frozen=True, repr=False)
+class MethodResults:
+    """One method's finished iterations. The arrays are those of docs/results.md."""
+
+    status: str
+    error: str
+    x_error: Floats
+    x: Floats
+    objective: Floats
+    disagreement: Floats
+    p: Floats
+    chi: Floats
+    price: Floats
+    certificate: Floats
+    model_decrease: Floats
+    regulariser: Floats
+    batch: Counts
+    rejections: Counts
+    inner_rounds: Counts
+    outer_rounds: Counts
+    messages: Counts
+    bytes: Counts
+    iteration_seconds: Floats
+    simulated_seconds: Floats
+
+    @property
+    def iterations(self) -> int:
+        return len(self.batch)
+
+    @property
+    def mean_x(self) -> Floats:
+        """(K + 1, d)."""
+        mean: Floats = self.x.mean(axis=1)
+        return mean
+
+    def history(self) -> dict[str, NDArray[Any]]:
+        """Columns with a row for x⁰ and each iteration; the costs are running totals."""
+
+        def from_zero(values: NDArray[Any]) -> NDArray[Any]:
+            return np.concatenate([[0], values])
+
+        d = self.x.shape[2]
+        return {
+            "iteration": np.arange(self.iterations + 1),
+            **{"x" if d == 1 else f"x[{j}]": self.mean_x[:, j] for j in range(d)},
+            "objective": self.objective,
+            "disagreement": self.disagreement,
+            "rounds": from_zero(np.cumsum(self.inner_rounds + self.outer_rounds)),
+            "messages": from_zero(np.cumsum(self.messages)),
+            "bytes": from_zero(np.cumsum(self.bytes)),
+            "seconds": from_zero(np.cumsum(self.iteration_seconds)),
+            "simulated_seconds": from_zero(self.simulated_seconds),
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class Dispatch:
+    p: Floats
+    chi: Floats
+    cost: Floats
+    price: Floats
+    certificate: float
+    inner_rounds: int
+    messages: int
+    bytes: int
+    seconds: float
+    simulated_seconds: float
+
+
+@dataclass(frozen=True)
+class Results:
+    """A run: finished, stopped, or still going."""
+
+    name: str
+    status: str
+    seed: int
+    error: str = field(repr=False)
+    scenario: str = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    names: list[str] = field(repr=False)
+    edges: Counts = field(repr=False)
+    signals: dict[str, Floats] = field(repr=False)
+    methods: dict[str, MethodResults] = field(repr=False)
+    dispatch: Dispatch | None = field(repr=False)
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A row per method and iteration; for a plain dispatch, per agent, sample and step."""
+        import pandas
+
+        if self.dispatch:
+            _, samples, steps = self.dispatch.p.shape
+            index = pandas.MultiIndex.from_product(
+                [self.names, range(samples), range(steps)], names=["agent", "sample", "step"]
+            )
+            columns = {"p": self.dispatch.p.ravel(), "chi": self.dispatch.chi.ravel()}
+            return pandas.DataFrame(columns, index).reset_index()
+        frames = [pandas.DataFrame({"method": k, **m.history()}) for k, m in self.methods.items()]
+        return pandas.concat(frames, ignore_index=True) if frames else pandas.DataFrame()
+
+
+def load_results(path: str | os.PathLike[str]) -> Results:
+    """Read a run's file into memory. A run in progress is not disturbed."""
+    with open_results(os.fspath(path)) as file:
+        if "points" in file:
+            raise InputError(f"{path} holds a sweep. Read it with load_sweep.")
+        return read_run(file)
+
+
+def read_run(run: h5py.Group) -> Results:
+    dispatch = None
+    if "dispatch" in run:
+        dispatch = _fill(Dispatch, {name: data[()] for name, data in run["dispatch"].items()})
+    return Results(
+        run.attrs["name"],
+        run.attrs["status"],
+        int(run.attrs["seed"]),
+        run.attrs.get("error", ""),
+        run.attrs["scenario"],
+        json.loads(run.attrs["versions"]),
+        list(run["agents/names"].asstr()[:]),
+        run["graph/edges"][:],
+        {name: values[:] for name, values in run.get("signals", {}).items()},
+        {label: _read_method(group) for label, group in run["methods"].items()},
+        dispatch,
+    )
+
+
+def _read_method(group: h5py.Group) -> MethodResults:
+    iterations = finished_iterations(group)
+    arrays = {f.name: finished_rows(group, f.name, iterations) for f in fields(MethodResults) if f.name in group}
+    unknown = np.full(group["x"].shape[2], np.nan)
+    return _fill(MethodResults, {"error": "", "x_error": unknown, **group.attrs, **arrays})
+
+
+def _fill(kind: type[T], values: Mapping[str, Any]) -> T:
+    return kind(**{f.name: values[f.name] for f in fields(kind)})

@@ -1,0 +1,74 @@
+"""What an agent reports of one iteration, and how all agents' reports become one stored row."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Records: TypeAlias = NDArray[np.void]
+
+FORMAT = 1
+# These have a row for x⁰ too, so iteration k fills their row k + 1.
+WITH_INITIAL_ROW = ("x", "objective", "disagreement")
+
+_NUMBERS = (
+    "objective", "model_decrease", "certificate", "inner_rounds", "rounds", "messages", "bytes",
+    "clock", "seconds", "weight", "next_weight", "batch", "next_batch", "rejections", "converged",
+)  # fmt: skip
+
+
+class Shape(NamedTuple):
+    dimension: int
+    samples: int
+    steps: int
+
+
+def blank_record(shape: Shape) -> Records:
+    """One record, all of float64 so that it travels as a plain buffer."""
+    arrays = [(name, float, (shape.samples, shape.steps)) for name in ("p", "chi", "price", "cost")]
+    numbers = [(name, float, ()) for name in _NUMBERS]
+    return np.zeros(1, [("x", float, (shape.dimension,)), *arrays, *numbers])
+
+
+def measured(records: Records) -> dict[str, Any]:
+    x = records["x"]
+    offsets = x - x[0]  # so that identical x give a disagreement of exactly zero
+    return {
+        "x": x,
+        "objective": records["objective"].sum(),
+        "disagreement": np.linalg.norm(offsets - offsets.mean(axis=0)),
+    }
+
+
+def allocation(records: Records) -> dict[str, Any]:
+    """The outcome of the inner problems, and the traffic."""
+    prices = records["price"]
+    return {
+        "p": records["p"],
+        "chi": records["chi"],
+        "price": np.nansum(prices, axis=0) / np.isfinite(prices).sum(axis=0),
+        "certificate": records["certificate"].max(),
+        "inner_rounds": np.int64(records["inner_rounds"].max()),
+        "messages": np.int64(records["messages"].sum()),
+        "bytes": np.int64(records["bytes"].sum()),
+        "simulated_seconds": records["clock"].max(),
+    }
+
+
+def stored_row(records: Records) -> dict[str, Any]:
+    """One iteration's row of every dataset of a method. `records` has one entry per agent."""
+    first = records[0]
+    return {
+        **measured(records),
+        **allocation(records),
+        "outer_rounds": np.int64(records["rounds"].max() - records["inner_rounds"].max()),
+        "model_decrease": records["model_decrease"].sum(),
+        "batch": np.int64(first["batch"]),
+        "regulariser": records["weight"].mean(),
+        "rejections": np.int64(first["rejections"]),
+        "iteration_seconds": records["seconds"].max(),
+        "converged": np.int64(first["converged"]),
+        "next_batch": np.int64(first["next_batch"]),
+        "next_regulariser": records["next_weight"],
+        "agent_clock": records["clock"],
+    }

@@ -1,0 +1,191 @@
+"""The run's one result file, which is whole and valid at every moment.
+
+HDF5 does not survive being killed while it changes a file's structure. So the structure changes
+only in a copy that then replaces the file. In between, rows are written as plain bytes into
+contiguous datasets laid out beforehand, each row followed by its checksum.
+"""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+import h5py
+import numpy as np
+
+from agents.errors import writing
+
+from .atomic import replacing, write_at
+from .stored import blocks, checksum, extra_rows, finished_iterations, open_results
+
+_FIRST_ROOM_BYTES = 8 * 2**20
+_STRUCTURE_BYTES = 2**16
+_SYNC_SECONDS = 10.0
+
+
+@dataclass
+class Contents:
+    """Attributes and datasets of a group; a dataset's name may contain slashes."""
+
+    attributes: dict[str, Any] = field(default_factory=dict)
+    datasets: dict[str, Any] = field(default_factory=dict)
+
+    def write(self, group: h5py.Group) -> None:
+        group.attrs.update(self.attributes)
+        for name, value in self.datasets.items():
+            texts = isinstance(value, list)
+            group.create_dataset(name, data=value, dtype=h5py.string_dtype() if texts else None)
+
+    @property
+    def size(self) -> int:
+        values = [*self.attributes.values(), *self.datasets.values()]
+        return sum(getattr(value, "nbytes", None) or 4 * len(str(value)) for value in values)
+
+
+@dataclass
+class _Writing:
+    """The method that rows are being added to."""
+
+    label: str
+    planned: int
+    row: Mapping[str, Any]  # an example, for shapes and types
+    first: Contents
+    room: int = 0
+
+    @property
+    def row_bytes(self) -> int:
+        return sum(np.asarray(value).nbytes for value in self.row.values()) + 8
+
+
+class ResultFile:
+    """The caller holds the output's lock."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.iterations: dict[str, int] = {}
+        self._endings: dict[str, dict[str, Any]] = {}
+        self._writing: _Writing | None = None
+        self._descriptor: int | None = None
+        self._offsets: dict[str, int] = {}
+        self._synced = time.monotonic()
+
+    def adopt(self) -> None:
+        """Go on with the file that is there."""
+        with open_results(self.path) as file:
+            methods = file.get("methods", {})
+            self.iterations = {label: finished_iterations(methods[label]) for label in methods}
+
+    def begin(self, header: Contents) -> None:
+        """Until it is closed the file says `interrupted`, which is true if nobody closes it."""
+        self._rewrite("interrupted", header.write, header.size, keep_header=False)
+
+    def begin_method(self, label: str, planned: int, row: Mapping[str, Any], first: Contents) -> None:
+        """`first` has the method's attributes and its row for x⁰."""
+        self._writing = _Writing(label, planned, row, first)
+        self._make_room()
+
+    def append(self, row: Mapping[str, Any]) -> None:
+        assert self._writing is not None
+        k = self.iterations[self._writing.label]
+        if k == self._writing.room:
+            self._make_room()
+        assert self._descriptor is not None
+        stamp = np.int64(checksum(row[name] for name in sorted(row)))
+        # Readers with plain h5py tell a finished row by its objective or checksum: these go last.
+        ordered = {**{n: v for n, v in row.items() if n != "objective"}, **row, "checksum": stamp}
+        with writing(self.path):
+            for name, value in ordered.items():
+                if data := np.asarray(value).tobytes():
+                    offset = self._offsets[name] + (k + extra_rows(name)) * len(data)
+                    write_at(self._descriptor, data, offset)
+            self.iterations[self._writing.label] += 1
+            if time.monotonic() - self._synced > _SYNC_SECONDS:
+                os.fsync(self._descriptor)
+                self._synced = time.monotonic()
+
+    def end_method(self, label: str, **attributes: Any) -> None:
+        """The attributes are stored with the file's next change of structure."""
+        self._endings[label] = attributes
+        self._writing = None
+
+    def close(self, status: str, extra: Contents | None = None) -> None:
+        extra = extra or Contents()
+        self._writing = None
+        self._rewrite(status, extra.write, extra.size)
+
+    def _make_room(self) -> None:
+        """Doubling keeps the copying linear, and a large `iterations` cheap until it is used."""
+        current = self._writing
+        assert current is not None
+        done = self.iterations.get(current.label, 0)
+        current.room = min(current.planned, max(2 * done, _FIRST_ROOM_BYTES // current.row_bytes, 1))
+        more = (current.room - done + 1) * current.row_bytes
+        self._rewrite("interrupted", lambda file: None, more)
+        self.iterations[current.label] = done
+        with writing(self.path):
+            self._descriptor = os.open(self.path, os.O_WRONLY)
+
+    def _rewrite(
+        self, status: str, add: Callable[[h5py.File], None], more: int, keep_header: bool = True
+    ) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+        with ExitStack() as stack:
+            old = None
+            if keep_header or self.iterations:
+                old = stack.enter_context(open_results(self.path))
+                more += os.path.getsize(self.path)
+            temporary = stack.enter_context(replacing(self.path, more + _STRUCTURE_BYTES))
+            new = stack.enter_context(h5py.File(temporary, "w", locking=False))
+            if old is not None and keep_header:
+                new.attrs.update(old.attrs)
+                for name in sorted(set(old) - {"methods"}):
+                    old.copy(name, new)
+            new.attrs["status"] = status
+            add(new)
+            methods = new.create_group("methods", track_order=True)
+            current = self._writing
+            for label in dict.fromkeys([*self.iterations, *([current.label] if current else [])]):
+                source = old["methods"][label] if old and label in self.iterations else None
+                spare = current if current and current.label == label else None
+                self._write_method(methods.create_group(label), label, source, spare)
+
+    def _write_method(
+        self, group: h5py.Group, label: str, old: h5py.Group | None, spare: _Writing | None
+    ) -> None:
+        done = self.iterations.get(label, 0)
+        if old is None:
+            assert spare is not None
+            group.attrs.update(spare.first.attributes)
+            columns = {name: np.asarray(value)[None] for name, value in spare.row.items()}
+            columns |= {name: np.asarray(v)[None] for name, v in spare.first.datasets.items()}
+        else:
+            group.attrs.update({k: v for k, v in old.attrs.items() if k != "synced_iterations"})
+            columns = {name: old[name] for name in old if name != "checksum"}
+        rows = max(spare.room, done) if spare else done
+        for name, column in columns.items():
+            dataset = _new_dataset(group, name, rows + extra_rows(name), column)
+            for block in blocks(done + extra_rows(name), column.nbytes // max(len(column), 1)):
+                if dataset.size:
+                    dataset[block] = column[block]
+        group.attrs["seconds"] = group["iteration_seconds"][:done].sum()
+        group.attrs.update(self._endings.get(label, {}))
+        if spare and rows > done:
+            for stale in ("x_error", "error"):
+                group.attrs.pop(stale, None)
+            group.attrs.update(status="interrupted", synced_iterations=done)
+            _new_dataset(group, "checksum", rows, np.zeros(1, np.int64))[:done] = 0
+            self._offsets = {name: dataset.id.get_offset() for name, dataset in group.items()}
+
+
+def _new_dataset(group: h5py.Group, name: str, rows: int, like: Any) -> h5py.Dataset:
+    """Contiguous, and filled at once with NaN or −1, so that its place on disk is fixed."""
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    blank = np.nan if like.dtype.kind == "f" else -1
+    return group.create_dataset(
+        name, (rows, *like.shape[1:]), like.dtype, dcpl=settings, fillvalue=blank
+    )

@@ -1,0 +1,1 @@
+"""What runs on the ranks: wires scenario, solvers and results together."""

@@ -1,0 +1,101 @@
+"""Progress and tables, from the one rank that prints."""
+
+import os
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .messages import printable
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from agents.results.summary import TextTable
+
+TERMINAL_VARIABLE = "DISCRN_COLUMNS"
+_LAUNCHERS = ("mpiexec", "mpirun", "prterun", "orterun", "srun")
+
+
+def terminal_columns() -> int:
+    """The width of the user's terminal, or 0 if output goes elsewhere.
+
+    A rank cannot ask its own stdout: Open MPI always gives it a terminal, and MPICH never does.
+    """
+    if TERMINAL_VARIABLE in os.environ:
+        return int(os.environ[TERMINAL_VARIABLE])
+    try:
+        process = os.getppid()
+        for _ in range(2):
+            if Path(f"/proc/{process}/comm").read_text().startswith(_LAUNCHERS):
+                if not os.readlink(f"/proc/{process}/fd/1").startswith(("/dev/pts", "/dev/tty")):
+                    return 0
+                descriptor = os.open(f"/proc/{process}/fd/1", os.O_WRONLY | os.O_NOCTTY)
+                with open(descriptor, "w") as terminal:
+                    return os.get_terminal_size(terminal.fileno()).columns or 80
+            process = int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
+    except OSError:
+        pass
+    return 0
+
+
+class Console:
+    """A progress bar on a terminal, and a plain line every few seconds elsewhere."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
+        self._columns = terminal_columns()
+        self._bar: Progress | None = None
+        self._shown = 0.0
+
+    def say(self, text: str) -> None:
+        if not self._quiet:
+            print(printable(text), flush=True)
+
+    def progress(self, label: str, done: int, total: int, detail: str, last: bool = False) -> None:
+        pause = 0.1 if self._columns else 5.0
+        if self._quiet or (time.monotonic() - self._shown < pause and not last):
+            return
+        self._shown = time.monotonic()
+        if not self._columns:
+            self.say(f"{label}: {done}/{total}  {detail}")
+            return
+        bar = self._bar = self._bar or self._new_bar()
+        bar.update(
+            bar.task_ids[0], description=printable(label), completed=done, total=total,
+            detail=printable(detail), refresh=True,
+        )  # fmt: skip
+        if last:
+            self.end_progress()
+
+    def _new_bar(self) -> "Progress":
+        from rich import console, progress
+
+        bar = progress.Progress(
+            progress.TextColumn("{task.description:<10}", markup=False),
+            progress.BarColumn(24),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+            progress.TextColumn("{task.fields[detail]}", markup=False),
+            console=console.Console(force_terminal=True, width=self._columns),
+            auto_refresh=False,
+        )
+        bar.add_task("", detail="")
+        bar.start()
+        bar.console.show_cursor()  # a killed rank could not bring it back
+        return bar
+
+    def end_progress(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+            sys.stdout.flush()
+
+    def table(self, table: "TextTable") -> None:
+        """Plain, and never cut to the terminal's width: every digit stays."""
+        lines = [table.headings, *table.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        self.say("")
+        for first, *rest in lines:
+            cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
+            self.say("  ".join([first.ljust(widths[0]), *cells]))

@@ -1,0 +1,69 @@
+"""Starts MPI, does the work, and ends every way with one message and one exit status."""
+
+import gc
+import sys
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents_comm.environment import foreign_launcher, launched_as
+from agents_comm.errors import Failure, Silence, as_failure
+
+from .messages import NO_MPI, complain
+
+if TYPE_CHECKING:
+    from agents_comm.world import World
+
+_DEFAULT_TIMEOUT = 120.0
+
+
+def run_job(work: Callable[["World"], None], timeout: float | None) -> int:
+    size, rank = launched_as()
+    try:
+        from agents_comm.library import library_name
+        from agents_comm.world import World
+    except (ImportError, RuntimeError):
+        return _refuse_alone(NO_MPI, rank)
+    mismatch = (
+        f"this job was started by the launcher of another MPI than mpi4py's ({library_name()}), so "
+        "every rank believes it is alone. Start it with `discrn run`, or with that MPI's own "
+        "mpiexec; `discrn doctor` shows which that is."
+    )
+    if size > 1 and foreign_launcher(library_name()):
+        return _refuse_alone(mismatch, rank)
+    # Starting takes long where many ranks share a core, and is not the silence that is meant.
+    start_timeout = max(timeout or 0, _DEFAULT_TIMEOUT) + size
+    world = World(start_timeout)
+    if world.size == 1 and size > 1:
+        return _refuse_alone(mismatch, rank)
+    np.seterr(all="ignore")  # non-finite values are reported once, where they matter
+    gc.freeze()  # spares the collector the imported modules, now and at exit
+    status = 0
+    try:
+        try:
+            world.find_hosts()
+            work(world)
+        except Failure as failure:
+            status = failure.exit_status
+            if world.leads:
+                complain(str(failure))
+        world.finish()
+    except Silence as silence:
+        complain(str(silence))
+        world.abort(1)
+    except Exception as error:
+        complain(str(as_failure(error, f"rank {world.rank}")))
+        world.abort(1)
+    sys.stdout.flush()
+    return status
+
+
+def _refuse_alone(message: str, rank: int) -> int:
+    """Without MPI to agree by, the launcher's rank 0 speaks and the others give it time to."""
+    if rank == 0:
+        complain(message)
+    else:
+        time.sleep(3)
+    return 2

@@ -1,0 +1,155 @@
+"""What rank 0 does besides being an agent: it keeps the result file and talks to the user."""
+
+import os
+from contextlib import suppress
+from typing import Any
+
+import h5py
+import numpy as np
+
+from agents.errors import InputError, OutputError
+from agents.results import record
+from agents.results.agent_file import Template
+from agents.results.header import check_same_run, make_header
+from agents.results.lock import OutputLock, check_output
+from agents.results.record import Records, Shape
+from agents.results.result_file import Contents, ResultFile
+from agents.results.stored import open_results
+from agents.results.summary import describe_x, summarise
+from agents.scenario.plan import Plan
+from agents.scenario.start import Report, check_reports
+from agents.solvers.outer import State
+from agents.solvers.settings import MethodSettings
+from agents_comm.library import library_name
+
+from .console import Console
+from .evaluation import Landscape
+from .options import RunOptions
+from .orders import Checkpoint, Orders
+from .sampling_error import standard_error
+
+
+class Leader:
+    def __init__(self, options: RunOptions, console: Console) -> None:
+        self.began = False
+        self._options = options
+        self._console = console
+        self._file = ResultFile(os.path.realpath(options.output))
+        self._lock: OutputLock | None = None
+        self._dispatch = Contents()
+
+    def claim_output(self) -> None:
+        options = self._options
+        self._lock = OutputLock(self._file.path)
+        may_exist = options.overwrite or options.resume
+        check_output(self._file.path, options.output, options.scenario, may_exist)
+
+    def begin(self, plan: Plan, reports: list[Report], hosts: list[str]) -> list[Orders]:
+        """Open the result, and tell each agent where to start. Arguments are in agents' order."""
+        check_reports(plan, reports)
+        own = plan.slices[0]
+        plan.notes += dict.fromkeys(note for report in reports for note in report.notes)
+        checkpoints: list[dict[str, Checkpoint]] = [{} for _ in reports]
+        if self._options.resume and os.path.exists(self._file.path):
+            with open_results(self._file.path) as file:
+                plan.notes += check_same_run(file, plan, reports, self._options.output)
+                self._file.adopt()
+                for settings in own.methods:
+                    self._read_checkpoints(file, settings, checkpoints)
+        self.write_header(plan, reports, hosts)
+        self._announce(plan, hosts)
+        shape = Shape(
+            0 if own.is_dispatch else np.size(own.problem.x0),  # type: ignore[arg-type]
+            max(method.recorded_samples for method in own.methods),
+            own.problem.steps,
+        )
+        rows = sum(method.outer.iterations for method in own.methods)
+        template = Template.make(shape, rows, [method.label for method in own.methods])
+        path = self._file.path
+        return [Orders(path, template, plan.keep_agent_files, mine) for mine in checkpoints]
+
+    def write_header(self, plan: Plan, reports: list[Report], hosts: list[str]) -> None:
+        self._file.begin(make_header(plan, reports, hosts, library_name()))
+        self.began = True
+
+    def _read_checkpoints(
+        self, file: h5py.File, settings: MethodSettings, checkpoints: list[dict[str, Checkpoint]]
+    ) -> None:
+        label, k = settings.label, self._file.iterations.get(settings.label, 0)
+        if k > settings.outer.iterations:
+            raise InputError(
+                f"cannot resume {self._options.output}: {label} has done {k} iterations, and "
+                f"outer.iterations is {settings.outer.iterations}. Raise it to {k} or more."
+            )
+        if k:
+            group = file["methods"][label]
+            x, weights, clocks = group["x"][k], group["next_regulariser"][k - 1], group["agent_clock"][k - 1]
+            batch, converged = int(group["next_batch"][k - 1]), bool(group["converged"][k - 1])
+            for agent, own in enumerate(checkpoints):
+                state = State(x[agent].copy(), batch, float(weights[agent]), converged)
+                own[label] = Checkpoint(k, state, float(clocks[agent]))
+
+    def _announce(self, plan: Plan, hosts: list[str]) -> None:
+        say = self._console.say
+        say(f"{plan.name}: {plan.size} agents, {len(plan.edges)} edges")
+        for note in plan.notes:
+            say(f"note: {note}")
+        if len(set(hosts)) > 1:
+            crossing = sum(hosts[a] != hosts[b] for a, b in plan.edges)
+            say(
+                f"{len(set(hosts))} hosts; {crossing} of {len(plan.edges)} edges "
+                f"({crossing / len(plan.edges):.0%}) cross the network"
+            )
+        if self._options.resume:
+            done = ", ".join(f"{label} {k}" for label, k in self._file.iterations.items())
+            say(f"resuming after iteration: {done}" if done else "nothing to resume: starting")
+
+    def begin_method(self, settings: MethodSettings, records: Records) -> None:
+        attributes = {"model": settings.model, "status": "interrupted"}
+        first = Contents(attributes, record.measured(records))
+        self._file.begin_method(
+            settings.label, settings.outer.iterations, record.stored_row(records), first
+        )
+
+    def append(self, settings: MethodSettings, k: int, records: Records) -> None:
+        row = record.stored_row(records)
+        self._file.append(row)
+        detail = f"x = {describe_x(row['x'].mean(axis=0))}  F = {row['objective']:.7g}"
+        total = settings.outer.iterations
+        self._console.progress(settings.label, k, total, detail, last=k == total or row["converged"])
+
+    def end_method(self, settings: MethodSettings, landscape: Landscape | None) -> None:
+        label = settings.label
+        with open_results(self._file.path) as file:
+            group, k = file["methods"][label], self._file.iterations[label]
+            error = standard_error(group, k, settings, landscape)
+        self._file.end_method(label, status="complete", x_error=error)
+
+    def fail_method(self, label: str, error: str) -> None:
+        self._file.end_method(label, status="failed", error=error)
+
+    def store_dispatch(self, records: Records) -> None:
+        outcome: dict[str, Any] = record.allocation(records) | {
+            "cost": records["cost"].sum(axis=0),
+            "mean_cost": records["objective"].sum(),
+            "seconds": records["seconds"].max(),
+        }
+        self._dispatch.datasets = {f"dispatch/{name}": value for name, value in outcome.items()}
+
+    def complete(self) -> None:
+        self._file.close("complete", self._dispatch)
+        with open_results(self._file.path) as file:
+            self._console.table(summarise(file))
+        self._console.say(f"\nresults: {self._options.output}")
+
+    def give_up(self, status: str, error: str) -> None:
+        """Mark the file. If even that cannot be written, it stays valid as `interrupted`."""
+        self._console.end_progress()
+        if self.began:
+            with suppress(OutputError, InputError):
+                self._file.close(status, Contents({"error": error}))
+
+    def release(self) -> None:
+        if self._lock is not None:
+            self._lock.release()
+            self._lock = None

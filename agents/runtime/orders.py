@@ -1,0 +1,19 @@
+"""Where an agent starts or resumes."""
+
+from typing import NamedTuple
+
+from agents.results.agent_file import Template
+from agents.solvers.outer import State
+
+
+class Checkpoint(NamedTuple):
+    iterations: int
+    state: State
+    clock: float
+
+
+class Orders(NamedTuple):
+    output: str
+    template: Template
+    keep_agent_file: bool
+    checkpoints: dict[str, Checkpoint]

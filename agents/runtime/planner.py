@@ -1,0 +1,65 @@
+"""Reads the scenario in a child process of the leader.
+
+The leader is an agent too. This way networkx, the YAML parser and the other agents' tables never
+enter its memory, and on a cluster the reading overlaps MPI's start.
+"""
+
+import os
+import pickle
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import subprocess
+
+    from agents.scenario.plan import Plan
+
+
+class Planner:
+    def __init__(self, scenario: str, overrides: Sequence[str]) -> None:
+        self._command = [sys.executable, "-P", "-m", __name__, scenario, *overrides]
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> None:
+        import subprocess
+
+        self._child = subprocess.Popen(
+            self._command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE
+        )
+
+    def plan(self) -> "Plan":
+        from agents.errors import RunError
+
+        if self._child is None:
+            self.start()
+        assert self._child is not None
+        output, _ = self._child.communicate()
+        if self._child.returncode:
+            raise RunError(f"reading the scenario ended with status {self._child.returncode}.")
+        self._child = None
+        answer: Plan | Exception = pickle.loads(output)
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+
+def _answer() -> None:
+    from agents.scenario.document import Document
+    from agents.scenario.load import make_plan
+    from agents_comm.errors import as_failure
+
+    answer: object
+    try:
+        answer = make_plan(Document.read(sys.argv[1], sys.argv[2:]))
+    except Exception as error:
+        answer = as_failure(error, "")
+    try:
+        sys.stdout.buffer.write(pickle.dumps(answer))
+        sys.stdout.buffer.flush()
+    finally:
+        os._exit(0)  # silently if the leader has gone, and without tearing modules down
+
+
+if __name__ == "__main__":
+    _answer()

@@ -1,0 +1,78 @@
+"""One scenario, from plan to closed result file, however it ends."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from agents.errors import OutputError
+from agents.scenario.plan import Plan
+from agents_comm.errors import Failure, Silence, Stopped
+
+from .options import RunOptions
+from .setup import set_up
+from .worker import Worker
+
+if TYPE_CHECKING:
+    from agents_comm.world import World
+
+    from .leader import Leader
+
+
+def run_scenario(
+    world: "World",
+    options: RunOptions,
+    make_plan: Callable[[], Plan],
+    keep_going: bool = False,
+) -> None:
+    """With `keep_going`, a method that fails is recorded and the next one still runs."""
+    leader = world.on_leader(lambda: _new_leader(options))
+    worker, all_stored = None, False
+    try:
+        started, orders = set_up(world, leader, make_plan, options.timeout, keep_going)
+        worker = Worker(world, leader, started, orders)
+        if started.own.is_dispatch:
+            worker.run_dispatch()
+        else:
+            labels = [method.label for method in started.own.methods]
+            _run_methods(worker, leader, labels, keep_going)
+        world.together(lambda: leader and leader.complete())
+        all_stored = True
+    except (Failure, Silence) as trouble:
+        # After an orderly end the result holds every iteration that all agents finished.
+        all_stored = not isinstance(trouble, Silence | OutputError)
+        if leader:
+            leader.give_up("interrupted" if is_passing(trouble) else "failed", str(trouble))
+        raise
+    finally:
+        if worker:
+            worker.close(all_stored)
+        if leader:
+            leader.release()
+
+
+def is_passing(trouble: Exception) -> bool:
+    """Whether the machine was the cause, so that the same run can go on later."""
+    return isinstance(trouble, Stopped | OutputError | Silence)
+
+
+def _new_leader(options: RunOptions) -> "Leader":
+    from .console import Console
+    from .leader import Leader
+
+    return Leader(options, Console(options.quiet))
+
+
+def _run_methods(worker: Worker, leader: "Leader | None", labels: list[str], keep_going: bool) -> None:
+    failures = []
+    for index, label in enumerate(labels):
+        try:
+            worker.run_method(index)
+        except Failure as failure:
+            if is_passing(failure):
+                raise
+            if leader:
+                leader.fail_method(label, str(failure))
+            if not keep_going:
+                raise
+            failures.append(failure)
+    if failures:
+        raise failures[0]
