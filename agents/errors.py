@@ -47,7 +47,7 @@ class OutputError(RunError):
 
 
 @contextmanager
-def writing(path: str) -> Iterator[None]:
+def writing(path: str, kind: type[Failure] = OutputError) -> Iterator[None]:
     """Turn the operating system's refusal to write `path` into a message."""
     try:
         yield
@@ -55,4 +55,4 @@ def writing(path: str) -> Iterator[None]:
         cause = os.strerror(error.errno) if error.errno else str(error)
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         mend = "What was written is kept. Free some space" if full else "Check the folder"
-        raise OutputError(f"cannot write {path}: {cause}. {mend}.") from None
+        raise kind(f"cannot write {path}: {cause}. {mend}.") from None

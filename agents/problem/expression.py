@@ -78,7 +78,9 @@ class Expression:
             with warnings.catch_warnings(action="ignore"):
                 if "#" in source:  # Python would silently drop the rest
                     raise SyntaxError
-                self._tree = ast.parse(_KEYWORD.sub(rf"{_KEYWORD_MARK}\1", source), mode="eval").body
+                self._tree = ast.parse(
+                    _KEYWORD.sub(rf"{_KEYWORD_MARK}\1", source), mode="eval"
+                ).body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(
                 f"{shown(text)} is not a formula. Check the brackets, write products with * "

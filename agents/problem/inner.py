@@ -107,7 +107,9 @@ class InnerProblem:
             raise not_convex(curvature, p)
         if self._stated is not None:
             low, high = self._stated
-            broken = (curvature < low * (1 - _BOUND_SLACK)) | (curvature > high * (1 + _BOUND_SLACK))
+            broken = (curvature < low * (1 - _BOUND_SLACK)) | (
+                curvature > high * (1 + _BOUND_SLACK)
+            )
             if broken.any():
                 at = broken.argmax()
                 raise InputError(

@@ -34,7 +34,6 @@ class Tape:
         self._varying = {0}
         self._fixed_steps: list[tuple[int, Callable[..., Any], list[int]]] = []
         self._varying_steps: list[tuple[int, Callable[..., Any], list[int]]] = []
-        self._operations = 0
         self._outputs = [self._record(output) for output in outputs]
         self.depends_on_p = bool(self._varying.intersection(self._outputs))
         del self._slot_of

@@ -57,7 +57,9 @@ def make_header(plan: Plan, reports: list[Report], hosts: list[str], mpi: str) -
             "agents/names": [report.name for report in reports],
             "agents/hosts": hosts,
             "inputs/names": list(kept),
-            **{f"inputs/{i}": np.frombuffer(data, np.uint8) for i, data in enumerate(kept.values())},
+            **{
+                f"inputs/{i}": np.frombuffer(data, np.uint8) for i, data in enumerate(kept.values())
+            },
             **{f"signals/{name}": values for name, values in plan.signals.items()},
         },
     )

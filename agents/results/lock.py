@@ -58,7 +58,9 @@ class OutputLock:
 
 def check_output(path: str, shown_as: str, scenario: str, may_exist: bool) -> None:
     if os.path.exists(path):
-        if not os.path.isfile(path) or (os.path.exists(scenario) and os.path.samefile(path, scenario)):
+        if not os.path.isfile(path) or (
+            os.path.exists(scenario) and os.path.samefile(path, scenario)
+        ):
             raise InputError(f"{shown_as} cannot hold the results. Name an .h5 file with -o.")
         if not may_exist:
             raise InputError(

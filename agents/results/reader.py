@@ -83,6 +83,7 @@ class Dispatch:
     chi: Floats
     cost: Floats
     price: Floats
+    mean_cost: float
     certificate: float
     inner_rounds: int
     messages: int
@@ -151,7 +152,11 @@ def read_run(run: h5py.Group) -> Results:
 
 def _read_method(group: h5py.Group) -> MethodResults:
     iterations = finished_iterations(group)
-    arrays = {f.name: finished_rows(group, f.name, iterations) for f in fields(MethodResults) if f.name in group}
+    arrays = {
+        f.name: finished_rows(group, f.name, iterations)
+        for f in fields(MethodResults)
+        if f.name in group
+    }
     unknown = np.full(group["x"].shape[2], np.nan)
     return _fill(MethodResults, {"error": "", "x_error": unknown, **group.attrs, **arrays})
 

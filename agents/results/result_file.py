@@ -81,7 +81,9 @@ class ResultFile:
         """Until it is closed the file says `interrupted`, which is true if nobody closes it."""
         self._rewrite("interrupted", header.write, header.size, keep_header=False)
 
-    def begin_method(self, label: str, planned: int, row: Mapping[str, Any], first: Contents) -> None:
+    def begin_method(
+        self, label: str, planned: int, row: Mapping[str, Any], first: Contents
+    ) -> None:
         """`first` has the method's attributes and its row for x⁰."""
         self._writing = _Writing(label, planned, row, first)
         self._make_room()
@@ -120,7 +122,9 @@ class ResultFile:
         current = self._writing
         assert current is not None
         done = self.iterations.get(current.label, 0)
-        current.room = min(current.planned, max(2 * done, _FIRST_ROOM_BYTES // current.row_bytes, 1))
+        current.room = min(
+            current.planned, max(2 * done, _FIRST_ROOM_BYTES // current.row_bytes, 1)
+        )
         more = (current.room - done + 1) * current.row_bytes
         self._rewrite("interrupted", lambda file: None, more)
         self.iterations[current.label] = done

@@ -20,7 +20,9 @@ class TextTable(NamedTuple):
 def summarise(run: h5py.Group) -> TextTable:
     """Reads only last rows and counters, so its memory does not grow with the recorded p."""
     if "dispatch" in run:
-        return _with_clock(_dispatch_table(run["dispatch"]), [run["dispatch/simulated_seconds"][()]])
+        return _with_clock(
+            _dispatch_table(run["dispatch"]), [run["dispatch/simulated_seconds"][()]]
+        )
     headings = ["method", "iterations", "x", "F", "disagreement", "rounds", "messages", "time"]
     rows, clocks = [], [0.0] * len(run["methods"])
     for index, (label, group) in enumerate(run["methods"].items()):

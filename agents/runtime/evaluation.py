@@ -30,7 +30,9 @@ class Evaluator:
     def __init__(self, agent: Agent, network: Network, samples: int) -> None:
         self._network = network
         self._samples = samples
-        self._batch = Batch(agent, network, PriceNewton(None), agent.draw_chi(samples, "evaluation"))
+        self._batch = Batch(
+            agent, network, PriceNewton(None), agent.draw_chi(samples, "evaluation")
+        )
 
     def objective_share(self, x: Floats) -> float:
         return self._solve(x).mean_cost if self._samples else np.nan

@@ -83,7 +83,11 @@ class Leader:
             )
         if k:
             group = file["methods"][label]
-            x, weights, clocks = group["x"][k], group["next_regulariser"][k - 1], group["agent_clock"][k - 1]
+            x, weights, clocks = (
+                group["x"][k],
+                group["next_regulariser"][k - 1],
+                group["agent_clock"][k - 1],
+            )
             batch, converged = int(group["next_batch"][k - 1]), bool(group["converged"][k - 1])
             for agent, own in enumerate(checkpoints):
                 state = State(x[agent].copy(), batch, float(weights[agent]), converged)
@@ -116,7 +120,9 @@ class Leader:
         self._file.append(row)
         detail = f"x = {describe_x(row['x'].mean(axis=0))}  F = {row['objective']:.7g}"
         total = settings.outer.iterations
-        self._console.progress(settings.label, k, total, detail, last=k == total or row["converged"])
+        self._console.progress(
+            settings.label, k, total, detail, last=k == total or row["converged"]
+        )
 
     def end_method(self, settings: MethodSettings, landscape: Landscape | None) -> None:
         label = settings.label

@@ -27,12 +27,16 @@ class RunOptions(NamedTuple):
         return cls(parsed.scenario, output, tuple(parsed.overrides), *flags)
 
     def arguments(self) -> list[str]:
-        paths = [f"./{path}" if path.startswith("-") else path for path in (self.scenario, self.output)]
+        paths = [
+            f"./{path}" if path.startswith("-") else path for path in (self.scenario, self.output)
+        ]
         words = [paths[0], "-o", paths[1]]
         for override in self.overrides:
             words += ["--set", override]
         words += ["--timeout", f"{self.timeout:g}"] if self.timeout else []
-        return words + [f"--{flag}" for flag in ("overwrite", "resume", "quiet") if getattr(self, flag)]
+        return words + [
+            f"--{flag}" for flag in ("overwrite", "resume", "quiet") if getattr(self, flag)
+        ]
 
     def resuming(self) -> "RunOptions":
         return self._replace(overwrite=False, resume=True)
@@ -62,7 +66,10 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser)
     parser.add_argument(
-        "-o", "--output", metavar="RUN.h5", help="the result file (default: named after the scenario)"
+        "-o",
+        "--output",
+        metavar="RUN.h5",
+        help="the result file (default: named after the scenario)",
     )
     existing = parser.add_mutually_exclusive_group()
     existing.add_argument("--overwrite", action="store_true", help="replace an existing result")

@@ -15,29 +15,37 @@ if TYPE_CHECKING:
 
     from agents.scenario.plan import Plan
 
+# A file with the plan that the launcher has made already.
+PLAN_VARIABLE = "DISCRN_PLAN"
+
 
 class Planner:
     def __init__(self, scenario: str, overrides: Sequence[str]) -> None:
         self._command = [sys.executable, "-P", "-m", __name__, scenario, *overrides]
         self._child: subprocess.Popen[bytes] | None = None
+        self._ready = os.environ.get(PLAN_VARIABLE, "")
 
     def start(self) -> None:
-        import subprocess
+        if not os.path.exists(self._ready):
+            import subprocess
 
-        self._child = subprocess.Popen(
-            self._command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE
-        )
+            self._child = subprocess.Popen(
+                self._command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE
+            )
 
     def plan(self) -> "Plan":
         from agents.errors import RunError
 
         if self._child is None:
             self.start()
-        assert self._child is not None
-        output, _ = self._child.communicate()
-        if self._child.returncode:
-            raise RunError(f"reading the scenario ended with status {self._child.returncode}.")
-        self._child = None
+        if self._child is None:
+            with open(self._ready, "rb") as file:
+                output = file.read()
+            os.unlink(self._ready)
+        else:
+            output, _ = self._child.communicate()
+            if self._child.returncode:
+                raise RunError(f"reading the scenario ended with status {self._child.returncode}.")
         answer: Plan | Exception = pickle.loads(output)
         if isinstance(answer, Exception):
             raise answer

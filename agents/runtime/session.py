@@ -61,7 +61,9 @@ def _new_leader(options: RunOptions) -> "Leader":
     return Leader(options, Console(options.quiet))
 
 
-def _run_methods(worker: Worker, leader: "Leader | None", labels: list[str], keep_going: bool) -> None:
+def _run_methods(
+    worker: Worker, leader: "Leader | None", labels: list[str], keep_going: bool
+) -> None:
     failures = []
     for index, label in enumerate(labels):
         try:

@@ -46,7 +46,11 @@ def own_names(given: LabelledGraph) -> list[str] | None:
 
 def own_size(given: LabelledGraph) -> int:
     numbers = _node_numbers(given)
-    return len(given.nodes) if numbers is None else max(numbers, default=0) + (0 in numbers or not numbers)
+    return (
+        len(given.nodes)
+        if numbers is None
+        else max(numbers, default=0) + (0 in numbers or not numbers)
+    )
 
 
 def agent_finder(names: list[str]) -> dict[str, int]:

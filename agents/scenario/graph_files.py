@@ -61,7 +61,9 @@ def _parse(form: str, text: str, source: DataSource, names: list[str] | None) ->
         ) from None
     label = {node: str(node).strip() for node in graph}
     for attribute in ("label", "name"):
-        given = {node: str(v).strip() for node, v in nx.get_node_attributes(graph, attribute).items()}
+        given = {
+            node: str(v).strip() for node, v in nx.get_node_attributes(graph, attribute).items()
+        }
         ids_are_names = names is not None and set(label.values()) == set(names)
         if len(set(given.values())) == len(graph) and not ids_are_names:
             label = given
@@ -75,7 +77,9 @@ def _parse(form: str, text: str, source: DataSource, names: list[str] | None) ->
 
 def _split_lines(text: str) -> list[Row]:
     lines = {
-        number: re.sub(r"\s*\{\}\s*$|(^|\s)[#%].*", "", re.sub(r"\{.+\}", "attributes", line)).strip()
+        number: re.sub(
+            r"\s*\{\}\s*$|(^|\s)[#%].*", "", re.sub(r"\{.+\}", "attributes", line)
+        ).strip()
         for number, line in enumerate(text.split("\n"), start=1)
         if not line.startswith("sep=")
     }

@@ -19,12 +19,14 @@ from .methods_section import MethodsSection
 from .network_section import imperfections
 from .plan import AgentSlice, Plan
 from .problem_section import ProblemSection
+from .start import first_problem_error
 from .topology import neighbourhoods
 from .validate import validate
 from .yaml_file import Key, dump_yaml
 
 
-def make_plan(document: Document) -> Plan:
+def make_plan(document: Document, thorough: bool = False) -> Plan:
+    """If `thorough`, errors come together with those that only agents would have found."""
     findings, files = Findings(document), Files(document.folder)
     scenario = validate(document.data, findings)
     problem = ProblemSection(scenario, files, findings)
@@ -36,6 +38,9 @@ def make_plan(document: Document) -> Plan:
     faults = None
     if scenario.network and graph is not None:
         faults = imperfections(scenario.network, graph, names, scenario.seed, findings)
+    if thorough and findings.broken() and not findings.broken("problem"):
+        if not problem.has_private_table and (error := first_problem_error(problems, names)):
+            findings.error(("problem",), error)
     findings.raise_errors()
     assert graph is not None
 
@@ -133,7 +138,9 @@ def _agent_count(
 
 def _without_blanks(data: Any) -> Any:
     if isinstance(data, dict):
-        return {key: _without_blanks(value) for key, value in data.items() if value not in (None, {})}
+        return {
+            key: _without_blanks(value) for key, value in data.items() if value not in (None, {})
+        }
     return [_without_blanks(item) for item in data] if isinstance(data, list) else data
 
 

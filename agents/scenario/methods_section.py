@@ -75,7 +75,9 @@ class MethodsSection:
             name = "rho" if method.model == "cubic" else "eta"
             spec = getattr(method, name)
             weights: list[Value | None] = [None] * n
-            if spec not in (None, "auto") and not self._findings.broken("methods", common.label, name):
+            if spec not in (None, "auto") and not self._findings.broken(
+                "methods", common.label, name
+            ):
                 with self._findings.at("methods", common.label, name):
                     weights = [to_value(value) for value in per_agent(spec, n)]
             by_method.append([dataclasses.replace(common, weight=weight) for weight in weights])
@@ -98,7 +100,9 @@ class MethodsSection:
         if outer.max_batch is not None:
             self._check_width(key("outer", "max_batch"), outer.max_batch)
             if outer.max_batch < outer.batch:
-                self._findings.error(key("outer", "max_batch"), f"raise it to {outer.batch} or more.")
+                self._findings.error(
+                    key("outer", "max_batch"), f"raise it to {outer.batch} or more."
+                )
         return MethodSettings(
             label,
             method.model,
@@ -116,7 +120,11 @@ class MethodsSection:
                 outer.batch,
                 outer.max_batch,
                 self._solver(
-                    outer.subsolver or "dgd", key("outer", "subsolver"), "minimise", 2, outer.options
+                    outer.subsolver or "dgd",
+                    key("outer", "subsolver"),
+                    "minimise",
+                    2,
+                    outer.options,
                 ),
                 outer.subsolver_rounds,
                 outer.subsolver_tolerance or 1e-6,
@@ -168,8 +176,12 @@ def _check_model(label: str, method: schema.Method) -> None:
         raise InputError("a label names an HDF5 group, so it needs letters and no '/'. Rename it.")
     if method.model is None:
         advice = did_you_mean(label, _MODEL_OF_LABEL)
-        raise InputError(f"under this label a method needs model: cubic, gradient or newton. {advice}")
+        raise InputError(
+            f"under this label a method needs model: cubic, gradient or newton. {advice}"
+        )
     if method.model == "cubic" and method.eta is not None:
         raise InputError("the cubic model takes rho, not eta.")
     if method.model != "cubic" and (method.rho is not None or method.eta in (None, "auto")):
-        raise InputError(f"the {method.model} model takes a number eta, as in {{eta: 100}}, no rho.")
+        raise InputError(
+            f"the {method.model} model takes a number eta, as in {{eta: 100}}, no rho."
+        )

@@ -38,6 +38,7 @@ class ProblemSection:
         self.signals = self._read_signals()
         self.steps = max(map(len, self.signals.values()), default=1)
         self._p_ref = self._read_p_ref()
+        self.has_private_table = spec.table is not None and is_private(spec.table)
         self.table: Table | None = None
         self.names: list[str] | None = None
         self._columns: dict[str, list[float]] = {}
@@ -130,7 +131,7 @@ class ProblemSection:
 
     def _read_table(self, known: set[str]) -> None:
         entry = self._spec.table
-        if entry is None or is_private(entry) or self._findings.broken("problem", "table"):
+        if entry is None or self.has_private_table or self._findings.broken("problem", "table"):
             return
         wanted = [*self.table_columns, *sorted(self._uses[0].optional - known)]
         with self._findings.at("problem", "table"):
@@ -157,7 +158,9 @@ class ProblemSection:
             for name in sorted(use.names):
                 kind = "signals" if name in self._signal_specs else name
                 if kind in ("p", "x", "signals"):
-                    if kind not in use.allowed and (name != "signals" or name in self._signal_specs):
+                    if kind not in use.allowed and (
+                        name != "signals" or name in self._signal_specs
+                    ):
                         findings.error(use.key, f"it cannot depend on {name}. Use parameters.")
                 elif not (
                     name in (*CONSTANTS, *self._parameters, *self._columns)
@@ -176,7 +179,9 @@ class ProblemSection:
 
     def _check_x(self) -> None:
         x0, findings = self._spec.x0, self._findings
-        if findings.broken("problem", "x0") or (not self.has_x and findings.broken("problem", "cost")):
+        if findings.broken("problem", "x0") or (
+            not self.has_x and findings.broken("problem", "cost")
+        ):
             return
         if self.has_x and x0 is None:
             findings.error(("problem", "x0"), "missing. Give the x to start from, as in x0: 0.")

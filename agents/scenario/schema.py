@@ -28,7 +28,11 @@ Pair = Annotated[list[Formula], Meta(min_length=2, max_length=2)]
 Node = int | str
 Edge = Annotated[list[Node], Meta(min_length=2, max_length=2)]
 InnerSolver = Annotated[
-    str, Meta(pattern=r"^(laplacian|accelerated|price|.+\.py)$", examples=["laplacian", "accelerated", "price"])
+    str,
+    Meta(
+        pattern=r"^(laplacian|accelerated|price|.+\.py)$",
+        examples=["laplacian", "accelerated", "price"],
+    ),
 ]
 Subsolver = Annotated[
     str, Meta(pattern=r"^(dgd|tracking|exact|.+\.py)$", examples=["dgd", "tracking", "exact"])

@@ -96,6 +96,22 @@ def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> None:
     if any(method.inner.solver in ("laplacian", "accelerated") for method in own.methods):
         report.curvature = problem.curvature_bounds()
         problem.check_curvature(problem.load, strongly=True)
+    _check_cost(problem)
+
+
+def first_problem_error(problems: list[AgentProblem], names: list[str]) -> str | None:
+    """For a scenario whose other errors keep its agents from being started."""
+    for own, name in zip(problems, names, strict=True):
+        try:
+            with np.errstate(all="ignore"):
+                agent = Agent(own)
+                _check_cost(agent.inner_problem(agent.x0, agent.draw_chi(1, "batch")))
+        except (InputError, RunError) as error:
+            return f"{agent_title(own.index, name)}: {error}"
+    return None
+
+
+def _check_cost(problem: InnerProblem) -> None:
     p = Responder(problem).p
     if not np.isfinite(value := problem.value(p)).all():
         raise not_finite("problem.cost", value, p)
@@ -122,7 +138,9 @@ def check_reports(plan: Plan, reports: list[Report]) -> None:
     errors = []
     for error, group in by_error.items():
         others = f" and {len(group) - 1} more" if len(group) > 1 else ""
-        errors.append(f"{plan.source}: {agent_title(group[0].agent, group[0].name)}{others}: {error}")
+        errors.append(
+            f"{plan.source}: {agent_title(group[0].agent, group[0].name)}{others}: {error}"
+        )
     if errors:
         raise all_at_once(errors, most=5)
     if len({report.recorded_rows for report in reports}) > 1:

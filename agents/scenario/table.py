@@ -181,7 +181,9 @@ class Table:
         accented = [name for name in names if not name.isascii()]
         if not (self._sheet.encoding_guessed and accented):
             return
-        mend = f"as UTF-8, or name its code page: {{file: {self.source.shown_as}, encoding: cp1250}}"
+        mend = (
+            f"as UTF-8, or name its code page: {{file: {self.source.shown_as}, encoding: cp1250}}"
+        )
         if garbled := next((name for name in accented if not looks_western(name)), None):
             raise InputError(
                 f"{self.source.shown_as} is in a legacy code page that cannot be told from the "

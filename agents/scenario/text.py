@@ -32,7 +32,9 @@ def read_bytes(path: str, shown_as: str, limit: int) -> bytes:
         where = f" (looked for {path})" if path != shown_as else ""
         raise InputError(f"{shown_as} does not exist{where}. Check the path.") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{shown_as} cannot be read: {getattr(error, 'strerror', error)}.") from None
+        raise InputError(
+            f"{shown_as} cannot be read: {getattr(error, 'strerror', error)}."
+        ) from None
 
 
 class Decoded(NamedTuple):

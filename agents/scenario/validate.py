@@ -75,14 +75,20 @@ def _value(value: Any, kind: Any, key: Key, findings: Findings, expected: str) -
     if isinstance(value, dict) and (section := _section_among(kind)):
         return _section(value, section, key, findings)
     for option in _alternatives(kind):
-        if isinstance(value, dict) and get_origin(option) is dict and get_args(option)[1] is not Any:
+        if (
+            isinstance(value, dict)
+            and get_origin(option) is dict
+            and get_args(option)[1] is not Any
+        ):
             item = get_args(option)[1]
             entries = {n: _value(v, item, (*key, n), findings, expected) for n, v in value.items()}
             return {name: entry for name, entry in entries.items() if entry is not _INVALID}
         if isinstance(value, list) and get_origin(option) is list:
             item = get_args(option)[0]
             if _section_among(item):
-                items = [_value(v, item, (*key, i), findings, expected) for i, v in enumerate(value)]
+                items = [
+                    _value(v, item, (*key, i), findings, expected) for i, v in enumerate(value)
+                ]
                 return _INVALID if _INVALID in items else items
     leaf = _leaf(value, kind)
     if leaf is _INVALID:

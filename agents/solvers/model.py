@@ -1,8 +1,8 @@
 """Local models of the cost as a function of the next x. With s = x − xᵢᵏ:
 
-    cubic      gᵀs + ½sᵀHs + ρ/6‖s‖³
-    gradient   gᵀs + η/2‖s‖²
-    newton     gᵀs + ½sᵀHs + η/2‖s‖²
+cubic      gᵀs + ½sᵀHs + ρ/6‖s‖³
+gradient   gᵀs + η/2‖s‖²
+newton     gᵀs + ½sᵀHs + η/2‖s‖²
 """
 
 import math

@@ -75,7 +75,9 @@ def iterate(agent: Agent, network: Network, method: Method, state: State, k: int
 def _check_divergence(x: Floats, bound: float) -> None:
     largest = np.abs(x).max()
     if not largest <= bound:
-        reached = f"|x| = {largest:.3g} is past {bound:g}" if largest < np.inf else "x is not finite"
+        reached = (
+            f"|x| = {largest:.3g} is past {bound:g}" if largest < np.inf else "x is not finite"
+        )
         raise RunError(
             f"the method diverged: {reached}. Raise rho or eta (or outer.x_bound, if x is meant "
             "to be this large)."

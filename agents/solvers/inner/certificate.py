@@ -67,7 +67,7 @@ class Certificate:
         residual = np.maximum.reduce(np.abs(move)) / eta
         if not residual <= self._threshold:
             if not math.isfinite(residual):
-                self._blame_own_gradient(p)
+                raise not_finite("the marginal cost", move, p)
             return
         # A residual that is small only through rounding proves nothing.
         gradient = self.channel.outbox
@@ -87,10 +87,6 @@ class Certificate:
             f"Δ = {self._delta:g}. Raise inner.max_rounds or inner.delta, or use "
             "inner: {solver: price}."
         )
-
-    def _blame_own_gradient(self, p: Floats) -> None:
-        # `watch` catches a non-quadratic cost at its source; what is left here is overflow.
-        raise not_finite("the marginal cost", self.channel.outbox + self.channel.inbox.sum(0), p)
 
 
 def watch(problem: InnerProblem, p: Floats, gradient: Floats) -> None:

@@ -88,7 +88,11 @@ class PriceNewton:
         totals = network.to_root(np.concatenate([head, *sums, *maxima]), 2 + len(sums) * size)
         if totals is None:
             return None, network.from_root(None, size + 1)
-        quadratic, rounding, rows = totals[0] == 0, ROUNDING * totals[1], totals[2:].reshape(-1, size)
+        quadratic, rounding, rows = (
+            totals[0] == 0,
+            ROUNDING * totals[1],
+            totals[2:].reshape(-1, size),
+        )
         guess = rows[0] / rows[1]
         if quadratic and not problem.limited:
             return None, network.from_root(np.append(guess, self._certify(rounding)), size + 1)

@@ -101,7 +101,9 @@ class Responder:
         p = self.p
         curvature = problem.curvature(p)
         # Where no p has this marginal cost, the agent rests at the edge of its cost's domain.
-        stuck = np.abs(problem.gradient(p) - price) > 1e-9 * (np.abs(price) + curvature * (1 + abs(p)))
+        stuck = np.abs(problem.gradient(p) - price) > 1e-9 * (
+            np.abs(price) + curvature * (1 + abs(p))
+        )
         return p, np.where(stuck | (np.abs(p) > _FAR / 2), np.inf, curvature)
 
     def _starting_point(self) -> Floats:

@@ -47,7 +47,9 @@ def _cubic_step(g: Floats, eigenvalues: Floats, rho: float) -> Floats:
     pairs = list(zip(g.tolist(), shifted.tolist(), strict=True))
 
     def too_long(extra: float) -> bool:
-        return math.hypot(*(slope / (gap + extra) for slope, gap in pairs)) > 2 * (floor + extra) / rho
+        return (
+            math.hypot(*(slope / (gap + extra) for slope, gap in pairs)) > 2 * (floor + extra) / rho
+        )
 
     high = math.sqrt(rho * math.hypot(*g) / 2) + 1e-150
     low = 1e-100 * high

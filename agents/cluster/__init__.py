@@ -1,0 +1,1 @@
+"""Starting and watching MPI jobs, on one machine or many. Nothing here imports mpi4py."""

@@ -1,0 +1,152 @@
+"""Runs mpiexec: passes its output on, stops it gently, and leaves nothing running."""
+
+import codecs
+import ctypes
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, NamedTuple
+
+from agents.runtime.console import TERMINAL_VARIABLE
+from agents.runtime.messages import ERROR_PREFIX
+
+from .mpiexec import Command
+
+_SECONDS_TO_STOP = 30.0
+_SECONDS_AFTER_ERROR = 5.0
+_PR_SET_PDEATHSIG = 1
+
+
+class Outcome(NamedTuple):
+    status: int
+    message: str  # the job's own, if it gave one
+    launcher_says: str
+    interrupted: bool
+
+
+class _Errors:
+    """Sorts stderr into the job's message, mpiexec's boxed notices, and the rest."""
+
+    def __init__(self) -> None:
+        self.message: list[str] = []
+        self.notices: list[str] = []
+        self.reported_at: float | None = None
+
+    def read(self, stream: IO[bytes]) -> None:
+        boxed = continues = False
+        for raw in stream:
+            line = raw.decode(errors="replace").rstrip()
+            if line.startswith("-" * 40):
+                boxed, continues = not boxed, False
+            elif line.startswith(ERROR_PREFIX):
+                continues = not self.message
+                if continues:
+                    self.message.append(line.removeprefix(ERROR_PREFIX))
+                    self.reported_at = time.monotonic()
+            elif boxed or line.startswith("["):
+                self.notices.append(line)
+            elif continues:
+                self.message.append(line)
+            elif not self.message:
+                print(line, file=sys.stderr, flush=True)
+
+
+def _pass_on(stream: IO[bytes]) -> None:
+    decoder = codecs.getincrementaldecoder("utf-8")(errors="replace")
+    while data := os.read(stream.fileno(), 65536):
+        with suppress(OSError):  # a closed pipe must not block the ranks
+            sys.stdout.write(decoder.decode(data))
+            sys.stdout.flush()
+
+
+def _end_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+@contextmanager
+def _noting_signals(received: list[int]) -> Iterator[None]:
+    stops = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        stops.append(signal.SIGHUP)
+    if threading.current_thread() is not threading.main_thread():
+        stops = []
+    before = {
+        stop: signal.signal(stop, lambda number, _: received.append(number)) for stop in stops
+    }
+    try:
+        yield
+    finally:
+        for stop, handler in before.items():
+            signal.signal(stop, handler)
+
+
+def supervise(command: Command, environment: dict[str, str]) -> Outcome:
+    columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else 0
+    errors = _Errors()
+    signals: list[int] = []
+    with _noting_signals(signals):
+        # In its own session, because on Ctrl-C mpiexec would give the ranks only a second.
+        job = subprocess.Popen(
+            command.words,
+            env={
+                **os.environ,
+                **command.environment,
+                **environment,
+                TERMINAL_VARIABLE: str(columns),
+            },
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+            preexec_fn=_end_with_parent,
+        )
+        readers = [
+            threading.Thread(target=_pass_on, args=[job.stdout], daemon=True),
+            threading.Thread(target=errors.read, args=[job.stderr], daemon=True),
+        ]
+        for reader in readers:
+            reader.start()
+        try:
+            _watch(job, signals, errors)
+        finally:
+            _end(job)
+        for reader in readers:
+            reader.join(timeout=2)
+    notices = "\n".join(filter(None, errors.notices))
+    return Outcome(job.returncode, "\n".join(errors.message), notices, bool(signals))
+
+
+def _watch(job: "subprocess.Popen[bytes]", signals: list[int], errors: _Errors) -> None:
+    """Returns when the job has ended, or should have: mpiexec can wait for ever on a cut link."""
+    asked_at = None
+    while job.poll() is None:
+        now = time.monotonic()
+        if signals and asked_at is None:
+            job.send_signal(signal.SIGUSR1)
+            asked_at = now
+        if asked_at and (now > asked_at + _SECONDS_TO_STOP or signals.count(signal.SIGINT) > 1):
+            return
+        if errors.reported_at and now > errors.reported_at + _SECONDS_AFTER_ERROR:
+            return
+        time.sleep(0.02)
+
+
+def _end(job: "subprocess.Popen[bytes]") -> None:
+    if job.poll() is None:
+        job.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            job.wait(timeout=4)
+    job.kill()
+    job.wait()
+    # Ranks and ssh clients have their own process groups, but share mpiexec's session.
+    for entry in os.listdir("/proc") if os.path.isdir("/proc") else ():
+        with suppress(OSError):
+            if entry.isdecimal() and os.getsid(int(entry)) == job.pid:
+                os.kill(int(entry), signal.SIGKILL)

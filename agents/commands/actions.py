@@ -1,0 +1,125 @@
+"""What each command does. The docstrings are the help texts."""
+
+import json
+import os
+import shlex
+from argparse import Namespace
+
+from agents import bounds
+from agents.errors import InputError
+from agents.runtime.messages import printable
+from agents.runtime.options import RunOptions
+
+
+def _say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def _next_step(folder: str) -> str:
+    path = os.path.normpath(os.path.join(folder, "scenario.yaml"))
+    return f"Next: discrn run {shlex.quote(path)}"
+
+
+def init(parsed: Namespace) -> None:
+    """Write a commented scenario.yaml to start from."""
+    from . import starter
+
+    if parsed.name is None:
+        _say(f"Choose one, as in `discrn init nonconvex`: {', '.join(starter.shipped_names())}")
+        return
+    stored = parsed.name.endswith(".h5")
+    files = starter.from_results(parsed.name) if stored else starter.shipped(parsed.name)
+    starter.write_files(files, parsed.output, parsed.overwrite)
+    _say(f"Wrote {', '.join(files)}. {_next_step(parsed.output)}")
+
+
+def import_case(parsed: Namespace) -> None:
+    """Write a scenario and its table from a MATPOWER case."""
+    from agents.scenario import grid_case, matpower
+    from agents.scenario.text import decode, read_bytes
+
+    from .starter import write_files
+
+    text = decode(read_bytes(parsed.case, parsed.case, bounds.DATA_FILE_BYTES), parsed.case).text
+    files, remarks = grid_case.import_case(matpower.parse_case(text, parsed.case))
+    write_files(files, parsed.output, parsed.overwrite)
+    _say("\n".join([*remarks, f"Wrote {', '.join(files)}. {_next_step(parsed.output)}"]))
+
+
+def check(parsed: Namespace) -> None:
+    """Validate a scenario without MPI, and say what to expect of it."""
+    from agents.scenario.check import check
+    from agents.scenario.document import Document
+
+    _say(check(Document.read(parsed.scenario, parsed.overrides), parsed.skip_absent))
+
+
+def run(parsed: Namespace) -> None:
+    """Run a scenario with one MPI rank per agent."""
+    from agents.cluster.launch import Where, launch, run_command
+    from agents.scenario.document import Document
+    from agents.scenario.load import make_plan
+
+    options, where = RunOptions.of(parsed), Where(parsed.hostfile, parsed.mpiexec)
+    plan = make_plan(Document.read(options.scenario, options.overrides))
+    if parsed.dry_run:
+        _say(str(run_command(plan, options, where)))
+    else:
+        launch(plan, options, where)
+
+
+def sweep(parsed: Namespace) -> None:
+    """Run a grid over scenario keys and seeds."""
+    from agents.cluster.launch import Where
+    from agents.scenario.document import Document
+    from agents.study.grid import make_points, parse_axes, parse_seeds
+    from agents.study.sweep import csv_path, run_sweep
+
+    options, where = RunOptions.of(parsed, "-sweep"), Where(parsed.hostfile, parsed.mpiexec)
+    seeds = None if parsed.seeds is None else parse_seeds(parsed.seeds)
+    base = Document.read(options.scenario, options.overrides)
+    points = make_points(base, parse_axes(parsed.vary), seeds)
+    resume = ["discrn", "sweep", *options.resuming().arguments(), *where.arguments()]
+    resume += [word for variation in parsed.vary for word in ("--vary", variation)]
+    resume += ["--seeds", parsed.seeds] if seeds else []
+    run_sweep(points, options, where, shlex.join(resume))
+    if not options.quiet:
+        _say(f"\nresults: {options.output} and {csv_path(options.output)}")
+
+
+def plot(parsed: Namespace) -> None:
+    """Draw a figure of a run or a sweep, as PNG, SVG or PDF."""
+    from agents.figures.catalogue import save_figure
+
+    output = parsed.output or f"{parsed.results.removesuffix('.h5')}.png"
+    save_figure(parsed.results, output, parsed.figure, parsed.against, parsed.point)
+    _say(f"Wrote {output}")
+
+
+def report(parsed: Namespace) -> None:
+    """Write one self-contained HTML page on a run or a sweep."""
+    from agents.figures.report import save_report
+
+    output = parsed.output or f"{parsed.results.removesuffix('.h5')}.html"
+    save_report(parsed.results, output, parsed.point)
+    _say(f"Wrote {output}")
+
+
+def doctor(parsed: Namespace) -> None:
+    """Check MPI, the hosts and the output folder before a job is queued."""
+    from agents.cluster.doctor import examine
+    from agents.cluster.launch import Where
+
+    problems = 0
+    for fine, text in examine(Where(parsed.hostfile, parsed.mpiexec), parsed.output):
+        _say(f"{'ok     ' if fine else 'PROBLEM'}  {text}")
+        problems += not fine
+    if problems:
+        raise InputError(f"{problems} problem(s) found.")
+
+
+def schema(parsed: Namespace) -> None:
+    """Print the scenario's JSON Schema, for editors."""
+    from agents.scenario.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))

@@ -1,0 +1,96 @@
+"""Parses the command line. Each command imports what it needs when it runs."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+
+from agents.runtime.messages import complain
+from agents.runtime.options import add_run_arguments, add_scenario_arguments
+from agents.version import VERSION
+from agents_comm.errors import Failure, Stopped
+
+from . import actions
+
+FIGURES = ("paper", "progress", "x", "allocation", "horizon", "certificate", "outcome")
+AXES = ("iterations", "rounds", "bytes", "time")
+
+
+def _add_where(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--hostfile", metavar="FILE", help="hosts to reach over ssh")
+    parser.add_argument("--mpiexec", metavar="PROGRAM", help="use this MPI, such as the site's own")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="discrn", description="Simulate distributed stochastic nested optimisation over MPI."
+    )
+    parser.add_argument("--version", action="version", version=f"discrn {VERSION}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=action.__doc__, description=action.__doc__)
+        sub.set_defaults(action=action)
+        return sub
+
+    init, case = command("init", actions.init), command("import", actions.import_case)
+    init.add_argument("name", nargs="?", help="a shipped scenario, or a result file to repeat")
+    case.add_argument("case", metavar="CASE.m")
+    for sub in (init, case):
+        sub.add_argument("-o", "--output", default=".", metavar="DIR")
+        sub.add_argument("--overwrite", action="store_true", help="replace existing files")
+
+    check = command("check", actions.check)
+    add_scenario_arguments(check)
+    check.add_argument(
+        "--skip-absent", action="store_true", help="pass over private files that are on other hosts"
+    )
+
+    run, sweep = command("run", actions.run), command("sweep", actions.sweep)
+    for sub in (run, sweep):
+        add_run_arguments(sub)
+        _add_where(sub)
+    run.add_argument("--dry-run", action="store_true", help="only print the mpiexec line")
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=A,B",
+        help="an axis of the grid; repeatable",
+    )
+    sweep.add_argument("--seeds", metavar="SEEDS", help="a count (10), range (3-7) or list (1,5,9)")
+
+    plot, report = command("plot", actions.plot), command("report", actions.report)
+    for sub, example in ((plot, "FIG.png"), (report, "PAGE.html")):
+        sub.add_argument("results", metavar="RUN.h5", help="a run's or a sweep's file")
+        sub.add_argument("-o", "--output", metavar=example)
+        sub.add_argument(
+            "--point", type=int, help="the sweep's point to show in figures of one run"
+        )
+    plot.add_argument("--figure", choices=FIGURES, help="default: paper; allocation for a dispatch")
+    plot.add_argument("--against", choices=AXES, default=AXES[0], help="the paper figure's axis")
+
+    doctor = command("doctor", actions.doctor)
+    _add_where(doctor)
+    doctor.add_argument("-o", "--output", default=".", metavar="DIR", help="where results will go")
+    command("schema", actions.schema)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # λ₂ must not stop an ASCII terminal
+    parsed = make_parser().parse_args(arguments)
+    try:
+        parsed.action(parsed)
+        sys.stdout.flush()
+    except Failure as failure:
+        complain(str(failure))
+        return failure.exit_status
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return Stopped.exit_status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,66 @@
+"""The files that `discrn init` writes."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from agents.errors import InputError, did_you_mean, writing
+
+
+def shipped_folder() -> Path:
+    """Inside the package once it is installed from a wheel; beside it in a checkout."""
+    package = Path(__file__).resolve().parent.parent
+    return package / "shipped" if (package / "shipped").is_dir() else package.parent / "scenarios"
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in shipped_folder().glob("*.yaml"))
+
+
+def shipped(name: str) -> dict[str, bytes]:
+    name = name.removesuffix(".yaml")
+    if name not in shipped_names():
+        raise InputError(f"no scenario is called '{name}'. {did_you_mean(name, shipped_names())}")
+    scenario = (shipped_folder() / f"{name}.yaml").read_bytes()
+    needed = re.findall(r"[\w-]+\.(?:py|csv)\b", re.sub("#.*", "", scenario.decode()))
+    return {"scenario.yaml": scenario} | {n: (shipped_folder() / n).read_bytes() for n in needed}
+
+
+def from_results(path: str) -> dict[str, bytes]:
+    """The scenario and shared files that a result carries, side by side in one folder."""
+    from agents.results.stored import open_results
+    from agents.scenario.yaml_file import dump_yaml, parse_yaml
+
+    files: dict[str, bytes] = {}
+    renamed = {}
+    with open_results(path) as file:
+        if "inputs" not in file:
+            raise InputError(f"{path} holds a sweep. Give the result of a single run.")
+        scenario = parse_yaml(file.attrs["scenario"], path)[0]
+        for index, original in enumerate(file["inputs/names"].asstr()[:]):
+            name = re.split(r"[/\\]", original)[-1]
+            renamed[original] = f"{index}-{name}" if name in [*files, "scenario.yaml"] else name
+            files[renamed[original]] = file["inputs"][str(index)][:].tobytes()
+
+    def rename(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: rename(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [rename(item) for item in value]
+        return renamed.get(value, value)
+
+    return {"scenario.yaml": dump_yaml(rename(scenario)).encode()} | files
+
+
+def write_files(files: dict[str, bytes], folder: str, overwrite: bool) -> None:
+    paths = {os.path.normpath(os.path.join(folder, name)): data for name, data in files.items()}
+    existing = [path for path in paths if os.path.lexists(path)]
+    if existing and not overwrite:
+        raise InputError(
+            f"{existing[0]} exists already. Add --overwrite, or choose a folder with -o."
+        )
+    for path, data in paths.items():
+        with writing(path, InputError):
+            os.makedirs(folder, exist_ok=True)
+            Path(path).write_bytes(data)

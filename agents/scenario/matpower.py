@@ -1,0 +1,106 @@
+"""Reads the data of a MATPOWER case, and refuses whatever only MATLAB could work out.
+
+The parsers on PyPI pick matrices out with patterns, and so pass over statements that change them.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.errors import InputError, shown
+from agents_comm.neighbourhood import Floats
+
+_TOKEN = re.compile(
+    r"""(?P<comment>^[ \t]*[%\#]\{[ \t]*\n(?s:.*?)^[ \t]*[%\#]\}[ \t]*$|[%\#].*)
+      | (?P<continued>\.\.\..*\n)
+      | (?P<text>(?<![\w\])}.])'(?:[^'\n]|'')*'|"[^"\n]*")
+      | (?P<open>[\[{(]) | (?P<close>[\]})]) | (?P<end>[;,\n]) | [^%\#'"\[\]{}();,\n.]+ | .""",
+    re.VERBOSE | re.MULTILINE,
+)
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[Ii]nf)|NaN")
+
+
+@dataclass(frozen=True)
+class Case:
+    shown_as: str
+    name: str
+    fields: dict[str, tuple[int, str]]  # the line and the right-hand side
+
+    def matrix(self, field: str, columns: int) -> Floats:
+        if field not in self.fields:
+            raise InputError(f"{self.shown_as} has no mpc.{field}, which a dispatch needs.")
+        line, text = self.fields[field]
+        where = f"{self.shown_as}, line {line}: mpc.{field}"
+        if not (text.startswith("[") and text.endswith("]")):
+            raise _needs_matlab(f"{where} is computed, not written out")
+        rows = [
+            cells
+            for row in re.split("[;\n]", text[1:-1])
+            if (cells := row.replace(",", " ").split())
+        ]
+        for number, cells in enumerate(rows, start=1):
+            if odd := next((cell for cell in cells if not _NUMBER.fullmatch(cell)), None):
+                raise _needs_matlab(
+                    f"{where}, row {number}, holds {shown(odd)}, not a plain number"
+                )
+            if len(cells) != len(rows[0]) or len(cells) < columns:
+                wanted = max(len(rows[0]), columns)
+                raise InputError(f"{where}, row {number}, has {len(cells)} columns, not {wanted}.")
+        if not rows:
+            raise InputError(f"{where} is empty.")
+        return np.array(rows, dtype=float)
+
+
+def _needs_matlab(what: str) -> InputError:
+    return InputError(
+        f"{what}. discrn does not run MATLAB statements: save the case as plain data with "
+        "MATPOWER's savecase, and import that."
+    )
+
+
+def _statements(text: str, shown_as: str) -> Iterator[tuple[int, str]]:
+    parts: list[str] = []
+    line = start = 1
+    depth = 0
+    for token in _TOKEN.finditer(text + "\n"):
+        depth += (token.lastgroup == "open") - (token.lastgroup == "close")
+        line += token[0].count("\n")
+        if token.lastgroup == "end" and depth == 0:
+            if statement := "".join(parts).strip():
+                yield start, statement
+            parts, start = [], line
+        else:
+            parts.append(" " if token.lastgroup in ("comment", "continued") else token[0])
+    if depth:
+        raise InputError(f"{shown_as}, line {start}: a bracket is never closed. Is the file whole?")
+
+
+def parse_case(text: str, shown_as: str) -> Case:
+    name, variable = "", "mpc"
+    fields: dict[str, tuple[int, str]] = {}
+    statements = list(_statements(text, shown_as))
+    while statements and statements[-1][1] in ("end", "return", "endfunction"):
+        statements.pop()
+    for index, (line, statement) in enumerate(statements):
+        if index == 0 and statement.startswith("function"):
+            head = re.fullmatch(r"function\s+\[?\s*(\w+)\s*\]?\s*=\s*(\w+)\s*(\(\s*\))?", statement)
+            if head is None:
+                raise InputError(
+                    f"{shown_as} is not in MATPOWER's case format 2. Convert it with savecase."
+                )
+            variable, name = head[1], head[2]
+            continue
+        assignment = re.fullmatch(rf"{variable}\.([\w.]+)\s*=(?!=)\s*(.*)", statement, re.DOTALL)
+        if assignment is None or assignment[1] in fields:
+            quoted = shown(" ".join(statement.split()))
+            raise _needs_matlab(
+                f"{shown_as}, line {line}: the statement {quoted} may change the data"
+            )
+        fields[assignment[1]] = (line, assignment[2].strip())
+    if fields.get("version", (0, "'2'"))[1].strip("'\"") != "2":
+        raise InputError(
+            f"{shown_as} is not in MATPOWER's case format 2. Convert it with savecase."
+        )
+    return Case(shown_as, name, fields)

@@ -1,0 +1,106 @@
+"""A sweep's results as objects, a DataFrame and a CSV."""
+
+import csv
+import json
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from agents.errors import InputError
+from agents.results.atomic import replacing
+from agents.results.reader import Results, read_run
+from agents.results.stored import open_results
+
+from .grid import as_text
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    index: int
+    values: dict[str, Any]  # of the varied keys
+    results: Results
+
+
+@dataclass(frozen=True)
+class Sweep:
+    status: str
+    points: list[SweepPoint] = field(repr=False)
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The CSV's rows: how each method ended at each point."""
+        import pandas
+
+        return pandas.DataFrame(list(outcomes(self.points)))
+
+
+def load_sweep(path: str | os.PathLike[str]) -> Sweep:
+    with open_results(os.fspath(path)) as file:
+        if "points" not in file:
+            raise InputError(f"{path} holds a single run. Read it with load_results.")
+        return Sweep(file.attrs["status"], list(_points(file)))
+
+
+def load_as_sweep(path: str) -> tuple[Sweep, bool]:
+    """Either kind of file, a run as a sweep of one point; and whether it is a sweep."""
+    with open_results(path) as file:
+        is_sweep = "points" in file
+        points = list(_points(file)) if is_sweep else [SweepPoint(0, {}, read_run(file))]
+        return Sweep(file.attrs["status"], points), is_sweep
+
+
+def _points(file: h5py.File) -> Iterator[SweepPoint]:
+    for name, group in file["points"].items():
+        yield SweepPoint(int(name), json.loads(group.attrs["values"]), read_run(group))
+
+
+def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
+    for point in points:
+        run = point.results
+        values = {
+            k: v if isinstance(v, int | float) else as_text(v) for k, v in point.values.items()
+        }
+        common = {"point": point.index, **values, "seed": run.seed}
+        for label, method in run.methods.items():
+            last = {name: column[-1].item() for name, column in method.history().items()}
+            spread = {"x_error": float(np.linalg.norm(method.x_error))}
+            ending = {"method": label, "status": method.status, "iterations": last.pop("iteration")}
+            yield common | ending | last | spread | {"error": method.error}
+        if dispatch := run.dispatch:
+            yield common | {
+                "method": "dispatch",
+                "status": run.status,
+                "objective": float(dispatch.mean_cost),
+                "rounds": int(dispatch.inner_rounds),
+                "messages": int(dispatch.messages),
+                "bytes": int(dispatch.bytes),
+                "seconds": float(dispatch.seconds),
+                "simulated_seconds": float(dispatch.simulated_seconds),
+            }
+        elif run.error and not any(method.error for method in run.methods.values()):
+            yield common | {"method": "", "status": run.status, "error": run.error}
+
+
+def write_csv(sweep_path: str, path: str) -> None:
+    with open_results(sweep_path) as file:
+        rows = list(outcomes(_points(file)))
+    columns = sorted(
+        dict.fromkeys(["point", *(n for row in rows for n in row)]), key="error".__eq__
+    )
+    with replacing(path) as temporary, open(temporary, "w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_inert, columns))
+        writer.writerows([_inert(row.get(name, "")) for name in columns] for row in rows)
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would take text that starts like a formula for one."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return "" if isinstance(value, float) and np.isnan(value) else value

@@ -1,0 +1,147 @@
+"""Runs a sweep's points, and gathers them into one HDF5 file and one CSV.
+
+Each point is an ordinary run with its own file in SWEEP.h5.points/, so it survives a kill and
+resumes like one. Finished points move into SWEEP.h5 when the sweep ends or is interrupted.
+"""
+
+import json
+import os
+import pickle
+import shutil
+import tempfile
+from contextlib import ExitStack, suppress
+
+import h5py
+
+from agents.cluster.launch import Where, raise_unless_done
+from agents.cluster.supervise import supervise
+from agents.errors import InputError, OutputError, writing
+from agents.results.atomic import replacing
+from agents.results.lock import OutputLock, check_output
+from agents.results.record import FORMAT
+from agents.results.stored import open_results
+from agents.runtime.options import RESUME_VARIABLE, RunOptions
+from agents.runtime.sweep_job import Task
+
+from .grid import Point
+from .reader import write_csv
+
+
+def csv_path(output: str) -> str:
+    return f"{output.removesuffix('.h5')}.csv"
+
+
+def run_sweep(points: list[Point], options: RunOptions, where: Where, resume: str) -> None:
+    output = os.path.realpath(options.output)
+    folder = f"{output}.points"
+    with OutputLock(output):
+        _check_outputs(options)
+        if not options.resume:
+            shutil.rmtree(folder, ignore_errors=True)
+        stored = _stored_keys(output, points, options.output) if options.resume else {}
+        stored = _gather(output, points, stored, folder)
+        try:
+            for agents in dict.fromkeys(point.agents for point in points):
+                tasks = [
+                    Task(
+                        f"[{index + 1}/{len(points)}] {point.title}",
+                        point.document,
+                        RunOptions(
+                            options.scenario, _path(folder, point), resume=True,
+                            timeout=options.timeout, quiet=True,
+                        ),
+                    )
+                    for index, point in enumerate(points)
+                    if point.agents == agents and point.key not in stored
+                ]  # fmt: skip
+                if tasks:
+                    _run_job(tasks, agents, options.quiet, where, resume)
+        except BaseException:
+            with suppress(OutputError):  # the first error is the one to report
+                _conclude(output, points, folder, options)
+            raise
+        _conclude(output, points, folder, options)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _check_outputs(options: RunOptions) -> None:
+    table = csv_path(options.output)
+    may_exist = options.overwrite or options.resume
+    check_output(options.output, options.output, options.scenario, may_exist)
+    # Only a sweep's own CSV may be replaced: one of that name could well be the user's data.
+    if os.path.exists(table):
+        with writing(table), open(table, "rb") as file:
+            if not (
+                may_exist and file.read(20).removeprefix(b"\xef\xbb\xbf").startswith(b"point,")
+            ):
+                raise InputError(
+                    f"{table} exists already. Remove it, or choose another name with -o."
+                )
+
+
+def _conclude(output: str, points: list[Point], folder: str, options: RunOptions) -> None:
+    _gather(output, points, _stored_keys(output, points, options.output), folder)
+    write_csv(output, csv_path(options.output))
+
+
+def _path(folder: str, point: Point) -> str:
+    return os.path.join(folder, f"{point.key}.h5")
+
+
+def _stored_keys(output: str, points: list[Point], shown_as: str) -> dict[str, str]:
+    """The groups of the points that the sweep's file holds, by key."""
+    if not os.path.exists(output):
+        return {}
+    with open_results(output) as file:
+        if "points" not in file:
+            raise InputError(f"{shown_as} holds a single run, not a sweep. Choose another with -o.")
+        planned = json.loads(file.attrs["planned"])
+        wanted = {point.key: point.title for point in points}
+        for key, title in planned.items():
+            if key not in wanted:
+                changed = title in wanted.values()
+                cause = "its scenario or data have changed" if changed else "it is left out now"
+                raise InputError(
+                    f"cannot resume {shown_as}: it has the point {title}, and {cause}. Points may "
+                    "only be added. Undo the change, or start afresh with --overwrite."
+                )
+        return _groups_by_key(file)
+
+
+def _gather(
+    output: str, points: list[Point], stored: dict[str, str], folder: str
+) -> dict[str, str]:
+    """Rewrite the sweep's file with all finished points, and return their groups by key."""
+    paths = [output, *(_path(folder, point) for point in points)]
+    room = 2**16 + sum(os.path.getsize(path) for path in paths if os.path.exists(path))
+    with ExitStack() as stack:
+        old = stack.enter_context(open_results(output))["points"] if stored else {}
+        new = stack.enter_context(h5py.File(stack.enter_context(replacing(output, room)), "w"))
+        groups = new.create_group("points", track_order=True)
+        for index, point in enumerate(points):
+            name = str(index)
+            if point.key in stored:
+                new.copy(old[stored[point.key]], groups, name)
+            elif os.path.exists(_path(folder, point)):
+                with open_results(_path(folder, point)) as run:
+                    if run.attrs["status"] != "interrupted":
+                        new.copy(run, groups, name)
+            if name in groups:
+                groups[name].attrs.update(key=point.key, values=json.dumps(point.values))
+        new.attrs["format"] = FORMAT
+        new.attrs["status"] = "complete" if len(groups) == len(points) else "interrupted"
+        new.attrs["planned"] = json.dumps({point.key: point.title for point in points})
+        return _groups_by_key(new)
+
+
+def _groups_by_key(file: h5py.File) -> dict[str, str]:
+    return {group.attrs["key"]: name for name, group in file["points"].items()}
+
+
+def _run_job(tasks: list[Task], agents: int, quiet: bool, where: Where, resume: str) -> None:
+    with tempfile.NamedTemporaryFile(prefix="discrn-sweep-") as manifest:
+        pickle.dump([tuple(task) for task in tasks], manifest)
+        manifest.flush()
+        python = ["-m", "agents.runtime.sweep_job", manifest.name, *["--quiet"] * quiet]
+        outcome = supervise(where.command(agents, python), {RESUME_VARIABLE: resume})
+    raise_unless_done(outcome, resume)
