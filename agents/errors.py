@@ -1,6 +1,5 @@
 """The ways in which discrn refuses or fails."""
 
-import difflib
 import errno
 import os
 from collections.abc import Iterable, Iterator
@@ -21,6 +20,8 @@ class RunError(Failure):
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that suggests the nearest of `known`, or else lists them."""
+    import difflib
+
     by_case = {name.casefold(): name for name in known}
     nearest = difflib.get_close_matches(word.casefold(), by_case, n=1)
     if nearest:
@@ -56,3 +57,12 @@ def writing(path: str, kind: type[Failure] = OutputError) -> Iterator[None]:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         mend = "What was written is kept. Free some space" if full else "Check the folder"
         raise kind(f"cannot write {path}: {cause}. {mend}.") from None
+
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Name the scenario key in an input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

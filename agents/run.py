@@ -1,5 +1,6 @@
 """One agent: `mpiexec -n N python -m agents.run SCENARIO`."""
 
+import gc
 import sys
 
 from agents.runtime.options import parse_run_options
@@ -8,6 +9,7 @@ from agents_comm.environment import launched_as, tune_process
 
 
 def main() -> int:
+    gc.disable()  # importing makes no garbage; `run_job` turns it on again
     tune_process()
     size, rank = launched_as()
     options = parse_run_options(sys.argv[1:], speaks=rank == 0)
@@ -18,6 +20,9 @@ def main() -> int:
     # NumPy must be imported after `tune_process`.
     from agents.runtime.job import run_job
     from agents.runtime.single import run_single
+
+    if rank == 0:  # now rather than later, when all the others would wait for it
+        import agents.runtime.leader  # noqa: F401
 
     return run_job(lambda world: run_single(world, options, planner), options.timeout)
 

@@ -94,8 +94,8 @@ def _about_mpiexec(mpiexec: Mpiexec, library: str | None) -> Finding:
     if mpiexec.is_open_mpi != ("Open MPI" in library):
         return Finding(
             False,
-            f"{mpiexec.path} ({mpiexec.version}) does not match mpi4py's library ({library}): every "
-            "rank would believe it is alone. Name the right one with --mpiexec, or set "
+            f"{mpiexec.path} ({mpiexec.version}) does not match mpi4py's library ({library}): "
+            "every rank would believe it is alone. Name the right one with --mpiexec, or set "
             "MPI4PY_LIBMPI to this one's library.",
         )
     return Finding(True, f"{mpiexec.path} matches mpi4py's library, {library}")

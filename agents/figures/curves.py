@@ -52,9 +52,9 @@ def make_curves(sweep: Sweep) -> list[Curve]:
     """
     lowest: dict[str, float] = {}
     for point in sweep.points:
-        for method in point.results.methods.values():
+        for outcome in point.results.methods.values():
             key = _instance(point)
-            lowest[key] = np.fmin.reduce(method.objective, initial=lowest.get(key, np.inf))
+            lowest[key] = np.fmin.reduce(outcome.objective, initial=lowest.get(key, np.inf))
     labels = list(dict.fromkeys(label for p in sweep.points for label in p.results.methods))
     curves: dict[tuple[str, str], Curve] = {}
     for point in sweep.points:

@@ -1,55 +1,24 @@
 """All that one agent holds of the problem."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from agents.errors import InputError
+from agents.errors import InputError, about
 from agents_comm.neighbourhood import Floats
 
 from .cost import Cost, CostAtX
+from .description import AgentProblem, Interval
 from .expression import evaluate
 from .inner import InnerProblem
 from .randomness import Sampler, Value, draw_once, sampler_for, stream
-from .user_code import UserCode
 
-Interval = tuple[float | str, float | str]
 _EVERYBODY = 2**32 - 1  # the "agent" whose stream all share
-
-
-@dataclass(frozen=True)
-class AgentProblem:
-    """An agent's problem as the scenario describes it, before its own draws."""
-
-    index: int
-    seed: int
-    cost: str | UserCode
-    x0: float | tuple[float, ...] | None
-    parameters: dict[str, Value]  # each may name those before it
-    signals: dict[str, Floats]
-    steps: int
-    p_ref: Floats  # by time step; zero except at agent 0
-    chi: Value | Sampler
-    chi_is_joint: bool
-    limits: Interval | None
-    curvature: Interval | None
-
-
-@contextmanager
-def about(key: str) -> Iterator[None]:
-    """Name the scenario key in an input error."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 class Agent:
     def __init__(self, problem: AgentProblem) -> None:
-        self.index = problem.index
+        self.index = problem.agent
         self.steps = problem.steps
         self.x0: Floats = np.array(() if problem.x0 is None else problem.x0, dtype=float).ravel()
         self.limited = problem.limits is not None

@@ -2,8 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -24,8 +23,7 @@ def stream(seed: int, agent: int, purpose: str, iteration: int = 0) -> "np.rando
     return np.random.default_rng([agent, zlib.crc32(purpose.encode()), iteration, seed])
 
 
-@dataclass(frozen=True)
-class Distribution:
+class Distribution(NamedTuple):
     kind: str
     arguments: tuple[float | str, ...]
 
@@ -40,14 +38,13 @@ class Distribution:
             valid = valid & (len(arguments) == 2 or arguments[2] <= arguments[3])
         else:
             valid, rule = second >= 0, "sd ≥ 0"
-        if not (np.all(valid) and all(np.isfinite(argument).all() for argument in arguments)):
+        if not (np.all(valid & np.isfinite(sum(arguments)))):
             given = ", ".join(np.array2string(np.asarray(a), threshold=4) for a in arguments)
             raise InputError(f"{self.kind} needs finite arguments with {rule}, not [{given}].")
         return Sampler(self.kind, arguments)
 
 
-@dataclass(frozen=True)
-class Sampler:
+class Sampler(NamedTuple):
     """A distribution with numbers for arguments. `constant` and `recorded` have one each."""
 
     kind: str

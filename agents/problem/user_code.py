@@ -4,13 +4,12 @@ import ast
 import sys
 import traceback
 import types
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from agents.errors import InputError
 
 
-@dataclass(frozen=True)
-class UserCode:
+class UserCode(NamedTuple):
     filename: str
     source: str
 

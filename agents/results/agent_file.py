@@ -5,9 +5,8 @@ file is valid at every moment, holds no lock, and no agent has to load the HDF5 
 """
 
 import os
-import tempfile
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +23,7 @@ def _row_type(shape: Shape) -> np.dtype[np.void]:
     return np.dtype([*fields, ("chi", "<f8", recorded), ("method", "<i8"), ("iteration", "<i8")])
 
 
-@dataclass(frozen=True)
-class Template:
+class Template(NamedTuple):
     """The bytes before and after the rows."""
 
     shape: Shape
@@ -35,6 +33,8 @@ class Template:
 
     @classmethod
     def make(cls, shape: Shape, rows: int, labels: list[str]) -> "Template":
+        import tempfile
+
         import h5py
 
         rows = max(rows, 1)

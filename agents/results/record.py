@@ -3,9 +3,8 @@
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Records: TypeAlias = NDArray[np.void]
+Records: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.void]]
 
 FORMAT = 1
 # These have a row for x⁰ too, so iteration k fills their row k + 1.

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.problem.agent import Agent, about
+from agents.errors import about
+from agents.problem.agent import Agent
 from agents.solvers import hessian
 from agents.solvers.batch import Batch, Solved
 from agents.solvers.inner.price import PriceNewton

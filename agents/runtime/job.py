@@ -40,6 +40,7 @@ def run_job(work: Callable[["World"], None], timeout: float | None) -> int:
         return _refuse_alone(mismatch, rank)
     np.seterr(all="ignore")  # non-finite values are reported once, where they matter
     gc.freeze()  # spares the collector the imported modules, now and at exit
+    gc.enable()
     status = 0
     try:
         try:

@@ -48,11 +48,11 @@ class Leader:
         """Open the result, and tell each agent where to start. Arguments are in agents' order."""
         check_reports(plan, reports)
         own = plan.slices[0]
-        plan.notes += dict.fromkeys(note for report in reports for note in report.notes)
+        plan.notes.extend(dict.fromkeys(note for report in reports for note in report.notes))
         checkpoints: list[dict[str, Checkpoint]] = [{} for _ in reports]
         if self._options.resume and os.path.exists(self._file.path):
             with open_results(self._file.path) as file:
-                plan.notes += check_same_run(file, plan, reports, self._options.output)
+                plan.notes.extend(check_same_run(file, plan, reports, self._options.output))
                 self._file.adopt()
                 for settings in own.methods:
                     self._read_checkpoints(file, settings, checkpoints)
@@ -115,11 +115,11 @@ class Leader:
             settings.label, settings.outer.iterations, record.stored_row(records), first
         )
 
-    def append(self, settings: MethodSettings, k: int, records: Records) -> None:
+    def append(self, settings: MethodSettings, records: Records) -> None:
         row = record.stored_row(records)
         self._file.append(row)
         detail = f"x = {describe_x(row['x'].mean(axis=0))}  F = {row['objective']:.7g}"
-        total = settings.outer.iterations
+        k, total = self._file.iterations[settings.label], settings.outer.iterations
         self._console.progress(
             settings.label, k, total, detail, last=k == total or row["converged"]
         )

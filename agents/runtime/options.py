@@ -5,7 +5,6 @@ import os
 from collections.abc import Sequence
 from typing import NamedTuple, NoReturn
 
-
 # How the launcher, which knows the whole command, would resume the job.
 RESUME_VARIABLE = "DISCRN_RESUME_COMMAND"
 

@@ -44,4 +44,5 @@ def standard_error(
         gain = np.linalg.inv(used + damping * identity)
         kept = identity - gain @ true_hessian
         covariance = kept @ covariance @ kept.T + gain @ noise @ gain.T / batch
-    return np.sqrt(np.diag(covariance))
+    errors: Floats = np.sqrt(np.diag(covariance))
+    return errors

@@ -34,7 +34,7 @@ def run_scenario(
         else:
             labels = [method.label for method in started.own.methods]
             _run_methods(worker, leader, labels, keep_going)
-        world.together(lambda: leader and leader.complete())
+        worker.complete()
         all_stored = True
     except (Failure, Silence) as trouble:
         # After an orderly end the result holds every iteration that all agents finished.

@@ -73,10 +73,10 @@ class Worker:
         while k < settings.outer.iterations and not state.converged:
             state = world.together(advance, context())
             k, clock = k + 1, record["clock"].item()
-            self._report(record, lambda leader, rows, k=k: leader.append(settings, k, rows))  # type: ignore[misc]
+            self._report(record, lambda leader, records: leader.append(settings, records))
         landscape = world.together(lambda: evaluator.landscape(state.x), context())
         world.wire.release()
-        world.together(lambda: self._leader and self._leader.end_method(settings, landscape))
+        self._at_leader(lambda leader: leader.end_method(settings, landscape))
 
     def run_dispatch(self) -> None:
         agent, settings, network = self._agent, self._own.methods[0], self._network()
@@ -96,6 +96,9 @@ class Worker:
         self._world.wire.release()
         self._report(record, lambda leader, records: leader.store_dispatch(records))
 
+    def complete(self) -> None:
+        self._at_leader(lambda leader: leader.complete())
+
     def close(self, stored_elsewhere: bool) -> None:
         self._file.close(keep=self._orders.keep_agent_file or not stored_elsewhere)
 
@@ -107,8 +110,11 @@ class Worker:
         return ImperfectNetwork(self._world.wire, self._own.place, self._own.imperfections)
 
     def _report(self, record: Records, store: Callable[["Leader", Records], None]) -> None:
-        rows, leader = self._world.gather_rows(record.view(np.float64)), self._leader
-        self._world.together(lambda: leader and store(leader, rows.view(record.dtype)[:, 0]))
+        rows = self._world.gather_rows(record.view(np.float64))
+        self._at_leader(lambda leader: store(leader, rows.view(record.dtype)[:, 0]))
+
+    def _at_leader(self, work: Callable[["Leader"], None]) -> None:
+        self._world.together(lambda: work(self._leader) if self._leader else None)
 
 
 def _note_allocation(record: Records, batch: Batch, solved: Solved) -> None:

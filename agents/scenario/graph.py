@@ -75,7 +75,7 @@ def number_nodes(
         findings.notes.append("edge weights and other attributes are ignored: each edge counts 1.")
     if dropped := len(pairs) - graph.number_of_edges():
         findings.notes.append(
-            f"edges are undirected, so {dropped} repeated, reversed or self-loop edge(s) add nothing."
+            f"edges are undirected: {dropped} repeated, reversed or self-loop edge(s) add nothing."
         )
     return graph
 

@@ -19,7 +19,6 @@ from .methods_section import MethodsSection
 from .network_section import imperfections
 from .plan import AgentSlice, Plan
 from .problem_section import ProblemSection
-from .start import first_problem_error
 from .topology import neighbourhoods
 from .validate import validate
 from .yaml_file import Key, dump_yaml
@@ -38,8 +37,11 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
     faults = None
     if scenario.network and graph is not None:
         faults = imperfections(scenario.network, graph, names, scenario.seed, findings)
-    if thorough and findings.broken() and not findings.broken("problem"):
-        if not problem.has_private_table and (error := first_problem_error(problems, names)):
+    sound_problem = not (findings.broken("problem") or problem.has_private_table)
+    if thorough and findings.broken() and sound_problem:
+        from .start import first_problem_error  # loads SymEngine
+
+        if error := first_problem_error(problems, names):
             findings.error(("problem",), error)
     findings.raise_errors()
     assert graph is not None

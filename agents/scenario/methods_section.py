@@ -1,6 +1,5 @@
 """Checks `inner`, `outer` and `methods`, fills in their defaults, and cuts them per agent."""
 
-import dataclasses
 from typing import Any, TypeVar
 
 import msgspec
@@ -80,7 +79,7 @@ class MethodsSection:
             ):
                 with self._findings.at("methods", common.label, name):
                     weights = [to_value(value) for value in per_agent(spec, n)]
-            by_method.append([dataclasses.replace(common, weight=weight) for weight in weights])
+            by_method.append([common._replace(weight=weight) for weight in weights])
         return [list(own) for own in zip(*by_method, strict=True)]
 
     def _settings(self, label: str, method: schema.Method, has_x: bool) -> MethodSettings:

@@ -1,18 +1,15 @@
 """A checked scenario, cut into what each agent may know."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agents.problem.agent import AgentProblem
+from agents.problem.description import AgentProblem
 from agents.solvers.settings import MethodSettings
 from agents_comm.neighbourhood import Floats, Imperfections, Neighbourhood
 
 
-@dataclass(frozen=True)
-class DataSource:
+class DataSource(NamedTuple):
     """A table on disk, and how to read it where the file itself leaves doubt."""
 
     path: str
@@ -23,8 +20,7 @@ class DataSource:
     column: str | None = None
 
 
-@dataclass(frozen=True)
-class AgentSlice:
+class AgentSlice(NamedTuple):
     name: str
     problem: AgentProblem
     place: Neighbourhood
@@ -44,14 +40,13 @@ class AgentSlice:
         return self.methods[0].model is None
 
 
-@dataclass
-class Plan:
+class Plan(NamedTuple):
     source: str
     name: str
     seed: int
     timeout: float
     slices: list[AgentSlice]
-    edges: NDArray[np.int64]
+    edges: np.ndarray
     signals: dict[str, Floats]
     resolved: str  # the scenario as YAML, with overrides and defaults filled in
     settings: dict[str, Any]  # the same by dotted key, to compare on resuming

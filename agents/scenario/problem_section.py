@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents.errors import InputError, did_you_mean
-from agents.problem.agent import AgentProblem, Interval
+from agents.problem.description import AgentProblem, Interval
 from agents.problem.expression import CONSTANTS, evaluate, normal_name
 from agents.problem.randomness import Sampler, Value
 from agents.problem.user_code import UserCode

@@ -1,14 +1,14 @@
 """An agent opens its private files and checks its own problem; then the whole is checked."""
 
-import dataclasses
 import hashlib
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from agents import bounds
 from agents.errors import InputError, RunError, all_at_once
-from agents.problem.agent import Agent, AgentProblem
+from agents.problem.agent import Agent
+from agents.problem.description import AgentProblem
 from agents.problem.inner import InnerProblem, not_convex, not_finite
 from agents.problem.randomness import Sampler
 from agents.solvers.assemble import assemble
@@ -23,22 +23,21 @@ from .text import read_bytes
 _CONVEXITY_PROBES = 33
 
 
-@dataclass
 class Report:
     """What the leader learns of an agent at set-up."""
 
-    agent: int
-    name: str
-    error: str | None = None
-    digests: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    curvature: tuple[float, float] | None = None  # at x0, if a Laplacian solver is used
-    quadratic: bool = True
-    recorded_rows: int = 0
+    def __init__(self, agent: int, name: str) -> None:
+        self.agent = agent
+        self.name = name
+        self.error: str | None = None
+        self.digests: dict[str, str] = {}
+        self.notes: list[str] = []
+        self.curvature: tuple[float, float] | None = None  # at x0, if a Laplacian solver is used
+        self.quadratic = True
+        self.recorded_rows = 0
 
 
-@dataclass(frozen=True)
-class Started:
+class Started(NamedTuple):
     own: AgentSlice
     agent: Agent
     methods: list[Method]
@@ -80,12 +79,12 @@ def _with_private_data(own: AgentSlice, report: Report) -> AgentProblem:
         if len(table.rows) != 1:
             raise InputError(f"{source.shown_as} has {len(table.rows)} rows. Keep the agent's own.")
         columns = {name: table.numbers(table.require(name))[0] for name in own.private_columns}
-        problem = dataclasses.replace(problem, parameters={**columns, **problem.parameters})
+        problem = problem._replace(parameters={**columns, **problem.parameters})
         report.name = (table.names() or [own.name])[0]
         report.notes = table.notes
     if source := own.private_chi:
         series = one_series(read(source), source, ["chi", report.name], not problem.chi_is_joint)
-        problem = dataclasses.replace(problem, chi=Sampler("recorded", [series]))
+        problem = problem._replace(chi=Sampler("recorded", [series]))
         report.recorded_rows = series.size * problem.chi_is_joint
     return problem
 
@@ -107,7 +106,7 @@ def first_problem_error(problems: list[AgentProblem], names: list[str]) -> str |
                 agent = Agent(own)
                 _check_cost(agent.inner_problem(agent.x0, agent.draw_chi(1, "batch")))
         except (InputError, RunError) as error:
-            return f"{agent_title(own.index, name)}: {error}"
+            return f"{agent_title(own.agent, name)}: {error}"
     return None
 
 

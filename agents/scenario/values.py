@@ -35,7 +35,7 @@ def per_agent(spec: Any, n: int) -> list[Any]:
 
 
 def formulas_in(spec: Any) -> list[str]:
-    if isinstance(spec, list | tuple):
+    if isinstance(spec, list):
         return list(dict.fromkeys(formula for item in spec for formula in formulas_in(item)))
     if isinstance(spec, schema.Random):
         return formulas_in([getattr(spec, kind) for kind in ARGUMENTS])

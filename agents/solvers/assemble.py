@@ -1,56 +1,60 @@
-"""Chooses a method's parts from its settings."""
+"""Chooses a method's parts from its settings. Every rank pays for imports, so some are lazy."""
 
 import math
 
-from agents.errors import InputError
-from agents.problem.agent import Agent, about
+from agents.errors import InputError, about
+from agents.problem.agent import Agent
 from agents.problem.user_code import UserCode
 
 from . import hessian, model
 from .inner import InnerSolver
-from .inner.accelerated import AcceleratedFlow
 from .inner.laplacian import LaplacianFlow
 from .inner.price import PriceNewton
 from .outer import Method
-from .plugin import UserInnerSolver, UserSubsolver
 from .regulariser import Adaptive, Fixed, Regulariser
 from .settings import InnerSettings, MethodSettings, OuterSettings
 from .sub import Subsolver
 from .sub.dgd import DGD
-from .sub.exact import ExactOverTree
-from .sub.tracking import GradientTracking
 
 _LINK_FAILURES = ("HANDLES_LINK_FAILURES", "network.failure")
 
 
-def inner_solver(settings: InnerSettings, limited: bool, links_fail: bool) -> InnerSolver:
+def _inner_solver(settings: InnerSettings, limited: bool, links_fail: bool) -> InnerSolver:
     if isinstance(settings.solver, UserCode):
+        from .plugin import UserInnerSolver
+
         plugin = UserInnerSolver(settings.solver, settings.delta, settings.options)
         if limited:
             plugin.require("HANDLES_LIMITS", "problem.limits")
         if links_fail:
             plugin.require(*_LINK_FAILURES)
         return plugin
-    solvers: dict[str, InnerSolver] = {
-        "laplacian": LaplacianFlow(settings.delta, settings.step, settings.max_rounds),
-        "accelerated": AcceleratedFlow(settings.delta, settings.max_rounds),
-        "price": PriceNewton(settings.delta, settings.max_rounds),
-    }
-    return solvers[settings.solver]
+    if settings.solver == "accelerated":
+        from .inner.accelerated import AcceleratedFlow
+
+        return AcceleratedFlow(settings.delta, settings.max_rounds)
+    if settings.solver == "price":
+        return PriceNewton(settings.delta, settings.max_rounds)
+    return LaplacianFlow(settings.delta, settings.step, settings.max_rounds)
 
 
 def _subsolver(settings: OuterSettings, links_fail: bool) -> Subsolver:
     if isinstance(settings.subsolver, UserCode):
+        from .plugin import UserSubsolver
+
         plugin = UserSubsolver(settings.subsolver, settings.options)
         if links_fail:
             plugin.require(*_LINK_FAILURES)
         return plugin
-    subsolvers: dict[str, Subsolver] = {
-        "dgd": DGD(settings.subsolver_rounds),
-        "tracking": GradientTracking(settings.subsolver_tolerance, settings.subsolver_rounds),
-        "exact": ExactOverTree(),
-    }
-    return subsolvers[settings.subsolver]
+    if settings.subsolver == "tracking":
+        from .sub.tracking import GradientTracking
+
+        return GradientTracking(settings.subsolver_tolerance, settings.subsolver_rounds)
+    if settings.subsolver == "exact":
+        from .sub.exact import ExactOverTree
+
+        return ExactOverTree()
+    return DGD(settings.subsolver_rounds)
 
 
 def _regulariser(settings: MethodSettings, agent: Agent) -> Regulariser:
@@ -68,7 +72,7 @@ def _regulariser(settings: MethodSettings, agent: Agent) -> Regulariser:
 def assemble(settings: MethodSettings, agent: Agent, links_fail: bool) -> Method:
     hessians = {"partial": hessian.partial, "exact": hessian.exact}
     return Method(
-        inner_solver(settings.inner, agent.limited, links_fail),
+        _inner_solver(settings.inner, agent.limited, links_fail),
         hessian.none if settings.model == "gradient" else hessians[settings.outer.hessian],
         model.cubic if settings.model == "cubic" else model.newton,
         _subsolver(settings.outer, links_fail),

@@ -7,8 +7,7 @@ newton     gᵀs + ½sᵀHs + η/2‖s‖²
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
 
-@dataclass(frozen=True)
-class LocalModel:
+class LocalModel(NamedTuple):
     """m(x) = gᵀs + ½sᵀ·hessian·s + ρ/6‖s‖³ with s = x − centre. `hessian` includes ηI."""
 
     centre: Floats

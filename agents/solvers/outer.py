@@ -1,6 +1,5 @@
 """One outer iteration of DiSCRN, or of the methods it is compared with."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,7 @@ from .settings import OuterSettings
 from .sub import Subsolver
 
 
-@dataclass(frozen=True)
-class Method:
+class Method(NamedTuple):
     inner: InnerSolver
     hessian: HessianRule
     model: ModelRule

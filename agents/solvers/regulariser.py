@@ -1,7 +1,6 @@
 """The weight of a model's regulariser (ρ or η): fixed, or adapted by trying steps out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -37,8 +36,7 @@ class Regulariser(Protocol):
     ) -> Decision: ...
 
 
-@dataclass(frozen=True)
-class Fixed:
+class Fixed(NamedTuple):
     first_weight: float
 
     def decide(
@@ -47,8 +45,7 @@ class Fixed:
         return Decision(propose(weight), weight, weight)
 
 
-@dataclass(frozen=True)
-class Adaptive:
+class Adaptive(NamedTuple):
     """Accepts a step if the batch's cost falls by a tenth of what the model promised.
 
     Otherwise ρ grows and the step is tried again, on the same batch. ρ shrinks after a step that

@@ -1,14 +1,12 @@
 """A method as the scenario describes it to one agent."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from agents.problem.randomness import Value
 from agents.problem.user_code import UserCode
 
 
-@dataclass(frozen=True)
-class InnerSettings:
+class InnerSettings(NamedTuple):
     solver: str | UserCode
     delta: float
     step: float | str
@@ -16,8 +14,7 @@ class InnerSettings:
     options: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class OuterSettings:
+class OuterSettings(NamedTuple):
     iterations: int
     tolerance: float | None
     batch: int
@@ -30,8 +27,7 @@ class OuterSettings:
     options: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class MethodSettings:
+class MethodSettings(NamedTuple):
     """A plain dispatch is a method without a model."""
 
     label: str

@@ -1,16 +1,13 @@
 """What one agent knows about the graph and its own links."""
 
-from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.float64]]
 
 
-@dataclass(frozen=True)
-class Neighbourhood:
+class Neighbourhood(NamedTuple):
     """An agent's neighbours, its place in the spanning tree, and the graph's public constants."""
 
     agent: int
@@ -24,8 +21,7 @@ class Neighbourhood:
     lambda_n: float
 
 
-@dataclass(frozen=True)
-class LinkQuality:
+class LinkQuality(NamedTuple):
     failure: float = 0.0  # share of rounds in which the link is down
     burst: float | None = None  # mean length of an outage; None for independent rounds
     loss: float = 0.0  # chance that one message is lost
@@ -34,8 +30,7 @@ class LinkQuality:
     bandwidth: float = float("inf")
 
 
-@dataclass(frozen=True)
-class Imperfections:
+class Imperfections(NamedTuple):
     """One agent's share of an imperfect network."""
 
     seed: int

@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .channel import Channel
 from .neighbourhood import Floats, Neighbourhood
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from .wire import Wire
 
 
@@ -41,7 +42,7 @@ class Network:
         self.mixing_row[0] += 1
         self._wire = wire
         self._place = place
-        self._upwards = () if place.parent is None else (place.parent,)
+        self._upwards = [] if place.parent is None else [place.parent]
         self._channels: dict[tuple[str, int], Channel] = {}
         self._tree_rounds = self._messages = self._bytes = 0
 
@@ -51,7 +52,7 @@ class Network:
             self._channels[purpose, width] = self._open_channel(width)
         return self._channels[purpose, width]
 
-    def mix(self, values: ArrayLike) -> Floats:
+    def mix(self, values: "ArrayLike") -> Floats:
         """One round: this agent's row of W·values. W is symmetric and doubly stochastic."""
         own = np.asarray(values, dtype=float)
         channel = self.channel(own.size, "mix")
@@ -65,7 +66,7 @@ class Network:
         laplacian_of, lambda_n = self.channel(1, "mix").laplacian_of, self.lambda_n
         return lambda value: value - laplacian_of(value) / lambda_n
 
-    def flood_max(self, values: ArrayLike) -> Floats:
+    def flood_max(self, values: "ArrayLike") -> Floats:
         """The largest of each value over all agents, after `diameter` rounds."""
         own = np.asarray(values, dtype=float)
         channel = self.channel(own.size, "flood")
@@ -99,7 +100,7 @@ class Network:
         self._tree_rounds += self._place.tree_depth
         return message
 
-    def sum(self, values: ArrayLike) -> Floats:
+    def sum(self, values: "ArrayLike") -> Floats:
         """The sum over all agents, identical at each of them to the last bit."""
         own = np.asarray(values, dtype=float)
         return self.from_root(self.to_root(own.ravel()), own.size).reshape(own.shape)

@@ -3,7 +3,6 @@
 import os
 import pickle
 import signal
-import socket
 import sys
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
@@ -47,7 +46,7 @@ class World:
         self.hosts: list[str] = []
 
     def find_hosts(self) -> None:
-        self.hosts = self._waiter.hosts = self.broadcast(self.gather(socket.gethostname()))
+        self.hosts = self._waiter.hosts = self.broadcast(self.gather(os.uname().nodename))
 
     def set_timeout(self, seconds: float) -> None:
         self._waiter.timeout = seconds
@@ -97,8 +96,10 @@ class World:
         old.abandon()
         self.wire = Wire(self._comm, self._waiter, old.generation + 1)
         self.wire.rank_of = old.rank_of
-        reports = self.gather(failure and (not isinstance(failure, Stopped), self._agent, failure))
-        first: Failure = self.broadcast(min(filter(None, reports))[2] if self.leads else None)
+        reports = self.gather(
+            (failure is None, not isinstance(failure, Stopped), self._agent, failure)
+        )
+        first: Failure = self.broadcast(min(reports)[-1] if self.leads else None)
         return first
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:

@@ -1,15 +1,13 @@
 """Inner solvers: each returns a split p with Σp conserved and ‖p − p*‖ ≤ Δ for every sample."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from agents.problem.inner import InnerProblem
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
 
-@dataclass(frozen=True)
-class InnerSolution:
+class InnerSolution(NamedTuple):
     p: Floats
     price: Floats  # this agent's view of the common marginal cost
     certificate: float  # its largest value over the agents bounds ‖p − p*‖ / Δ; NaN if unproven

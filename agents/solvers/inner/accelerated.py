@@ -1,6 +1,6 @@
 """Laplacian flow with Chebyshev momentum.
 
-    v⁺ = (wₜ − 1)v − wₜηL∇ₚf,    p⁺ = p + v⁺,    η = 2/(θλₙ + ωλ₂)
+    v⁺ = βₜv − ηₜL∇ₚf,    p⁺ = p + v⁺
 
 Every v sums to zero over the agents, so Σp is conserved. The rounds needed grow with the square
 root of θλₙ/(ωλ₂), where the plain flow's grow with the ratio itself.
@@ -8,8 +8,8 @@ root of θλₙ/(ωλ₂), where the plain flow's grow with the ratio itself.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain, islice, repeat
+from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,40 +22,43 @@ from .certificate import Certificate, Spectrum, flood_spectrum, round_limit, wat
 from .laplacian import step_size
 
 
-def chebyshev_weights(spectrum: Spectrum) -> Iterator[float]:
-    radius = (spectrum.high - spectrum.low) / (spectrum.high + spectrum.low)
-    yield 1.0
-    weight = 2.0
-    while True:
+def schedule(spectrum: Spectrum) -> Iterator[tuple[float, float]]:
+    """The momentum βₜ and the step ηₜ of each round."""
+    eta, root = step_size("auto", spectrum), math.sqrt(spectrum.high / spectrum.low)
+    # The first residual is mostly rough, and short plain steps smooth it faster than momentum.
+    yield from repeat((0.0, 1 / spectrum.high), int(min(root / 2, 1e9)))
+    yield 0.0, eta
+    radius, weight = 1 - eta * spectrum.low, 2.0
+    for _ in range(int(min(20 * root, 1e9))):
         weight = 1 / (1 - radius**2 * weight / 4)
-        yield weight
+        yield weight - 1, weight * eta
+    # Momentum can cycle on a cost that is not quadratic. It should long have arrived by now, so
+    # the plain flow, which always converges, takes over.
+    yield from repeat((0.0, eta))
 
 
-@dataclass(frozen=True)
-class AcceleratedFlow:
+class AcceleratedFlow(NamedTuple):
     delta: float
     max_rounds: int | None = None
 
     def solve(self, problem: InnerProblem, network: Network) -> InnerSolution:
         spectrum = flood_spectrum(problem, network)
-        eta = step_size("auto", spectrum)
-        # Momentum can cycle on a cost that is not quadratic. If it has not arrived when it long
-        # should have, the plain flow, which always converges, takes over.
-        patience = int(min(20 * math.sqrt(spectrum.high / spectrum.low), 1e9))
-        weights = chain(islice(chebyshev_weights(spectrum), patience), repeat(1.0))
-        limit = self.max_rounds or round_limit(spectrum.contraction(eta), network)
+        contraction = spectrum.contraction(step_size("auto", spectrum))
+        limit = self.max_rounds or round_limit(contraction, network)
         certificate = Certificate(problem, network, spectrum, self.delta)
         channel = certificate.channel
         p, velocity = problem.load.copy(), np.zeros(problem.size)
         try:
-            for testing, weight in zip(certificate.rounds(limit), weights, strict=False):
+            for testing, (beta, eta) in zip(
+                certificate.rounds(limit), schedule(spectrum), strict=False
+            ):
                 problem.gradient(p, channel.outbox)
                 if not problem.quadratic:
                     watch(problem, p, channel.outbox)
-                move = channel.combine(weight * eta * network.laplacian_row)
+                move = channel.combine(eta * network.laplacian_row)
                 if testing:
-                    certificate.test(p, move, weight * eta)
-                velocity *= weight - 1
+                    certificate.test(p, move, eta)
+                velocity *= beta
                 velocity -= move
                 p += velocity
         except RoundLimit as error:

@@ -1,6 +1,6 @@
 """The paper's Laplacian flow:  p⁺ = p − ηL∇ₚf(x, p)."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from agents.errors import InputError
 from agents.problem.inner import InnerProblem
@@ -24,8 +24,7 @@ def step_size(step: float | str, spectrum: Spectrum) -> float:
     return float(step)
 
 
-@dataclass(frozen=True)
-class LaplacianFlow:
+class LaplacianFlow(NamedTuple):
     delta: float
     step: float | str = "auto"
     max_rounds: int | None = None

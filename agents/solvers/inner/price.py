@@ -5,7 +5,7 @@ sign, and their sizes add up to the imbalance r = total − Σpᵢ(λ). Sharing 
 conserves the total and leaves ‖p − p*‖ ≤ √2·|r|. That needs no bounds on the curvature.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ _MOST_PASSES = 400
 _SEARCHING = -1.0  # sent in place of a certificate
 
 
-@dataclass(frozen=True)
-class PriceNewton:
+class PriceNewton(NamedTuple):
     """With `delta` None it solves to rounding error, for measurement."""
 
     delta: float | None

@@ -4,7 +4,7 @@ It runs for a set number of rounds: its updates become small long before it has 
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ def default_rounds(lambda_2: float, lambda_n: float) -> int:
     return max(200, math.ceil(20 * lambda_n / lambda_2 - 1e-6))
 
 
-@dataclass(frozen=True)
-class DGD:
+class DGD(NamedTuple):
     rounds: int | None = None
 
     def minimise(self, model: LocalModel, network: Network) -> Floats:

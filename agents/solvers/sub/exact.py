@@ -5,7 +5,6 @@ H + μI ⪰ 0. All agents start from one x and end with one x, so their models s
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
 
-@dataclass(frozen=True)
 class ExactOverTree:
     def minimise(self, model: LocalModel, network: Network) -> Floats:
         d = model.centre.size
@@ -29,15 +27,13 @@ class ExactOverTree:
 def global_step(g: Floats, hessian: Floats, rho: float) -> Floats:
     eigenvalues, vectors = np.linalg.eigh(hessian)
     if rho > 0:
-        step: Floats = vectors @ _cubic_step(vectors.T @ g, eigenvalues, rho)
-        return step
+        return np.asarray(vectors @ _cubic_step(vectors.T @ g, eigenvalues, rho))
     if eigenvalues[0] <= 0:
         raise RunError(
             f"the Newton model has no minimum: its curvature is {eigenvalues[0]:.6g}, so the "
             "method diverges. Raise eta, or use the cubic model."
         )
-    step = -vectors @ (vectors.T @ g / eigenvalues)
-    return step
+    return np.asarray(-vectors @ (vectors.T @ g / eigenvalues))
 
 
 def _cubic_step(g: Floats, eigenvalues: Floats, rho: float) -> Floats:
@@ -56,7 +52,7 @@ def _cubic_step(g: Floats, eigenvalues: Floats, rho: float) -> Floats:
     if not too_long(low):
         # The hard case: g has no part along the lowest curvature, yet the step must go that way.
         step = np.where(shifted > 0, -g / np.where(shifted > 0, shifted, 1.0), 0.0)
-        step[0] += math.sqrt(max(0.0, (2 * floor / rho) ** 2 - step @ step))
+        step[0] += math.sqrt(max(0.0, (2 * floor / rho) ** 2 - float(step @ step)))
         return step
     for _ in range(64):
         middle = math.sqrt(low) * math.sqrt(high)

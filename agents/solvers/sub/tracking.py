@@ -5,7 +5,7 @@ y follows the agents' mean gradient, so the step need not shrink and agreement c
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ from agents_comm.network import Network
 from .dgd import default_rounds
 
 
-@dataclass(frozen=True)
-class GradientTracking:
+class GradientTracking(NamedTuple):
     tolerance: float
     rounds: int | None = None
 

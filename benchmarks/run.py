@@ -1,0 +1,192 @@
+"""Measures discrn side by side with its yardsticks, and prints the ratios.
+
+python benchmarks/run.py [PART ...]     parts: rounds solvers start run growth scale
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from agents import Results, Scenario, load_results
+from agents.cluster.mpiexec import Mpiexec
+
+HERE = Path(__file__).resolve().parent
+NONCONVEX, EV = (str(HERE.parent / "scenarios" / f"{n}.yaml") for n in ("nonconvex", "ev-charging"))
+ONLY_DISCRN = ["--set", "methods={discrn: {rho: 50}}"]
+
+Row = tuple[str, float, str, str]  # the measure, its ratio, the target, and what it came from
+
+
+def mpi(ranks: int, *python: str, **environment: str) -> str:
+    command = Mpiexec.find().command(ranks, None, list(python))
+    environment = {**os.environ, **command.environment, **environment}
+    return subprocess.run(
+        command.words, env=environment, stdout=subprocess.PIPE, text=True, check=True
+    ).stdout
+
+
+def round_times(ranks: int, scenario: str, repeats: int, *more: str) -> dict[str, float]:
+    """Milliseconds for each kind of round."""
+    output = mpi(ranks, str(HERE / "rounds.py"), scenario, str(repeats), *more)
+    return {name: 1e3 * seconds for name, seconds in json.loads(output.splitlines()[-1]).items()}
+
+
+def ratio(name: str, top: float, bottom: float, target: str, unit: str) -> Row:
+    return name, top / bottom, target, f"{top:.4g} ÷ {bottom:.4g} {unit}"
+
+
+def timed_run(*arguments: str) -> tuple[dict[str, float], Results | None]:
+    with tempfile.TemporaryDirectory() as folder:
+        log, output = Path(folder, "readings"), Path(folder, "run.h5")
+        words = [*arguments, "-o", str(output), "--quiet"] if arguments else []
+        began = time.time()
+        mpi(40, str(HERE / "timed_rank.py"), *words, BENCHMARK_READINGS=str(log))
+        wall = time.time() - began
+        ranks = [json.loads(line) for line in log.read_text().splitlines()]
+        readings = {name: max(rank[name] for rank in ranks) for name in ranks[0]}
+        readings |= {"wall": wall, "start": readings["first round"] - began}
+        readings |= {f"median {name}": median(rank[name] for rank in ranks) for name in ranks[0]}
+        readings["work"] = readings.get("end", 0) - readings["first round"]
+        return readings, load_results(output) if arguments else None
+
+
+def rounds() -> Iterator[Row]:
+    ms = round_times(40, NONCONVEX, 9, "disropt")
+    yield ratio(
+        "mean round of the paper's solvers ÷ bare exchange",
+        ms["iteration"],
+        ms["bare"],
+        "≤ 2.5",
+        "ms",
+    )
+    yield ratio("  Laplacian round ÷ bare exchange", ms["laplacian"], ms["bare"], "", "ms")
+    yield ratio("  DGD round ÷ bare exchange of one number", ms["dgd"], ms["bare one"], "", "ms")
+    if "disropt dgd" not in ms:
+        print("DISROPT is left out: install the extra `benchmark`.", file=sys.stderr)
+        return
+    yield ratio(
+        "DISROPT's consensus round ÷ our Laplacian round",
+        ms["disropt consensus"],
+        ms["laplacian"],
+        "≥ 10",
+        "ms",
+    )
+    yield ratio("DISROPT's DGD round ÷ ours", ms["disropt dgd"], ms["dgd"], "≥ 10", "ms")
+
+
+def solvers() -> Iterator[Row]:
+    cubic = {"model": "cubic", "rho": 50}
+    flows = {"paper": cubic, "accelerated": cubic | {"inner": {"solver": "accelerated"}}}
+    more = {
+        "tree": cubic | {"inner": {"solver": "price"}, "outer": {"subsolver": "exact"}},
+        "tracking": cubic | {"outer": {"subsolver": "tracking"}},
+    }
+    base = Scenario.load(NONCONVEX)
+    here = (
+        base.with_values({"methods": flows | more, "outer.iterations": 12}).run(quiet=True).methods
+    )
+    total = {label: (m.inner_rounds + m.outer_rounds).mean() for label, m in here.items()}
+    ends = " and ".join(f"{here[label].mean_x[-1, 0]:.4f}" for label in ("paper", "tree"))
+    yield ratio(
+        "rounds an iteration, paper ÷ price + exact",
+        total["paper"],
+        total["tree"],
+        "≥ 10",
+        f"rounds; x = {ends}",
+    )
+    outer = (here[label].outer_rounds.mean() for label in ("tracking", "paper"))
+    left = " and ".join(f"{here[label].disagreement[-1]:.1g}" for label in ("tracking", "paper"))
+    yield ratio("subsolver rounds, tracking ÷ dgd", *outer, "", f"rounds; disagreement {left}")
+    ring = {"graph": {"kind": "ring"}, "outer.subsolver": "exact", "outer.iterations": 6}
+    on_ring = base.with_values({"methods": flows} | ring).run(quiet=True).methods
+    for name, methods, target in (("", here, "≥ 1.8"), (", ring of 40", on_ring, "≥ 5")):
+        inner = (methods[label].inner_rounds.mean() for label in flows)
+        yield ratio(f"inner rounds, laplacian ÷ accelerated{name}", *inner, target, "rounds")
+
+
+def start() -> Iterator[Row]:
+    short = [NONCONVEX, *ONLY_DISCRN, "--set", "outer.iterations=1"]
+    pairs = [(timed_run(*short)[0]["start"], timed_run()[0]["start"]) for _ in range(5)]
+    yield ratio(
+        "start to first round ÷ starting bare ranks", *np.median(pairs, axis=0), "≤ 1.5", "s"
+    )
+
+
+def run() -> Iterator[Row]:
+    readings, results = timed_run(NONCONVEX)
+    assert results is not None
+    algorithm = sum(method.iteration_seconds.sum() for method in results.methods.values())
+    yield ratio(
+        "evaluation and output ÷ the nonconvex run",
+        readings["work"] - algorithm,
+        readings["wall"],
+        "≤ 0.15",
+        "s",
+    )
+    bare = timed_run()[0]["median peak"]
+    yield ratio(
+        "peak memory, an agent ÷ a bare rank", readings["median peak"], bare, "< 80 MB", "MB"
+    )
+    yield ratio("peak memory, the leader ÷ a bare rank", readings["peak"], bare, "< 80 MB", "MB")
+    yield ratio(
+        "  an agent's, with shared pages shared out ÷ peak",
+        readings["median share"],
+        readings["median peak"],
+        "",
+        "MB",
+    )
+
+
+def growth() -> Iterator[Row]:
+    def measure(iterations: int, batch: int) -> dict[str, float]:
+        sizes = ["--set", f"outer={{iterations: {iterations}, batch: {batch}}}"]
+        return timed_run(NONCONVEX, *ONLY_DISCRN, *sizes)[0]
+
+    base = measure(10, 20)
+    for name, larger in (("iterations", measure(100, 20)), ("batch", measure(10, 200))):
+        yield ratio(f"ten times the {name}: memory", larger["peak"], base["peak"], "flat", "MB")
+        yield ratio(
+            f"ten times the {name}: time", larger["work"], base["work"], "≤ 10", "s after start-up"
+        )
+
+
+def scale() -> Iterator[Row]:
+    for ranks in (10, 160):
+        ms = round_times(ranks, NONCONVEX, 3, f"agents={ranks}", f"graph.edge_count={3 * ranks}")
+        yield ratio(
+            f"{ranks} ranks: mean round ÷ bare exchange", ms["iteration"], ms["bare"], "", "ms"
+        )
+    ms = round_times(25, EV, 7)
+    yield ratio(
+        "EV, 1,200 numbers: Laplacian round ÷ bare exchange", ms["laplacian"], ms["bare"], "", "ms"
+    )
+    ms = round_times(2, NONCONVEX, 25, "agents=2", "graph.edge_count=1", "inner.step=proposition2")
+    yield ratio(
+        "a core for each of 2 ranks: Laplacian round ÷ bare",
+        1e3 * ms["laplacian"],
+        1e3 * ms["bare"],
+        "",
+        "µs",
+    )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (rounds, solvers, start, run, growth, scale)}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    print("| measure | ratio | target | from |\n|---|---|---|---|", flush=True)
+    for name in sys.argv[1:] or parts:
+        for measure, value, target, source in parts[name]():
+            print(f"| {measure} | {value:.3g} | {target} | {source} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
