@@ -33,6 +33,8 @@ def imperfections(
     seed = seed if spec.seed is None else spec.seed
     special = {}
     for index, link in enumerate(spec.links or ()):
+        if findings.broken("network", "links", index, "between"):
+            continue
         with findings.at("network", "links", index):
             a, b = sorted(_agent(end, names) for end in link.between)
             if not graph.has_edge(a, b):

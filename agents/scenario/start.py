@@ -1,6 +1,7 @@
 """An agent opens its private files and checks its own problem; then the whole is checked."""
 
 import hashlib
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -133,12 +134,13 @@ def check_reports(plan: Plan, reports: list[Report]) -> None:
     by_error: dict[str, list[Report]] = {}
     for report in reports:
         if report.error:
-            by_error.setdefault(report.error, []).append(report)
+            # The same fault shows with other numbers at each agent.
+            by_error.setdefault(re.sub(r"= \S+", "", report.error), []).append(report)
     errors = []
-    for error, group in by_error.items():
+    for group in by_error.values():
         others = f" and {len(group) - 1} more" if len(group) > 1 else ""
         errors.append(
-            f"{plan.source}: {agent_title(group[0].agent, group[0].name)}{others}: {error}"
+            f"{plan.source}: {agent_title(group[0].agent, group[0].name)}{others}: {group[0].error}"
         )
     if errors:
         raise all_at_once(errors, most=5)

@@ -24,6 +24,8 @@ def parse_yaml(text: str, shown_as: str) -> tuple[Any, dict[Key, int]]:
         _check_depth(text, shown_as)
         node = yaml.compose(text, _Parser)
     except yaml.YAMLError as error:
+        if "nesting depth" in str(error):  # the parser reads ahead, and may notice first
+            raise _too_deep(shown_as) from None
         raise InputError(_explain(error, text, shown_as)) from None
     builder = _Builder(shown_as)
     return (None if node is None else builder.build(node, ())), builder.lines

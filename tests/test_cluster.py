@@ -1,0 +1,115 @@
+"""Three hosts in network namespaces, with ssh between them and no shared folder."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import h5py
+import pytest
+
+from agents import load_results
+from support import (
+    DISCRN,
+    ROOT,
+    assert_same_iterates,
+    call,
+    finish,
+    iterations_in,
+    one_message,
+    run,
+    scenario,
+    started,
+    wait_for,
+    write,
+)
+
+RING = scenario(
+    {
+        "agents": 6,
+        "graph": {"edges": [[0, 3], [3, 1], [1, 4], [4, 2], [2, 5], [5, 0]]},
+        "problem.parameters": {"a": {"uniform": [1, 3]}, "d": 1},
+        "outer.iterations": 60,
+    }
+)
+RUN = [DISCRN, "run", "scenario.yaml", "-o", "run.h5", "--hostfile", "../hostfile"]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder = folder
+        self.home = folder / "node1"
+        self._environment = {"DISCRN_CLUSTER": str(folder)}
+
+    def start(self, *words):
+        return started([ROOT / "launch/test-cluster", *words], "/", self._environment)
+
+    def do(self, *words):
+        return call([ROOT / "launch/test-cluster", *words], "/", self._environment)
+
+    def leftovers(self):
+        names = (
+            self.do("on", f"node{i}", "sh", "-c", "cat /proc/[0-9]*/comm").stdout for i in (1, 2, 3)
+        )
+        return [
+            name
+            for text in names
+            for name in text.split()
+            if name.startswith(("python", "prte", "hydra"))
+        ]
+
+
+@pytest.fixture
+def cluster():
+    with tempfile.TemporaryDirectory() as parent:
+        hosts = Cluster(Path(parent, "cluster"))
+        up = hosts.do("up", "3")
+        if up.returncode and any(
+            why in up.stderr for why in ("need root", "is missing", "not available")
+        ):
+            pytest.skip(up.stderr.strip())
+        try:
+            assert up.returncode == 0, up.stderr
+            yield hosts
+        finally:
+            hosts.do("down")
+
+
+@pytest.mark.portable
+def test_three_hosts_give_the_one_machine_iterates(cluster, tmp_path):
+    write(cluster.home, RING)
+    assert cluster.do("on", "node1", DISCRN, "doctor", "--hostfile", "../hostfile").returncode == 0
+    done = cluster.do("on", "node1", *RUN)
+    assert "3 hosts; 3 of 6 edges (50%) cross the network" in done.stdout, done.stderr
+    assert_same_iterates(load_results(cluster.home / "run.h5"), run(tmp_path, RING))
+    assert not any((cluster.folder / "node2").iterdir()) and not cluster.leftovers()
+
+
+def test_private_files_pin_agents_to_their_hosts(cluster):
+    homes = ["node3", "node3", "node2", "node1", "node1", "node2"]
+    for agent, host in enumerate(homes):
+        (cluster.folder / host / f"agent-{agent}.csv").write_text(f"d\n{agent}\n")
+    private = {
+        "problem.parameters.d": None,
+        "problem.table": "agent-{agent}.csv",
+        "outer.iterations": 1,
+    }
+    write(cluster.home, scenario(private, RING))
+    assert cluster.do("on", "node1", *RUN).returncode == 0
+    with h5py.File(cluster.home / "run.h5") as file:
+        assert list(file["agents/hosts"].asstr()) == homes
+
+
+def test_a_dead_host_is_named_and_the_run_resumes_without_it_or_its_disk(cluster, tmp_path):
+    write(cluster.home, RING)
+    with cluster.start("on", "node1", *RUN, "--timeout", "4") as job:
+        wait_for(lambda: iterations_in(cluster.home / "run.h5") >= 2 or job.poll() is not None)
+        cluster.do("kill", "node3")
+        done = finish(job)
+    assert done.returncode == 1 and "on host node3" in one_message(done)
+    shutil.rmtree(cluster.folder / "node3/run.h5.agents")
+    doctor = cluster.do("on", "node1", DISCRN, "doctor", "--hostfile", "../hostfile")
+    assert doctor.returncode == 2 and "node3 does not answer" in doctor.stdout
+    (cluster.home / "two").write_text("node1:1\nnode2:1\n")
+    assert cluster.do("on", "node1", *RUN, "--resume", "--hostfile", "two").returncode == 0
+    assert_same_iterates(load_results(cluster.home / "run.h5"), run(tmp_path, RING))
+    wait_for(lambda: not cluster.leftovers(), 60)

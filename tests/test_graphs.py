@@ -1,0 +1,170 @@
+"""Graph kinds and files, their constants, and seating agents on hosts."""
+
+import itertools
+import shlex
+import socket
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from agents import InputError
+from agents.cluster.hostfile import Host, read_hostfile, share_out
+from agents.cluster.placement import Crowded, partition
+from agents.scenario.topology import neighbourhoods
+from dense import laplacian_of
+from support import ROOT, discrn, plan_of, scenario, write
+
+ANY_SIZE = {"problem.parameters": {"a": 1, "d": 1}}
+PATH = [[0, 2], [1, 3], [2, 3]]
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 12])
+@pytest.mark.parametrize(
+    "kind", ["random", "ring", "path", "star", "complete", "grid", "small-world", "geometric"]
+)
+def test_every_kind_is_connected_with_true_constants_and_a_shallow_tree(tmp_path, kind, n):
+    plan = plan_of(tmp_path, ANY_SIZE | {"agents": n, "graph": {"kind": kind}})
+    graph = nx.empty_graph(n)
+    graph.add_edges_from(plan.edges.tolist())
+    places = [own.place for own in plan.slices]
+    tree = nx.empty_graph(n)
+    tree.add_edges_from((place.agent, child) for place in places for child in place.children)
+    root = next(place.agent for place in places if place.parent is None)
+    assert nx.is_tree(tree) and all(graph.has_edge(*edge) for edge in tree.edges)
+    assert places[0].tree_depth == nx.eccentricity(tree, root) == nx.radius(graph)
+    assert places[0].diameter == nx.diameter(graph)
+    if n > 1:
+        expected = np.linalg.eigvalsh(laplacian_of(plan.edges, n))[[1, -1]]
+        np.testing.assert_allclose([places[0].lambda_2, places[0].lambda_n], expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("edges", [59, 65, 180])
+def test_a_random_graph_has_exactly_its_edge_count(tmp_path, edges):
+    plan = plan_of(
+        tmp_path, ANY_SIZE | {"agents": 60, "graph": {"kind": "random", "edge_count": edges}}
+    )
+    assert len(plan.edges) == edges and nx.is_connected(nx.Graph(plan.edges.tolist()))
+
+
+@pytest.mark.parametrize(
+    "graph", [nx.cycle_graph(1100), nx.random_regular_graph(4, 1100, seed=1), nx.star_graph(1100)]
+)
+def test_large_graphs_get_the_same_constants_by_sparse_methods(graph):
+    place = neighbourhoods(graph)[0]
+    expected = nx.laplacian_spectrum(graph)[[1, -1]]
+    np.testing.assert_allclose([place.lambda_2, place.lambda_n], expected, rtol=1e-8)
+    assert place.diameter == nx.diameter(graph, usebounds=True)
+
+
+def as_graphml(graph):
+    return "\n".join(nx.generate_graphml(graph))
+
+
+NAMED = nx.relabel_nodes(nx.Graph(PATH), dict(enumerate(["Ann", "Bo b", "Cy", "Di"])))
+FILES = {
+    "plain": ("0 2\n1 3\n2 3\n", None),
+    "from one": ("# links\n1\t3\n2\t4\n3\t4 # last\n", "numbered from 1"),
+    "csv": ("Our links\nSource;Target;Weight\n0;2;1,5\n1;3;1\n2;3;2\n", "weights"),
+    "other headings": ("left,right\n0,2\n1,3\n2,3\n", None),
+    "networkx": ("0 2 {}\n1 3 {}\n2 3 {}\n3 2 {}\n1 1 {}\n", "2 repeated"),
+    "named": ("from,to\nann,Cy\nBo b,Di\nCy,Di\n", None),
+    "graphml": (as_graphml(NAMED), None),
+    "directed graphml": (as_graphml(nx.DiGraph(PATH)), "directed"),
+    "gml": ("\n".join(nx.generate_gml(NAMED)), None),
+    "gml with numbers": ("\n".join(nx.generate_gml(nx.Graph(PATH))), None),
+}
+
+
+@pytest.mark.parametrize("form", FILES)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_graph_files_are_read_and_any_treatment_is_stated(tmp_path, form, encoding):
+    text, note = FILES[form]
+    (tmp_path / "net").write_text(text, encoding=encoding)
+    (tmp_path / "t.csv").write_text("name,q\nAnn,1\nBo b,1\nCy,1\nDi,1\n")
+    plan = plan_of(tmp_path, {"graph": {"file": "net"}, "problem.table": "t.csv"})
+    assert plan.edges.tolist() == PATH
+    assert [note in text for text in plan.notes] == [True] * bool(note)
+
+
+def test_a_graph_can_give_the_agents_count_and_names(tmp_path):
+    plan = plan_of(
+        tmp_path, ANY_SIZE | {"agents": None, "graph": {"edges": [["u", "v"], ["v", "w"]]}}
+    )
+    assert [own.name for own in plan.slices] == ["u", "v", "w"]
+    assert (
+        plan_of(tmp_path, ANY_SIZE | {"agents": None, "graph": {"edges": [[1, 2], [2, 3]]}}).size
+        == 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("0 1\n1 2\n2 7\n", "node 7"),
+        ("0 1\n1\n", "line 2"),
+        ("<graphml>", "not valid GraphML"),
+        ("graph [", "not valid GML"),
+        ("", "no edges"),
+        ("0 1\n1 2\n", "3 cannot reach"),
+    ],
+)
+def test_faulty_graph_files(tmp_path, text, words):
+    (tmp_path / "net").write_text(text)
+    with pytest.raises(InputError, match=words):
+        plan_of(tmp_path, {"graph": {"file": "net"}})
+
+
+def crossing(graph, host_of):
+    return sum(host_of[a] != host_of[b] for a, b in graph.edges)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_seating_respects_pins_and_is_near_the_best(seed):
+    graph = nx.connected_watts_strogatz_graph(9, 4, 0.5, seed=seed)
+    allowed = np.ones((9, 3), dtype=bool)
+    allowed[0], allowed[1] = [False, False, True], [True, False, True]
+    host_of = partition([list(graph[agent]) for agent in range(9)], [4, 3, 2], allowed)
+    assert np.bincount(host_of).tolist() == [4, 3, 2] and allowed[range(9), host_of].all()
+    seatings = set(itertools.permutations([0, 0, 0, 0, 1, 1, 1, 2, 2]))
+    best = min(crossing(graph, seats) for seats in seatings if allowed[range(9), seats].all())
+    assert crossing(graph, host_of) <= best + 1
+
+
+def test_a_shuffled_ring_is_cut_once_for_each_host_and_too_many_pins_are_refused():
+    ring = nx.cycle_graph(np.random.default_rng(0).permutation(60).tolist())
+    neighbours, allowed = [list(ring[agent]) for agent in range(60)], np.ones((60, 4), dtype=bool)
+    assert crossing(ring, partition(neighbours, [15] * 4, allowed)) == 4
+    allowed[:16, 1:] = False
+    with pytest.raises(Crowded):
+        partition(neighbours, [15] * 4, allowed)
+
+
+def test_both_shipped_hostfiles_say_the_same():
+    expected = [Host("node1", 16), Host("node2", 16), Host("node3", 8)]
+    assert [read_hostfile(str(ROOT / "hostfiles" / n)) for n in ("openmpi", "mpich")] == [
+        expected
+    ] * 2
+
+
+@pytest.mark.parametrize(
+    "line", ["-oProxyCommand=x", "a slots=0", "a slots=two", "a b", "a;b", "# only"]
+)
+def test_a_faulty_hostfile_is_refused(tmp_path, line):
+    (tmp_path / "hosts").write_text(line)
+    with pytest.raises(InputError, match="hosts"):
+        read_hostfile(str(tmp_path / "hosts"))
+
+
+def test_ranks_follow_slots_and_this_machine_leads(monkeypatch):
+    monkeypatch.setattr("agents.cluster.hostfile.is_local", lambda name: name == "b")
+    assert share_out([Host("a", 30), Host("b", 10)], 8) == [Host("b", 2), Host("a", 6)]
+    assert share_out([Host("a", 1)], 5) == [Host(socket.gethostname(), 1), Host("a", 4)]
+
+
+def test_a_dry_run_prints_a_line_that_a_shell_reads_back(tmp_path):
+    (tmp_path / "hosts").write_text("localhost slots=99\n")
+    path = write(tmp_path, scenario(), "it's $(here).yaml")
+    words = shlex.split(discrn(tmp_path, "run", path, "--hostfile", "hosts", "--dry-run").stdout)
+    assert str(path) in words and "localhost:4" in words and words[words.index("-n") + 1] == "4"
+    assert not list(tmp_path.glob("*.h5"))
