@@ -37,7 +37,7 @@ def read(folder, text, *overrides, encoding="utf-8"):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_yaml_as_people_save_it(tmp_path, encoding, newline):
-    plan = read(tmp_path, TEXT.replace("\n", newline), encoding=encoding)
+    plan = read(tmp_path, TEXT.replace("\n", newline).replace("x0: ", "x0:\xa0"), encoding=encoding)
     method = plan.slices[0].methods[0]
     assert (plan.name, plan.slices[0].problem.x0) == ("2024", 0.001)
     assert [own.problem.parameters["a"] for own in plan.slices] == [1, 25, 10]

@@ -53,6 +53,9 @@ SAME = {
     ),
     "other name heading": CLEAN.replace("name", "charger"),
     "typographic minus": CLEAN.replace("-", "−"),
+    "accounting minus": CLEAN.replace("-2", "(2)"),
+    "trailing minus": CLEAN.replace("-2", "2-"),
+    "full-width digits": CLEAN.replace("1.5", "１．５"),
     "xlsx": workbook(CELLS),
     "xlsx with a cover": workbook([["Read me"]], [["Fleet"], [], *([None, *row] for row in CELLS)]),
 }
@@ -85,12 +88,13 @@ def test_each_form_gives_the_clean_files_result(tmp_path, form):
         ("a,d,a\n1,2,3\n1,2,3\n", "unclear which column"),
         (CLEAN.replace("Zoë", "Зоя").encode("cp1251"), "code page"),
         ("a,d\n", "no rows"),
+        (CLEAN.replace("d\n", "d\n-,kW,kW\n"), "line 2 holds no number"),
         ("", "no rows"),
         (b"PK\x03\x04 broken", "not a readable xlsx"),
         (workbook(CELLS, CELLS), "fit equally well"),
         (workbook([*CELLS, ["Ed", "=1+1", 2]]), "needs its result saved"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_doubt_is_a_message_and_never_a_guess(tmp_path, content, words):
     with pytest.raises(InputError, match=words):
@@ -134,6 +138,18 @@ def test_recorded_columns_find_their_agents(tmp_path, content):
     (tmp_path / "pv.csv").write_text(content)
     slices = read(tmp_path, CLEAN, {"problem.chi": {"recorded": "pv.csv"}}).slices
     assert [own.problem.chi.arguments[0].tolist() for own in slices] == [[1], [2], [3], [4]]
+
+
+def test_gaps_in_recorded_columns_lose_no_other_value(tmp_path):
+    (tmp_path / "pv.csv").write_text("w,x,y,z\n,2,3,4\n5,6,7,8\n9,10,11,12\n")
+    slices = plan_of(tmp_path, {"problem.chi": {"recorded": "pv.csv"}}).slices
+    assert [own.problem.chi.arguments[0].tolist() for own in slices[:2]] == [[5, 9], [2, 6, 10]]
+
+
+def test_a_terminal_that_knows_only_ascii_does_not_stop_a_run(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert run(tmp_path, scenario({"name": "Zoë"})).name == "Zoë"
+    discrn(tmp_path, "check", "scenario.yaml")
 
 
 AUDIT = """

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 
-from agents.runtime.messages import complain
+from agents.runtime.messages import complain, tolerate_any_terminal
 from agents.runtime.options import add_run_arguments, add_scenario_arguments
 from agents.version import VERSION
 from agents_comm.errors import Failure, Stopped
@@ -78,9 +78,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # λ₂ must not stop an ASCII terminal
+    tolerate_any_terminal()
     parsed = make_parser().parse_args(arguments)
     try:
         parsed.action(parsed)

@@ -9,7 +9,7 @@ from agents.study.grid import describe_values
 from agents.study.reader import Sweep, SweepPoint
 from agents_comm.neighbourhood import Floats
 
-from .style import DASHES, colours
+from .style import DASHES, colours, short
 
 # Runs that differ in these keys minimise different functions, so their F cannot be compared.
 _CHANGES_F = ("problem", "agents", "evaluate")
@@ -28,6 +28,10 @@ class Curve:
     def label(self) -> str:
         return f"{self.method}, {self.setting}" if self.setting else self.method
 
+    @property
+    def caption(self) -> str:
+        return short(self.label) + f" ({self.failures} failed)" * bool(self.failures)
+
     def stacked(self, name: str) -> Floats:
         """(seeds, iterations + 1), with NaN past the end of a shorter run."""
         columns = [history[name] for history in self.histories]
@@ -38,6 +42,13 @@ class Curve:
 
     def finals(self, name: str) -> Floats:
         return np.array([history[name][-1] for history in self.histories], dtype=float)
+
+
+def setting_of(point: SweepPoint) -> str:
+    """The varied values, under the last part of their keys where that tells them apart."""
+    brief = {key.rpartition(".")[2]: value for key, value in point.values.items()}
+    clear = len(brief) == len(point.values) and not any(map(str.isdecimal, brief))
+    return describe_values(brief if clear else point.values)
 
 
 def _instance(point: SweepPoint) -> str:
@@ -58,7 +69,7 @@ def make_curves(sweep: Sweep) -> list[Curve]:
     labels = list(dict.fromkeys(label for p in sweep.points for label in p.results.methods))
     curves: dict[tuple[str, str], Curve] = {}
     for point in sweep.points:
-        setting, run = describe_values(point.values), point.results
+        setting, run = setting_of(point), point.results
         refused = [] if run.methods or run.status != "failed" else labels
         for label in [*run.methods, *refused]:
             curve = curves.setdefault((label, setting), Curve(label, setting))

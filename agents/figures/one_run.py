@@ -10,7 +10,16 @@ from matplotlib.figure import Figure
 from agents.results.reader import Results
 from agents_comm.neighbourhood import Floats
 
-from .style import DASHES, add_legend, colours, logarithmic, panels, short, whole_numbers
+from .style import (
+    DASHES,
+    add_legend,
+    colours,
+    logarithmic,
+    panels,
+    short,
+    spans_decades,
+    whole_numbers,
+)
 
 _MOST_COMPONENTS, _MOST_METHODS, _MOST_NAMES = 4, 6, 60
 
@@ -83,7 +92,7 @@ def allocation(run: Results, split: Split) -> Figure:
 
 def horizon(run: Results, split: Split) -> Figure:
     n, steps = split.p.shape
-    signals = list(run.signals.items())[:3]
+    signals = list(run.signals.items())[:2]
     series = [*signals, ("marginal cost", split.price), ("total of p", split.p.sum(axis=0))]
     heights = [1] * len(series) + [2.5]
     figure, axes = panels(len(heights), size=(8, 1.7), sharex=True, height_ratios=heights)
@@ -106,16 +115,20 @@ def horizon(run: Results, split: Split) -> Figure:
 
 def certificate(run: Results) -> Figure:
     figure, ((panel,),) = panels(1, size=(7, 3.2))
-    handles = []
+    handles, bounds = [], np.empty(0)
     for index, (method, colour) in enumerate(
         zip(run.methods.values(), colours(len(run.methods)), strict=True)
     ):
         bound = np.maximum(method.certificate, 1e-16)
+        bounds = np.append(bounds, bound[np.isfinite(bound)])
         handles += panel.plot(bound, color=colour, ls=DASHES[index % len(DASHES)], marker=".")
     handles.append(panel.axhline(1, color="black", linewidth=1))
-    logarithmic(panel)
+    if spans_decades(np.append(bounds, 1)):
+        logarithmic(panel)
+    else:
+        panel.set_ylim(0, 1.05)
     panel.set_ylabel("proven bound on ‖p − p*‖ ÷ Δ")
     whole_numbers(panel, "outer iteration")
-    add_legend(figure, handles, [*run.methods, "the guarantee"])
+    add_legend(figure, handles, [*map(short, run.methods), "the guarantee"])
     figure.suptitle(f"{short(run.name)}: the inner solver's certificate")
     return figure

@@ -8,11 +8,10 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from agents.errors import InputError
 from agents.results.reader import Results
-from agents.study.grid import describe_values
 from agents.study.reader import Sweep
 
-from .curves import Curve
-from .style import add_legend, colours, logarithmic, panels, short, whole_numbers
+from .curves import Curve, setting_of
+from .style import add_legend, colours, logarithmic, panels, short, spans_decades, whole_numbers
 
 _AXES = {
     "iterations": ("iteration", "outer iteration"),
@@ -35,34 +34,31 @@ def _draw(axes: Axes, curves: list[Curve], against: str, quantity: str) -> None:
     """The median over seeds, in a band from the least to the most."""
     column, label = _AXES[against]
     drawn = [curve for curve in curves if curve.histories]
-    for curve in drawn:
-        x, y = np.nanmedian(curve.stacked(column), axis=0), curve.stacked(quantity)
-        marker = "o" if len(x) < 3 else ""
-        axes.plot(x, np.nanmedian(y, axis=0), color=curve.colour, ls=curve.dashes, marker=marker)
     values = np.concatenate([[np.nan], *(curve.stacked(quantity).ravel() for curve in drawn)])
     positive = values[values > 0]
-    wide = positive.size and np.nanmin(values) > 0 and positive.max() > 100 * positive.min()
-    use_log = bool(wide if quantity == "objective" else positive.size)
+    use_log = spans_decades(positive) and not (values < 0).any()
+    for curve in drawn:
+        x, y = np.nanmedian(curve.stacked(column), axis=0), curve.stacked(quantity)
+        if use_log:  # zero has no place on the axis: x⁰'s is left out, and later ones go lowest
+            y[y[:, 0] == 0, 0] = np.nan
+            y = np.maximum(y, positive.min())
+        marker = "o" if len(x) < 3 else ""
+        axes.plot(x, np.nanmedian(y, axis=0), color=curve.colour, ls=curve.dashes, marker=marker)
+        if len(y) > 1:
+            low, high = np.nanmin(y, axis=0), np.nanmax(y, axis=0)
+            axes.fill_between(x, low, high, color=curve.colour, alpha=0.15, linewidth=0)
     if use_log:
         logarithmic(axes)
     elif not np.nan_to_num(values).any():
         text = "exactly zero throughout" if np.isfinite(values).any() else "not measured"
         axes.text(0.5, 0.6, text, transform=axes.transAxes, ha="center", color="0.35")
         axes.set_yticks([0])
-    bottom = axes.get_ylim()[0] if use_log else -np.inf
-    for curve in drawn:
-        if len(curve.histories) > 1:
-            x, y = np.nanmedian(curve.stacked(column), axis=0), curve.stacked(quantity)
-            low, high = (np.maximum(edge(y, axis=0), bottom) for edge in (np.nanmin, np.nanmax))
-            axes.fill_between(x, low, high, color=curve.colour, alpha=0.15, linewidth=0)
-    if use_log:
-        axes.set_ylim(bottom=bottom)
     axes.set(xlabel=label, ylabel=_QUANTITIES[quantity])
     ends = [np.median(curve.finals(column)) for curve in drawn]
     if against == "iterations":
         whole_numbers(axes, label)
         return
-    if ends and 0 < 20 * min(ends) < max(ends):
+    if spans_decades(np.array(ends)):
         logarithmic(axes, "x")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(4))
@@ -72,20 +68,17 @@ def _draw(axes: Axes, curves: list[Curve], against: str, quantity: str) -> None:
 
 def _finish(figure: Figure, curves: list[Curve], title: str) -> Figure:
     handles = [Line2D([], [], color=curve.colour, ls=curve.dashes) for curve in curves]
-    labels = [
-        curve.label + f" ({curve.failures} failed)" * bool(curve.failures) for curve in curves
-    ]
-    add_legend(figure, handles, labels)
+    add_legend(figure, handles, [curve.caption for curve in curves])
     seeds = max(len(curve.histories) for curve in curves)
     figure.suptitle(short(title) + f": median and range over {seeds} seeds" * (seeds > 1))
     return figure
 
 
 def paper(curves: list[Curve], run: Results, against: str) -> Figure:
-    """The paper's figures: F and the disagreement, below the signals if there are any."""
+    """The paper's figures: F and the disagreement, below the first signal if there is one."""
     if against == "time" and not _has_clock(curves):
         raise InputError("the run has no simulated time. Give its scenario a network.latency.")
-    signals = list(run.signals.items())[:3]
+    signals = list(run.signals.items())[:1]
     figure, axes = panels(2 + len(signals), size=(7.0, 2.4))
     for row, (name, values) in zip(axes, signals, strict=False):
         row[0].stairs(values, baseline=None, color="0.2", linewidth=1.5)
@@ -113,7 +106,7 @@ def dispatch_curves(sweep: Sweep) -> list[Curve]:
     """A plain dispatch as a curve of one point."""
     curves: dict[str, Curve] = {}
     for point in sweep.points:
-        setting = describe_values(point.values)
+        setting = setting_of(point)
         curve = curves.setdefault(setting, Curve("dispatch", setting, colour=colours(1)[0]))
         if done := point.results.dispatch:
             numbers = (done.mean_cost, done.inner_rounds, done.simulated_seconds)
@@ -132,20 +125,21 @@ def outcome(curves: list[Curve], run: Results) -> Figure:
     shown["rounds"] = "communication rounds"
     if _has_clock(curves):
         shown["simulated_seconds"] = "simulated time (s)"
-    figure, axes = panels(1, len(shown), (9.5 / len(shown), 0.6 + 0.28 * len(curves)), sharey=True)
+    labels = [curve.caption for curve in curves]
+    width = 2.7 + 0.08 * max(map(len, labels)) / len(shown)
+    figure, axes = panels(1, len(shown), (width, 0.8 + 0.28 * len(curves)), sharey=True)
     for panel, (name, label) in zip(axes[0], shown.items(), strict=True):
         values = np.concatenate([curve.finals(name) for curve in curves])
         positive = values[values > 0]
-        wide = name != "objective" and positive.size and positive.max() > 20 * positive.min()
+        wide = name != "objective" and spans_decades(positive)
         floor = positive.min() / 3 if wide else -np.inf
         for row, curve in enumerate(curves):
             finals = np.maximum(curve.finals(name), floor)
             panel.plot(finals, np.full(finals.size, row), "o", color=curve.colour, alpha=0.6)
-        panel.xaxis.set_major_locator(MaxNLocator(4))
+        panel.xaxis.set_major_locator(MaxNLocator(3))
         if wide:
             logarithmic(panel, "x")
         panel.set_xlabel(label + "\n(zero is drawn leftmost)" * bool(wide and (values <= 0).any()))
-    labels = [short(c.label) + f" ({c.failures} failed)" * bool(c.failures) for c in curves]
     axes[0, 0].set_yticks(range(len(curves)), labels)
     axes[0, 0].set_ylim(len(curves) - 0.5, -0.5)
     figure.suptitle(f"{short(run.name)}: a dot for each seed")

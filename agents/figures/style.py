@@ -62,23 +62,23 @@ def panels(
 
 
 def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    labels = [short(label) for label in labels]
     if labels:
         columns = max(1, int(figure.get_figwidth() / (0.6 + 0.085 * max(map(len, labels)))))
         figure.set_figheight(figure.get_figheight() + 0.22 * ((len(labels) - 1) // columns))
         figure.legend(handles, labels, loc="outside lower center", ncols=min(columns, len(labels)))
 
 
+def spans_decades(values: np.ndarray) -> bool:
+    """Whether a log axis would help."""
+    return bool(values.size and 0 < 20 * values.min() < values.max())
+
+
 def logarithmic(axes: Axes, which: str = "y") -> None:
     """A log axis whose labels need no TeX."""
     (axes.set_yscale if which == "y" else axes.set_xscale)("log", nonpositive="mask")
     axis = axes.yaxis if which == "y" else axes.xaxis
-    low, high = axis.get_view_interval()
     axis.set_major_formatter(lambda value, _: f"{value:g}")
-    few_decades = 0 < low < high < 30 * low
-    axis.set_minor_formatter(
-        lambda value, _: f"{value:g}" if few_decades and f"{value:e}"[0] in "25" else ""
-    )
+    axis.set_minor_formatter("")
 
 
 def whole_numbers(axes: Axes, label: str) -> None:

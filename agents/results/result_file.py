@@ -36,6 +36,8 @@ class Contents:
         group.attrs.update(self.attributes)
         for name, value in self.datasets.items():
             texts = isinstance(value, list)
+            if (parent := name.rpartition("/")[0]) and parent not in group:
+                group.create_group(parent, track_order=True)
             group.create_dataset(name, data=value, dtype=h5py.string_dtype() if texts else None)
 
     @property

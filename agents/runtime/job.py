@@ -11,7 +11,7 @@ import numpy as np
 from agents_comm.environment import foreign_launcher, launched_as
 from agents_comm.errors import Failure, Silence, as_failure
 
-from .messages import NO_MPI, complain
+from .messages import NO_MPI, complain, tolerate_any_terminal
 
 if TYPE_CHECKING:
     from agents_comm.world import World
@@ -20,6 +20,7 @@ _DEFAULT_TIMEOUT = 120.0
 
 
 def run_job(work: Callable[["World"], None], timeout: float | None) -> int:
+    tolerate_any_terminal()
     size, rank = launched_as()
     try:
         from agents_comm.library import library_name

@@ -15,6 +15,13 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
+def tolerate_any_terminal() -> None:
+    """A λ or an agent's name must not stop a run whose terminal cannot show it."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+
+
 def complain(message: str) -> None:
     sys.stderr.write(f"{ERROR_PREFIX}{printable(message)}\n")
     sys.stderr.flush()

@@ -23,6 +23,7 @@ _FILE_OVERHEAD_BYTES = 20_000
 _SEARCH_PASSES = 6  # typical of the price solver with limits or a cost that is not quadratic
 
 
+@np.errstate(all="ignore")
 def check(document: Document, skip_absent: bool = False) -> str:
     """A description of the run, or an `InputError` with all that is wrong."""
     plan = make_plan(document, thorough=True)
@@ -67,7 +68,7 @@ def _check_totals(plan: Plan, started: list[Started]) -> None:
     """On the first batch, as the run will draw it."""
     if not started[0].agent.limited:
         return
-    batch, sums = plan.slices[0].methods[0].outer.batch, 0.0 * np.zeros((4, 1))
+    batch, sums = plan.slices[0].methods[0].outer.batch, np.zeros((4, 1))
     for own in started:
         problem = own.agent.inner_problem(own.agent.x0, own.agent.draw_chi(batch, "batch"))
         sums = sums + np.array([problem.load, problem.lower, problem.upper, abs(problem.load)])
@@ -119,12 +120,7 @@ def _file_bytes(plan: Plan) -> int:
     total = _FILE_OVERHEAD_BYTES + len(plan.resolved) + sum(map(len, plan.inputs.values()))
     for method in plan.slices[0].methods:
         shape = Shape(np.size(problem.x0 or 0), method.recorded_samples, problem.steps)
-        with np.errstate(all="ignore"):
-            one, two = (
-                sum(
-                    np.asarray(v).nbytes for v in stored_row(blank_record(shape).repeat(n)).values()
-                )
-                for n in (1, 2)
-            )
+        rows = (stored_row(blank_record(shape).repeat(agents)) for agents in (1, 2))
+        one, two = (sum(np.asarray(value).nbytes for value in row.values()) for row in rows)
         total += (one + (two - one) * (plan.size - 1)) * max(method.outer.iterations, 1) + 10_000
     return total

@@ -29,6 +29,7 @@ class Document:
     @classmethod
     def read(cls, path: str, overrides: Sequence[str] = ()) -> "Document":
         text = decode(read_bytes(path, path, bounds.SCENARIO_BYTES), path).text
+        text = text.replace("\xa0", " ")  # as pasted from a web page
         data, lines = parse_yaml(text, path)
         if not isinstance(data, dict):
             raise InputError(

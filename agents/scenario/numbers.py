@@ -12,6 +12,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = str.maketrans("−–－＋．，", "---+.,")
 _INFINITY = re.compile(r"[-+]?(inf|infinity)", re.IGNORECASE)
 
 
@@ -19,7 +20,9 @@ def readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark with which it is a number."""
     if isinstance(cell, float) or _INFINITY.fullmatch(cell):
         return dict.fromkeys(_PATTERNS, float(cell))
-    text = cell.replace("−", "-").replace("–", "-").removeprefix("'")
+    text = cell.translate(_PLAIN).removeprefix("'")
+    if accounting := re.fullmatch(r"\((.+)\)|(.+)-", text):
+        text = f"-{accounting[1] or accounting[2]}"
     return {
         mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
         for mark, pattern in _PATTERNS.items()

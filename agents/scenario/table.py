@@ -27,6 +27,10 @@ def _filled(row: Row) -> int:
     return sum(cell != "" for cell in row.cells)
 
 
+def _mostly_numbers(row: Row) -> bool:
+    return 2 * sum(bool(readings(cell)) for cell in row.cells) > _filled(row)
+
+
 class Table:
     """`wanted` are headings to look for; what stands above the row that has them is a title."""
 
@@ -55,10 +59,18 @@ class Table:
         usual = Counter(map(_filled, rows)).most_common(1)[0][0] if rows else 0
         for index, row in enumerate(rows):
             if _filled(row) >= usual and any(map(readings, row.cells)):
+                while index and _mostly_numbers(rows[index - 1]):  # data with gaps
+                    index -= 1
                 return index - 1 if index and _filled(rows[index - 1]) >= usual - 1 else None
         return 0 if rows else None
 
     def _check_rows(self) -> None:
+        numeric = [any(map(readings, row.cells)) for row in self.rows[:2]]
+        if numeric == [False, True]:
+            raise InputError(
+                f"{self.source.shown_as}, line {self.rows[0].line} holds no number. If it gives "
+                "units, move them into the header, as in 'p_max (kW)'."
+            )
         for row in self.rows:
             where = f"{self.source.shown_as}, line {row.line}"
             # Text to the right of the table is a remark, but a number there has been pushed out.

@@ -10,7 +10,7 @@ from agents_comm.neighbourhood import Floats
 from .batch import Batch, Solved
 
 _MOST_TRIALS = 16
-_GROWTH, _SHRINKAGE = 4.0, 0.5
+_GROWTH, _SHRINKAGE = 4.0, 0.2
 _SMALLEST_RHO = 1e-8
 
 
