@@ -87,8 +87,14 @@ class Proposition2(NamedTuple):
 class Experiments:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self._loaded: dict[str, list[SweepPoint]] = {}
 
     def _sweep(self, name: str, scenario: str, values: dict, axes: dict) -> list[SweepPoint]:
+        if name not in self._loaded:
+            self._loaded[name] = self._run(name, scenario, values, axes)
+        return self._loaded[name]
+
+    def _run(self, name: str, scenario: str, values: dict, axes: dict) -> list[SweepPoint]:
         output = self._folder / f"{name}.h5"
         words = ["sweep", str(SCENARIOS / f"{scenario}.yaml"), "-o", str(output), "--resume"]
         for key, value in values.items():

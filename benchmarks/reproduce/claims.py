@@ -1,0 +1,255 @@
+"""Turns the experiments into a measurement and a verdict for each of the paper's claims."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from experiments import ROUNDS, SEEDS, WORST_ROUNDS, Experiments, Proposition2, Quadratics
+
+from agents import MethodResults, SweepPoint
+
+NEAR, NEAR_EV = 0.02, 0.01
+LABELS = ("discrn", "newton", "gradient")
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
+
+
+class Finding(NamedTuple):
+    claim: str
+    verdict: str
+    measured: str
+    detail: Table
+
+
+def grouped(points: Iterable[SweepPoint]) -> dict[tuple, list[SweepPoint]]:
+    groups = defaultdict(list)
+    for point in points:
+        groups[tuple(point.values.values())].append(point)
+    return groups
+
+
+def spread(values: Iterable[float], form: str = ".0f") -> str:
+    """The median, and the range."""
+    low, middle, high = min(values := list(values)), np.median(values), max(values)
+    text = [format(v, form) if np.isfinite(v) else "never" for v in (middle, low, high)]
+    return f"{text[0]} ({text[1]} to {text[2]})"
+
+
+def arrival(distances: np.ndarray, near: float) -> float:
+    """The first iteration from which the run stays near."""
+    far = np.flatnonzero(~(distances <= near))
+    return np.inf if far.size and far[-1] == len(distances) - 1 else far.max(initial=-1) + 1
+
+
+class Claims:
+    def __init__(self, experiments: Experiments) -> None:
+        self.runs = experiments
+        self._minimisers = {
+            "nonconvex": experiments.minimisers("nonconvex", [-1.2, 1.2]),
+            "ev-charging": experiments.minimisers("ev-charging", [0]),
+        }
+
+    def distances(self, point: SweepPoint, label: str) -> np.ndarray:
+        """From the agents' mean x to the nearest minimiser of F; infinite once a run has failed."""
+        run = point.results
+        minimisers, method = self._minimisers[run.name][run.seed], run.methods[label]
+        distances = np.abs(method.mean_x - minimisers).min(axis=1)
+        return np.append(distances, np.inf) if method.status == "failed" else distances
+
+    def _arrivals(self, points: list[SweepPoint], label: str, near: float = NEAR) -> np.ndarray:
+        return np.array([arrival(self.distances(point, label), near) for point in points])
+
+    def _paper_runs(self) -> list[SweepPoint]:
+        return [*self.runs.paper_from(0.3), *self.runs.paper_from(2)]
+
+    def iterations(self) -> Finding:
+        rows, ratios = [], []
+        for solvers, points in (("paper", self._paper_runs()), ("tree", self.runs.more_starts())):
+            for (x0,), group in grouped(points).items():
+                counts = [self._arrivals(group, label) for label in LABELS]
+                ratios.append([np.median(counts[0] / other) for other in counts[1:]])
+                shares = [f"{share:.2f}" for share in ratios[-1]]
+                rows.append([f"{x0:g}", solvers, *map(spread, counts), *shares])
+        low, high = np.min(ratios, axis=0), np.max(ratios, axis=0)
+        holding = sum(newton <= 1 / 2 and gradient <= 1 / 3 for newton, gradient in ratios)
+        return Finding(
+            "DiSCRN needs about half of Newton's iterations and a third of gradient's",
+            "holds" if holding == len(ratios) else f"holds from {holding} of {len(ratios)} starts",
+            f"{low[0]:.2f} to {high[0]:.2f} of Newton's and {low[1]:.2f} to {high[1]:.2f} of "
+            f"gradient's, over {len(ratios)} starts",
+            Table(["x⁰", "solvers", *LABELS, "÷ newton", "÷ gradient"], rows),
+        )
+
+    def stability(self) -> Finding:
+        columns = {"paper, x⁰ = 0.3": self.runs.weights(paper_solvers=True)}
+        for (x0,), group in grouped(self.runs.weights(paper_solvers=False)).items():
+            columns[f"tree, x⁰ = {x0:g}"] = group
+        arrived = {
+            (label, name): int(np.isfinite(self._arrivals(group, label)).sum())
+            for name, group in columns.items()
+            for label in group[0].results.methods
+        }
+        labels = sorted({label for label, _ in arrived}, key=lambda s: (s[0], -float(s.split()[1])))
+        rows = [[label, *(str(arrived.get((label, c), "–")) for c in columns)] for label in labels]
+
+        def lowest(model: str, column: str) -> float:
+            stable = [k for (k, c), count in arrived.items() if c == column and count == len(SEEDS)]
+            return min((float(k.split()[1]) for k in stable if k.startswith(model)), default=np.inf)
+
+        near = {
+            model: lowest(model, "paper, x⁰ = 0.3") for model in ("gradient", "newton", "cubic")
+        }
+        far = {model: lowest(model, "tree, x⁰ = 3") for model in near}
+        for_eta = near["gradient"] >= 50 and near["newton"] >= 25
+
+        def told(found: dict[str, float]) -> str:
+            symbols = {"gradient": "η_g", "newton": "η_H", "cubic": "ρ"}
+            return ", ".join(
+                f"{symbols[model]} = {value:g}" if value < np.inf else f"no {symbols[model]} tried"
+                for model, value in found.items()
+            )
+
+        return Finding(
+            "η_g = 100 and η_H = 50 are about the lowest stable values; ρ near 0.1 is still stable",
+            f"{verdict(for_eta)} for η; {verdict(near['cubic'] <= 0.1)} for ρ",
+            f"lowest values at which every seed arrives: from x⁰ = 0.3, {told(near)}; from "
+            f"x⁰ = 3, {told(far)}",
+            Table(["model and weight", *columns], rows),
+        )
+
+    def batch_and_delta(self) -> Finding:
+        errors = {
+            key: np.array([np.sqrt(np.mean(self.distances(p, "discrn")[-4:] ** 2)) for p in group])
+            for key, group in grouped(self.runs.batches_and_deltas()).items()
+        }
+        near = {key: int((own <= NEAR).sum()) for key, own in errors.items()}
+        rows = [[f"{s}", f"{d:g}", spread(errors[s, d], ".2g"), str(near[s, d])] for s, d in errors]
+        most = 0.8 * len(SEEDS)
+        return Finding(
+            "S near 1 needs Δ near 0.1, while S near 1,000 converges even with Δ near 100",
+            f"{verdict(near[1, 0.1] >= most > near[1, 1])} for S = 1; "
+            f"{verdict(near[1000, 100] >= most)} for S = 1,000",
+            "; ".join(
+                f"S = {batch:,} arrives in "
+                + ", ".join(
+                    f"{n} seeds at Δ = {d:g}" for (s, d), n in near.items() if s == batch and d >= 1
+                )
+                for batch in (1, 1000)
+            ),
+            Table(["S", "Δ", "distance over the last 4 iterations", "seeds that arrive"], rows),
+        )
+
+    def disagreement(self) -> Finding:
+        rows, lowest = [], []
+        for (x0,), group in grouped(self._paper_runs()).items():
+            ends = np.array(
+                [[p.results.methods[k].disagreement[-1] for k in LABELS] for p in group]
+            )
+            lowest.append(ends[:, :1] < ends[:, 1:])
+            rows.append([f"{x0:g}", *(spread(column, ".2g") for column in ends.T)])
+        below = np.concatenate(lowest)
+        return Finding(
+            "DiSCRN ends with less disagreement than the other two",
+            f"{verdict(below[:, 1].mean() >= 0.8)} against gradient; "
+            f"{verdict(below[:, 0].mean() >= 0.8)} against Newton",
+            f"less than gradient's in {below[:, 1].sum()} of {len(below)} runs, less than Newton's "
+            f"in {below[:, 0].sum()}",
+            Table(["x⁰", *LABELS], rows),
+        )
+
+    def ev(self) -> Finding:
+        paper, tree = self.runs.ev(paper_solvers=True), self.runs.ev(paper_solvers=False)
+        arrivals = {label: self._arrivals(tree, label, NEAR_EV) for label in LABELS}
+        rows, fits = [], []
+        for label in LABELS:
+            rates, own_fits = zip(
+                *(linear_fit(self.distances(p, label)) for p in paper), strict=True
+            )
+            fits += own_fits if label != "discrn" else []
+            fit = "too few steps" if label == "discrn" else f"{min(own_fits):.4f}"
+            rows.append([label, spread(arrivals[label]), spread(rates, ".3g"), fit])
+        ahead = sum(
+            self.distances(p, "discrn")[10] < min(self.distances(p, k)[10] for k in LABELS[1:])
+            for p in paper
+        )
+        fastest = (arrivals["discrn"] < np.minimum(arrivals["newton"], arrivals["gradient"])).all()
+        counts = ", ".join(f"{label} {np.median(own):.0f}" for label, own in arrivals.items())
+        return Finding(
+            "In the EV scenario DiSCRN is fastest, and convergence is linear",
+            verdict(fastest and ahead == len(paper) and min(fits) > 0.99),
+            f"iterations to arrive: {counts}; the distance shrinks by a steady factor",
+            Table(
+                [
+                    "method",
+                    "iterations to arrive (tree)",
+                    "factor per iteration (paper)",
+                    "lowest R² of the fit",
+                ],
+                rows,
+            ),
+        )
+
+    def guarantees(self) -> Finding:
+        ratios = defaultdict(list)
+        for seed in SEEDS:
+            known, methods = Proposition2.of(seed), self.runs.proposition2(seed).methods
+            for label, method in methods.items():
+                kind, rounds = label.split()
+                start = method.chi[0, :, :, 0] + 40 * np.eye(40, 1)
+                start = known.worst_start[:, None] if kind == "worst" else start
+                first, last = (
+                    np.linalg.norm(known.costs.errors(p), axis=0)
+                    for p in (start, method.p[0, :, :, 0])
+                )
+                ratios[kind, int(rounds)].append((last / (first * known.rate ** int(rounds))).max())
+        rows = [
+            [f"{kind} p⁰", f"{rounds:,}", f"{max(own):.7f}", str(sum(r > 1 + 1e-9 for r in own))]
+            for (kind, rounds), own in ratios.items()
+        ]
+        usual = max(max(ratios["usual", rounds]) for rounds in ROUNDS)
+        broken = int(
+            (np.max([ratios["worst", rounds] for rounds in WORST_ROUNDS], axis=0) > 1 + 1e-9).sum()
+        )
+        errors = np.concatenate(
+            [
+                stopping_errors(p.results.seed, m)
+                for p in self._paper_runs()
+                for m in p.results.methods.values()
+            ]
+        )
+        rate = (
+            "holds" if usual <= 1 and not broken else "holds from the paper's p⁰, not from every p⁰"
+        )
+        return Finding(
+            "Proposition 2's rate bounds the error, and the stopping test gives ‖p − p*‖ ≤ Δ",
+            f"the rate {rate if usual <= 1 else verdict(False)}; "
+            f"the test {verdict(errors.max() <= 0.1)}",
+            f"from the worst p⁰ the error exceeds the rate's bound in {broken} of {len(SEEDS)} "
+            f"seeds; the largest ‖p − p*‖ in {errors.size:,} certified splits is "
+            f"{errors.max() / 0.1:.2f} Δ",
+            Table(["start", "rounds", "largest error ÷ bound", "seeds above the bound"], rows),
+        )
+
+    def all(self) -> list[Finding]:
+        checks = (self.iterations, self.stability, self.batch_and_delta, self.disagreement, self.ev)
+        return [*(check() for check in checks), self.guarantees()]
+
+
+def verdict(holds: bool) -> str:
+    return "holds" if holds else "**does not hold**"
+
+
+def linear_fit(distances: np.ndarray) -> tuple[float, float]:
+    """The factor per iteration and R², over the iterations above the sampling noise."""
+    usable = max(2, int(np.argmax(np.append(distances, 0) < NEAR_EV)))
+    k, logs = np.arange(usable), np.log(distances[:usable])
+    return np.exp(np.polyfit(k, logs, 1)[0]), np.corrcoef(k, logs)[0, 1] ** 2
+
+
+def stopping_errors(seed: int, method: MethodResults) -> np.ndarray:
+    splits = zip(method.x, method.p[..., 0], strict=False)
+    return np.linalg.norm([Quadratics.at(seed, x).errors(p) for x, p in splits], axis=1).ravel()
