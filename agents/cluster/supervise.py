@@ -2,6 +2,7 @@
 
 import codecs
 import ctypes
+import itertools
 import os
 import shutil
 import signal
@@ -14,7 +15,7 @@ from contextlib import contextmanager, suppress
 from typing import IO, NamedTuple
 
 from agents.runtime.console import TERMINAL_VARIABLE
-from agents.runtime.messages import ERROR_PREFIX
+from agents.runtime.messages import CONTINUATION, ERROR_PREFIX
 
 from .mpiexec import Command
 
@@ -43,17 +44,17 @@ class _Errors:
         for raw in stream:
             line = raw.decode(errors="replace").rstrip()
             if line.startswith("-" * 40):
-                boxed, continues = not boxed, False
+                boxed = not boxed
             elif line.startswith(ERROR_PREFIX):
                 continues = not self.message
                 if continues:
                     self.message.append(line.removeprefix(ERROR_PREFIX))
                     self.reported_at = time.monotonic()
-            elif boxed or line.startswith("["):
+            elif continues and not boxed and line.startswith(CONTINUATION):
+                self.message.append(line.removeprefix(CONTINUATION))
+            elif boxed or self.message or line.startswith("[") or "help message" in line:
                 self.notices.append(line)
-            elif continues:
-                self.message.append(line)
-            elif not self.message:
+            else:
                 print(line, file=sys.stderr, flush=True)
 
 
@@ -125,17 +126,38 @@ def supervise(command: Command, environment: dict[str, str]) -> Outcome:
 
 def _watch(job: "subprocess.Popen[bytes]", signals: list[int], errors: _Errors) -> None:
     """Returns when the job has ended, or should have: mpiexec can wait for ever on a cut link."""
-    asked_at = None
-    while job.poll() is None:
+    asked_at = ranks_seen_at = None
+    for poll in itertools.count():
         now = time.monotonic()
         if signals and asked_at is None:
             job.send_signal(signal.SIGUSR1)
             asked_at = now
-        if asked_at and (now > asked_at + _SECONDS_TO_STOP or signals.count(signal.SIGINT) > 1):
-            return
-        if errors.reported_at and now > errors.reported_at + _SECONDS_AFTER_ERROR:
+        if poll % 50 == 0 and any(map(_is_rank, _processes_of(job))):
+            ranks_seen_at = now
+        overdue = (
+            (asked_at, 0 if signals.count(signal.SIGINT) > 1 else _SECONDS_TO_STOP),
+            (errors.reported_at, _SECONDS_AFTER_ERROR),
+            (ranks_seen_at if poll % 50 == 0 else None, _SECONDS_TO_STOP),
+        )
+        if job.poll() is not None or any(since and now > since + most for since, most in overdue):
             return
         time.sleep(0.02)
+
+
+def _processes_of(job: "subprocess.Popen[bytes]") -> Iterator[int]:
+    """Ranks and ssh clients have their own process groups, but share mpiexec's session."""
+    for entry in os.listdir("/proc") if os.path.isdir("/proc") else ():
+        with suppress(OSError):
+            if entry.isdecimal() and os.getsid(int(entry)) == job.pid:
+                yield int(entry)
+
+
+def _is_rank(process: int) -> bool:
+    try:
+        with open(f"/proc/{process}/cmdline", "rb") as words:
+            return words.read().startswith(os.fsencode(sys.executable))
+    except OSError:
+        return False
 
 
 def _end(job: "subprocess.Popen[bytes]") -> None:
@@ -145,8 +167,6 @@ def _end(job: "subprocess.Popen[bytes]") -> None:
             job.wait(timeout=4)
     job.kill()
     job.wait()
-    # Ranks and ssh clients have their own process groups, but share mpiexec's session.
-    for entry in os.listdir("/proc") if os.path.isdir("/proc") else ():
+    for process in _processes_of(job):
         with suppress(OSError):
-            if entry.isdecimal() and os.getsid(int(entry)) == job.pid:
-                os.kill(int(entry), signal.SIGKILL)
+            os.kill(process, signal.SIGKILL)

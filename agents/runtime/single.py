@@ -22,7 +22,7 @@ def run_single(world: "World", options: RunOptions, planner: Planner) -> None:
         if plan.size != world.size:
             raise InputError(
                 f"{options.scenario} has {plan.size} agents, but the job has {world.size} rank(s), "
-                f"and each agent needs its own. Run:\n  {_command(plan.size, options)}"
+                f"and each agent needs its own. Run:\n{_command(plan.size, options)}"
             )
         return plan
 

@@ -154,4 +154,8 @@ class World:
         """Exit at once, upon which mpiexec ends the others. MPI_Abort can block on a cut link."""
         sys.stdout.flush()
         sys.stderr.flush()
+        if len(set(self.hosts)) > 1:
+            from .daemon import end_launcher_if_it_lingers
+
+            end_launcher_if_it_lingers()
         os._exit(status)
