@@ -16,6 +16,7 @@ from statistics import median
 import numpy as np
 
 from agents import Results, Scenario, load_results
+from agents.cluster.hostfile import Host
 from agents.cluster.mpiexec import Mpiexec
 
 HERE = Path(__file__).resolve().parent
@@ -25,17 +26,19 @@ ONLY_DISCRN = ["--set", "methods={discrn: {rho: 50}}"]
 Row = tuple[str, float, str, str]  # the measure, its ratio, the target, and what it came from
 
 
-def mpi(ranks: int, *python: str, **environment: str) -> str:
-    command = Mpiexec.find().command(ranks, None, list(python))
+def mpi(ranks: int, *python: str, hosts: list[Host] | None = None, **environment: str) -> str:
+    command = Mpiexec.find().command(ranks, hosts, list(python))
     environment = {**os.environ, **command.environment, **environment}
     return subprocess.run(
         command.words, env=environment, stdout=subprocess.PIPE, text=True, check=True
     ).stdout
 
 
-def round_times(ranks: int, scenario: str, repeats: int, *more: str) -> dict[str, float]:
+def round_times(
+    ranks: int, scenario: str, repeats: int, *more: str, hosts: list[Host] | None = None
+) -> dict[str, float]:
     """Milliseconds for each kind of round."""
-    output = mpi(ranks, str(HERE / "rounds.py"), scenario, str(repeats), *more)
+    output = mpi(ranks, str(HERE / "rounds.py"), scenario, str(repeats), *more, hosts=hosts)
     return {name: 1e3 * seconds for name, seconds in json.loads(output.splitlines()[-1]).items()}
 
 
@@ -69,6 +72,8 @@ def rounds() -> Iterator[Row]:
     )
     yield ratio("  Laplacian round ÷ bare exchange", ms["laplacian"], ms["bare"], "", "ms")
     yield ratio("  DGD round ÷ bare exchange of one number", ms["dgd"], ms["bare one"], "", "ms")
+    claimed = round_times(40, NONCONVEX, 3, hosts=[Host("localhost", 40)])["iteration"]
+    yield ratio("mean round if 40 slots are claimed ÷ if not", claimed, ms["iteration"], "", "ms")
     if "disropt dgd" not in ms:
         print("DISROPT is left out: install the extra `benchmark`.", file=sys.stderr)
         return

@@ -19,7 +19,7 @@ problem:
   p_ref: 40                     # the agents' p add up to this plus their loads
   chi: {uniform: [0, 1.5]}      # each agent's random load
 inner: {delta: 0.1}             # every split is within this distance of the best one
-outer: {iterations: 60, batch: 20}
+outer: {iterations: 50, batch: 20}
 methods:                        # run in turn, on the same batches
   discrn: {rho: 50}
   gradient: {eta: 100}

@@ -105,6 +105,7 @@ def cost(p, a, unused=0.0):
 
 def solve(problem, network, delta):
     slope = 1 / problem.curvature(problem.load)
+    assert network.swap(network.agent).tolist() == list(network.neighbours)
     total, slopes = network.sum([problem.load, slope])
     return total * slope / slopes
 """

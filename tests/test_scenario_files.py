@@ -76,6 +76,7 @@ def test_faulty_yaml_is_refused_by_line(tmp_path, text, words):
     [
         ({"agents": 10**9}, "from 1 to 20,000"),
         ({"outer.batch": 10**7}, "past the limit"),
+        ({"agents": 99, "outer.batch": 10**6, "record.samples": 10**6}, "Record fewer"),
         ({"evaluate.samples": 10**9}, "past the limit"),
         ({"agents": 9000, "graph.kind": "complete"}, "past the limit"),
         ({"problem.cost": "p**2 + x*9**9**9"}, "not a finite number"),

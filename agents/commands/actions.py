@@ -7,8 +7,8 @@ from argparse import Namespace
 
 from agents import bounds
 from agents.errors import InputError
+from agents.runtime.arguments import options_of
 from agents.runtime.messages import printable
-from agents.runtime.options import RunOptions
 
 
 def _say(text: str) -> None:
@@ -60,7 +60,7 @@ def run(parsed: Namespace) -> None:
     from agents.scenario.document import Document
     from agents.scenario.load import make_plan
 
-    options, where = RunOptions.of(parsed), Where(parsed.hostfile, parsed.mpiexec)
+    options, where = options_of(parsed), Where(parsed.hostfile, parsed.mpiexec)
     plan = make_plan(Document.read(options.scenario, options.overrides))
     if parsed.dry_run:
         _say(str(run_command(plan, options, where)))
@@ -75,7 +75,7 @@ def sweep(parsed: Namespace) -> None:
     from agents.study.grid import make_points, parse_axes, parse_seeds
     from agents.study.sweep import csv_path, run_sweep
 
-    options, where = RunOptions.of(parsed, "-sweep"), Where(parsed.hostfile, parsed.mpiexec)
+    options, where = options_of(parsed, "-sweep"), Where(parsed.hostfile, parsed.mpiexec)
     seeds = None if parsed.seeds is None else parse_seeds(parsed.seeds)
     base = Document.read(options.scenario, options.overrides)
     points = make_points(base, parse_axes(parsed.vary), seeds)

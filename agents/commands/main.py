@@ -5,8 +5,8 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 
+from agents.runtime.arguments import add_run_arguments, add_scenario_arguments
 from agents.runtime.messages import complain, tolerate_any_terminal
-from agents.runtime.options import add_run_arguments, add_scenario_arguments
 from agents.version import VERSION
 from agents_comm.errors import Failure, Stopped
 

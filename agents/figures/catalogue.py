@@ -24,7 +24,9 @@ class Catalogue:
     def __init__(self, path: str, against: str = "iterations", point: int | None = None) -> None:
         self.sweep, self.is_sweep = load_as_sweep(path)
         if not self.sweep.points:
-            raise InputError(f"{path} has no finished point yet. Resume the sweep, or wait for it.")
+            raise InputError(
+                f"{path} has no finished point yet. Wait, or see the runs in {path}.points."
+            )
         self.point = self._choose(point, path)
         run = self.point.results
         self.curves = (

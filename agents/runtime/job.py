@@ -16,10 +16,10 @@ from .messages import NO_MPI, complain, tolerate_any_terminal
 if TYPE_CHECKING:
     from agents_comm.world import World
 
-_DEFAULT_TIMEOUT = 120.0
+_START_SECONDS = 300.0
 
 
-def run_job(work: Callable[["World"], None], timeout: float | None) -> int:
+def run_job(work: Callable[["World"], None]) -> int:
     tolerate_any_terminal()
     size, rank = launched_as()
     try:
@@ -34,9 +34,7 @@ def run_job(work: Callable[["World"], None], timeout: float | None) -> int:
     )
     if size > 1 and foreign_launcher(library_name()):
         return _refuse_alone(mismatch, rank)
-    # Starting takes long where many ranks share a core, and is not the silence that is meant.
-    start_timeout = max(timeout or 0, _DEFAULT_TIMEOUT) + size
-    world = World(start_timeout)
+    world = World(_START_SECONDS + size)  # the scenario's timeout applies after set-up
     if world.size == 1 and size > 1:
         return _refuse_alone(mismatch, rank)
     np.seterr(all="ignore")  # non-finite values are reported once, where they matter

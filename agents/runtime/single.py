@@ -9,15 +9,20 @@ from agents.scenario.plan import Plan
 from agents_comm.errors import Failure, Silence
 
 from .options import RESUME_VARIABLE, RunOptions
-from .planner import Planner
 from .session import is_passing, run_scenario
 
 if TYPE_CHECKING:
     from agents_comm.world import World
 
+    from .planner import Planner
 
-def run_single(world: "World", options: RunOptions, planner: Planner) -> None:
+
+def run_single(world: "World", given: RunOptions | None, planner: "Planner | None") -> None:
+    """Only the leader has the options and a planner."""
+    options: RunOptions = world.broadcast(given)
+
     def make_plan() -> Plan:
+        assert planner is not None
         plan = planner.plan()
         if plan.size != world.size:
             raise InputError(

@@ -57,7 +57,7 @@ def main() -> int:
     tune_process()
     from .job import run_job
 
-    return run_job(lambda world: _run_tasks(world, sys.argv[1], "--quiet" in sys.argv[2:]), None)
+    return run_job(lambda world: _run_tasks(world, sys.argv[1], "--quiet" in sys.argv[2:]))
 
 
 if __name__ == "__main__":

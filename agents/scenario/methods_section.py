@@ -69,6 +69,13 @@ class MethodsSection:
 
     def cut(self, n: int) -> list[list[MethodSettings]]:
         """Each agent's methods, with its own ρ or η only."""
+        most = max((common.recorded_samples for common in self._common), default=0)
+        if n * most * self._steps > bounds.RECORDED_PER_ITERATION:
+            self._findings.error(
+                ("record", "samples"),
+                f"{n:,} agents × {most:,} samples × {self._steps:,} time steps is past the limit "
+                f"of {bounds.RECORDED_PER_ITERATION:,}. Record fewer samples.",
+            )
         by_method = []
         for common, method in zip(self._common, self._methods.values(), strict=True):
             name = "rho" if method.model == "cubic" else "eta"

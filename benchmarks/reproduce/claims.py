@@ -170,7 +170,7 @@ class Claims:
                 *(linear_fit(self.distances(p, label)) for p in paper), strict=True
             )
             fits += own_fits if label != "discrn" else []
-            fit = "too few steps" if label == "discrn" else f"{min(own_fits):.4f}"
+            fit = "–" if label == "discrn" else f"{min(own_fits):.4f}"
             rows.append([label, spread(arrivals[label]), spread(rates, ".3g"), fit])
         ahead = sum(
             self.distances(p, "discrn")[10] < min(self.distances(p, k)[10] for k in LABELS[1:])
@@ -181,7 +181,8 @@ class Claims:
         return Finding(
             "In the EV scenario DiSCRN is fastest, and convergence is linear",
             verdict(fastest and ahead == len(paper) and min(fits) > 0.99),
-            f"iterations to arrive: {counts}; the distance shrinks by a steady factor",
+            f"iterations to arrive: {counts}; log distance fits a line with "
+            f"R² ≥ {np.floor(1e4 * min(fits)) / 1e4:.4f} for the slower two",
             Table(
                 [
                     "method",

@@ -14,5 +14,5 @@ def solve(
     p = problem.load.copy() if start is None else np.full(problem.size, start[network.agent])
     for _ in range(rounds):
         gradient = problem.gradient(p)
-        p -= eta * network.lambda_n * (gradient - network.mix(gradient))  # L = λₙ(I − W)
+        p -= eta * (gradient - network.swap(gradient)).sum(axis=0)
     return p

@@ -21,6 +21,9 @@ class Channel:
 
     Write to `outbox`, call `exchange`, read `inbox` (a row per neighbour). Behind the values
     travels one more number, the veto of `until_agreed`.
+
+    `combine` and `mix_number` repeat `exchange`'s two lines: where ranks share a core the caches
+    are cold in every round, and each Python call then costs a tenth of a bare exchange.
     """
 
     _HIDDEN_COLUMNS = 0
@@ -28,6 +31,7 @@ class Channel:
 
     def __init__(self, wire: "Wire", place: Neighbourhood, width: int) -> None:
         self._diameter = place.diameter
+        self._lambda_n = place.lambda_n
         self._table = np.zeros((1 + len(place.neighbours), width + 1 + self._HIDDEN_COLUMNS))
         self._combined = np.empty(self._table.shape[1])
         self._combined_values = self._combined[:width]
@@ -50,16 +54,18 @@ class Channel:
 
         The result is overwritten by the next call.
         """
-        self.exchange()
+        self._swap()
+        self.exchanges += 1
         weights.dot(self._table, self._combined)
         return self._combined_values
 
-    def laplacian_of(self, value: float) -> float:
-        """Exchange a single number, and return the sum of its differences to the neighbours'."""
+    def mix_number(self, value: float) -> float:
+        """Exchange a single number, and return this agent's row of (I − L/λₙ)·numbers."""
         values = self._first_values
         values[0] = value  # type: ignore[call-overload]
-        self.exchange()
-        return len(values) * value - sum(values)
+        self._swap()
+        self.exchanges += 1
+        return value - (len(values) * value - sum(values)) / self._lambda_n
 
     def hear_all(self) -> None:
         """Make the next exchange wait for every link that is down."""

@@ -64,6 +64,7 @@ class ImperfectChannel(Channel):
     ) -> None:
         super().__init__(wire, place, width)
         self._ROUNDS_PER_HOP = _ROUNDS_PER_HOP_WITH_FAILURES if links_fail else 1
+        self._deliver, self._swap = self._swap, self._swap_over_modelled_links
         self._timeline = timeline
         self._neighbours = place.neighbours
         self._unheard: set[int] = set()
@@ -76,10 +77,10 @@ class ImperfectChannel(Channel):
     def _hear_missing(self) -> None:
         self._waits = True
 
-    def exchange(self) -> None:
+    def _swap_over_modelled_links(self) -> None:
         table, timeline, size = self._table, self._timeline, self.message_bytes
         table[0, -_STAMP:] = clock, rounds = timeline.stamp()
-        self._swap()
+        self._deliver()
         stamps = table[1:, -_STAMP:].tolist()
         for row, neighbour in enumerate(self._neighbours, start=1):
             link, (sent, sender_rounds) = timeline.links[neighbour], stamps[row - 1]

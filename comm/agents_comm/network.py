@@ -52,6 +52,14 @@ class Network:
             self._channels[purpose, width] = self._open_channel(width)
         return self._channels[purpose, width]
 
+    def swap(self, values: "ArrayLike") -> Floats:
+        """One round: the neighbours' values, in the order of `neighbours`."""
+        own = np.asarray(values, dtype=float)
+        channel = self.channel(own.size, "mix")
+        channel.outbox[:] = own.ravel()
+        channel.exchange()
+        return channel.inbox.reshape(len(self.neighbours), *own.shape).copy()
+
     def mix(self, values: "ArrayLike") -> Floats:
         """One round: this agent's row of W·values. W is symmetric and doubly stochastic."""
         own = np.asarray(values, dtype=float)
@@ -61,10 +69,7 @@ class Network:
 
     def mixer(self, width: int) -> Callable[[Any], Any]:
         """`mix` for a hot loop. For width 1 it takes and returns a float, which spares NumPy."""
-        if width > 1:
-            return self.mix
-        laplacian_of, lambda_n = self.channel(1, "mix").laplacian_of, self.lambda_n
-        return lambda value: value - laplacian_of(value) / lambda_n
+        return self.mix if width > 1 else self.channel(1, "mix").mix_number
 
     def flood_max(self, values: "ArrayLike") -> Floats:
         """The largest of each value over all agents, after `diameter` rounds."""

@@ -41,20 +41,36 @@ class Waiter:
         alarm_tag: int | None = None,
     ) -> None:
         """Finish `requests`, the first of which are with the ranks `peers`."""
-        polls = 0
-        sched_yield()
-        while not _testall(requests):
+        for _ in range(_EAGER_POLLS):
             sched_yield()
-            polls += 1
-            if polls == _EAGER_POLLS:
-                self.wait_until(
-                    lambda: _testall(requests),
-                    lambda: next(
-                        (peer for peer, r in zip(peers, requests, strict=False) if not r.Test()), -1
-                    ),
-                    alarm_tag,
-                )
+            if _testall(requests):
                 return
+        self._wait_patiently(requests, peers, alarm_tag)
+
+    def repeater(
+        self, requests: list[MPI.Prequest], peers: Sequence[int], alarm_tag: int
+    ) -> Callable[[], None]:
+        """A function that starts and finishes `requests`: `wait`, with one call less a round."""
+        start, polls = MPI.Prequest.Startall, range(_EAGER_POLLS)
+
+        def repeat() -> None:
+            start(requests)
+            for _ in polls:
+                sched_yield()
+                if _testall(requests):
+                    return
+            self._wait_patiently(requests, peers, alarm_tag)
+
+        return repeat
+
+    def _wait_patiently(
+        self, requests: Sequence[MPI.Request], peers: Sequence[int], alarm_tag: int | None
+    ) -> None:
+        def awaited() -> int:
+            pairs = zip(peers, requests, strict=False)
+            return next((peer for peer, request in pairs if not request.Test()), -1)
+
+        self.wait_until(lambda: _testall(requests), awaited, alarm_tag)
 
     def wait_until(
         self,

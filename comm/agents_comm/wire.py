@@ -33,19 +33,12 @@ class Wire:
     def swapper(self, agents: Sequence[int], table: Floats) -> Callable[[], None]:
         """A function that sends row 0 to all `agents` and fills the other rows from them."""
         ranks = [self.rank_of[agent] for agent in agents]
-        comm, tag, alarm_tag = self._comm, self._swap_tag, self._alarm_tag
+        comm, tag = self._comm, self._swap_tag
         receives = [comm.Recv_init(table[1 + i], rank, tag) for i, rank in enumerate(ranks)]
         sends = [comm.Send_init(table[0], rank, tag) for rank in ranks]
         self._swap_receives += receives
         self._swap_sends += sends
-        requests, peers = receives + sends, ranks * 2
-        start, wait = MPI.Prequest.Startall, self._waiter.wait
-
-        def swap() -> None:
-            start(requests)
-            wait(requests, peers, alarm_tag)
-
-        return swap
+        return self._waiter.repeater(receives + sends, ranks * 2, self._alarm_tag)
 
     def send(self, agents: Sequence[int], message: Floats) -> None:
         ranks = [self.rank_of[agent] for agent in agents]

@@ -6,6 +6,7 @@ HANDLES_LINK_FAILURES = True
 
 
 def minimise(model, network):
+    assert network.swap([network.agent, 7]).shape == (len(network.neighbours), 2)
     rows = [network.mix(np.eye(network.size)[network.agent]) for _ in range(2000)]
     np.save(f"rows-{network.agent}.npy", rows)
     return model.centre

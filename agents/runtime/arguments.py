@@ -1,0 +1,62 @@
+"""A run's command line, shared by `python -m agents.run` and `discrn run`."""
+
+import argparse
+import os
+from collections.abc import Sequence
+
+from .options import RunOptions
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 < float(text) <= 1e7:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a positive number of seconds, not {text!r}")
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", help="a YAML file")
+    parser.add_argument(
+        "--set",
+        dest="overrides",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a scenario key, as in outer.iterations=10; repeatable",
+    )
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_arguments(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="RUN.h5",
+        help="the result file (default: named after the scenario)",
+    )
+    existing = parser.add_mutually_exclusive_group()
+    existing.add_argument("--overwrite", action="store_true", help="replace an existing result")
+    existing.add_argument(
+        "--resume", action="store_true", help="go on with the result, or start it if there is none"
+    )
+    parser.add_argument(
+        "--timeout", type=_seconds, metavar="SECONDS", help="end the job after this much silence"
+    )
+    parser.add_argument("--quiet", action="store_true", help="print errors only")
+
+
+def options_of(parsed: argparse.Namespace, suffix: str = "") -> RunOptions:
+    stem = os.path.splitext(os.path.basename(parsed.scenario))[0]
+    output = parsed.output or f"{stem}{suffix}.h5"
+    flags = (parsed.overwrite, parsed.resume, parsed.timeout, parsed.quiet)
+    return RunOptions(parsed.scenario, output, tuple(parsed.overrides), *flags)
+
+
+def parse_run_options(arguments: Sequence[str]) -> RunOptions:
+    parser = argparse.ArgumentParser(
+        prog="mpiexec -n N python -m agents.run", description="Run a scenario, one rank per agent."
+    )
+    add_run_arguments(parser)
+    return options_of(parser.parse_args(arguments))

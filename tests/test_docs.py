@@ -1,0 +1,72 @@
+"""The documentation's commands run, and its links lead somewhere."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from agents import Scenario
+from agents.scenario import schema
+from agents.scenario.yaml_file import parse_yaml
+from support import ROOT, call
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    ("page", "made", "printed"),
+    [
+        (
+            "tutorial.md",
+            ["progress.png", "horizon.png", "site.html", "links.png", "links.csv"],
+            "Clinic [",
+        ),
+        ("commands.md", ["study.pdf", "study.html", "study.csv"], "[20/20]"),
+        ("python.md", [], "objective"),
+    ],
+)
+def test_a_pages_commands_run_as_written(tmp_path, page, made, printed):
+    activated = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    output = ""
+    for language, code in blocks(page):
+        interpreter = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}[language]
+        done = call([*interpreter, code], tmp_path, activated)
+        assert done.returncode == 0, done.stderr
+        output += done.stdout
+    assert printed in output
+    assert all((tmp_path / name).stat().st_size for name in made)
+
+
+@pytest.mark.parametrize("page", ["network.md", "solvers.md"])
+def test_yaml_fragments_are_valid(page):
+    base = Scenario.load(ROOT / "scenarios/ev-charging.yaml").with_values(
+        {"graph": {"kind": "ring"}}
+    )
+    assert "no errors" in base.with_values(parse_yaml(blocks(page)[0][1], page)[0]).check()
+
+
+def test_every_scenario_key_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    sections = [kind for kind in vars(schema).values() if hasattr(kind, "__struct_fields__")]
+    keys = {key for section in sections for key in section.__struct_fields__}
+    assert len(keys) > 50
+    assert [key for key in keys if not re.search(rf"[`{{. ]{key}[`:.]", text)] == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), anchor
