@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from experiments import ROUNDS, SEEDS, WORST_ROUNDS, Experiments, Proposition2, Quadratics
+from experiments import SEEDS, WORST_ROUNDS, Experiments, Proposition2, Quadratics
 
 from agents import MethodResults, SweepPoint
 
@@ -197,42 +197,30 @@ class Claims:
     def guarantees(self) -> Finding:
         ratios = defaultdict(list)
         for seed in SEEDS:
-            known, methods = Proposition2.of(seed), self.runs.proposition2(seed).methods
-            for label, method in methods.items():
+            known = Proposition2.nonconvex(seed)
+            for label, method in self.runs.proposition2(seed).methods.items():
                 kind, rounds = label.split()
-                start = method.chi[0, :, :, 0] + 40 * np.eye(40, 1)
-                start = known.worst_start[:, None] if kind == "worst" else start
-                first, last = (
-                    np.linalg.norm(known.costs.errors(p), axis=0)
-                    for p in (start, method.p[0, :, :, 0])
-                )
-                ratios[kind, int(rounds)].append((last / (first * known.rate ** int(rounds))).max())
-        rows = [
-            [f"{kind} p⁰", f"{rounds:,}", f"{max(own):.7f}", str(sum(r > 1 + 1e-9 for r in own))]
-            for (kind, rounds), own in ratios.items()
-        ]
-        usual = max(max(ratios["usual", rounds]) for rounds in ROUNDS)
-        broken = int(
-            (np.max([ratios["worst", rounds] for rounds in WORST_ROUNDS], axis=0) > 1 + 1e-9).sum()
-        )
-        errors = np.concatenate(
-            [
-                stopping_errors(p.results.seed, m)
-                for p in self._paper_runs()
-                for m in p.results.methods.values()
-            ]
-        )
-        rate = (
-            "holds" if usual <= 1 and not broken else "holds from the paper's p⁰, not from every p⁰"
-        )
+                starts = {
+                    "usual": method.chi[0, :, :, 0] + 40 * np.eye(40, 1),
+                    "worst": known.worst_start[:, None],
+                }
+                ratio = known.against_bound(starts[kind], method.p[0, :, :, 0], int(rounds))
+                ratios[f"nonconvex, {kind} p⁰", int(rounds)].append(ratio)
+        largest = max(map(max, ratios.values()))
+        on_path = {rounds: self.runs.uneven_path(rounds) for rounds in WORST_ROUNDS}
+        ratios |= {("path of 3, worst p⁰", rounds): [ratio] for rounds, ratio in on_path.items()}
+        rows = [[case, f"{rounds:,}", f"{max(own):.5f}"] for (case, rounds), own in ratios.items()]
+        runs = [(p.results.seed, m) for p in self._paper_runs() for m in p.results.methods.values()]
+        errors = np.concatenate([stopping_errors(*run) for run in runs])
         return Finding(
             "Proposition 2's rate bounds the error, and the stopping test gives ‖p − p*‖ ≤ Δ",
-            f"the rate {rate if usual <= 1 else verdict(False)}; "
+            f"the rate {verdict(largest <= 1)} in the paper's scenario and "
+            f"{verdict(max(on_path.values()) <= 1)} in general; "
             f"the test {verdict(errors.max() <= 0.1)}",
-            f"from the worst p⁰ the error exceeds the rate's bound in {broken} of {len(SEEDS)} "
-            f"seeds; the largest ‖p − p*‖ in {errors.size:,} certified splits is "
-            f"{errors.max() / 0.1:.2f} Δ",
-            Table(["start", "rounds", "largest error ÷ bound", "seeds above the bound"], rows),
+            f"the error reaches {largest:.4f} of the rate's bound in the nonconvex scenario, and "
+            f"{max(on_path.values()):.4f} on a path of three; the largest ‖p − p*‖ in "
+            f"{errors.size:,} certified splits is {errors.max() / 0.1:.2f} Δ",
+            Table(["case", "rounds", "largest error ÷ bound"], rows),
         )
 
     def all(self) -> list[Finding]:

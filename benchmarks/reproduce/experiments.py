@@ -72,16 +72,25 @@ class Proposition2(NamedTuple):
     worst_start: np.ndarray  # the p⁰ whose error one step shrinks least
 
     @classmethod
-    def of(cls, seed: int) -> "Proposition2":
-        costs = Quadratics.at(seed, np.full((40, 1), 0.3))
-        graph = nx.Graph(nonconvex_plan(seed).edges.tolist())
-        laplacian = nx.laplacian_matrix(graph, range(40)).toarray()
+    def of(cls, costs: Quadratics, edges: list) -> "Proposition2":
+        n = len(costs.h)
+        laplacian = nx.laplacian_matrix(nx.Graph(edges), range(n)).toarray()
         eigenvalues = np.linalg.eigvalsh(laplacian)
         low, high = costs.h.min() * eigenvalues[1], costs.h.max() * eigenvalues[-1]
-        step = (np.eye(40) - low / high**2 * laplacian * costs.h) @ (np.eye(40) - 1 / 40)
-        even = np.full((40, 1), 70 / 40)
+        step = (np.eye(n) - low / high**2 * laplacian * costs.h) @ (np.eye(n) - 1 / n)
+        even = np.full((n, 1), 1.75)
         optimum = (even - costs.errors(even))[:, 0]
         return cls(costs, np.sqrt(1 - (low / high) ** 2), optimum + np.linalg.svd(step)[2][0])
+
+    @classmethod
+    def nonconvex(cls, seed: int) -> "Proposition2":
+        costs = Quadratics.at(seed, np.full((40, 1), 0.3))
+        return cls.of(costs, nonconvex_plan(seed).edges.tolist())
+
+    def against_bound(self, start: np.ndarray, end: np.ndarray, rounds: int) -> float:
+        """The error after `rounds`, over what the rate allows; the largest of the columns."""
+        first, last = (np.linalg.norm(self.costs.errors(p), axis=0) for p in (start, end))
+        return (last / (first * self.rate**rounds)).max()
 
 
 class Experiments:
@@ -157,7 +166,7 @@ class Experiments:
         output = self._folder / f"proposition2-{seed}.h5"
         if output.exists() and (results := load_results(output)).status == "complete":
             return results
-        worst = {"start": Proposition2.of(seed).worst_start}
+        worst = {"start": Proposition2.nonconvex(seed).worst_start}
         options = {f"usual {rounds}": {"rounds": rounds} for rounds in ROUNDS}
         options |= {f"worst {rounds}": {"rounds": rounds} | worst for rounds in WORST_ROUNDS}
         values = TREE | {"seed": seed, "record.samples": 20}
@@ -168,3 +177,15 @@ class Experiments:
         }
         scenario = Scenario.load(SCENARIOS / "nonconvex.yaml").with_values(values)
         return scenario.run(output, overwrite=True, quiet=True)
+
+    def uneven_path(self, rounds: int) -> float:
+        """Proposition 2 on three agents in a row with curvatures 1, 1 and 30, from the worst p⁰."""
+        h, edges = np.array([1.0, 1, 30]), [[0, 1], [1, 2]]
+        known = Proposition2.of(Quadratics(h, np.zeros(3)), edges)
+        keys = {
+            "graph": {"edges": edges},
+            "problem": {"cost": "h*p**2/2", "parameters": {"h": h}, "chi": known.worst_start},
+            "inner": {"solver": HERE / "fixed_rounds.py", "options": {"rounds": rounds}},
+        }
+        split = Scenario(keys).run(quiet=True).dispatch
+        return known.against_bound(split.chi[..., 0], split.p[..., 0], rounds)
