@@ -115,6 +115,29 @@ def test_powers_of_powers_cannot_build_a_huge_integer(tmp_path):
         assert agent.inner_problem(np.ones(1), np.ones((1, 1))).value(np.ones(1))[0] == np.inf
 
 
+@pytest.mark.parametrize("body", ["a * p**2.0 + x", "a * p**(a) + x", "(a * p + x) * (p + 1)"])
+def test_a_python_cost_is_seen_to_be_quadratic(tmp_path, body):
+    (tmp_path / "c.py").write_text(f"def cost(p, x, a):\n    return {body}\n")
+    agent = second_agent(tmp_path, {"problem.cost": "c.py"})
+    assert agent.inner_problem(np.ones(1), np.zeros((1, 1))).curvature_bounds() == (4, 4)
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ("__import__('math').exp(p)", "line 3.*from symengine"),
+        ("np.exp(p)", "line 3.*from symengine"),
+        ("p if p > 0 else 0", "line 3.*do not branch"),
+        ("None", "must return"),
+        ("abs(p)", "not smooth"),
+    ],
+)
+def test_a_faulty_python_cost_says_how_to_mend_it(tmp_path, body, words):
+    (tmp_path / "c.py").write_text(f"import numpy as np\ndef cost(p, x):\n    return {body}\n")
+    with pytest.raises(InputError, match=words):
+        second_agent(tmp_path, {"problem.cost": "c.py"})
+
+
 def test_parameters_may_be_keywords_greek_or_derived(tmp_path):
     parameters = {"twice": "2*lambda", "lambda": [1, 2, 3, 4], "µ": 5, "E": 7, "I": 11}
     changes = {"problem.cost": "twice*p**2 + µ*x + E + I", "problem.parameters": parameters}

@@ -58,6 +58,14 @@ def test_the_launcher_of_another_mpi_is_recognised(tmp_path):
     assert "believes it is alone" in one_message(first)
 
 
+def test_a_missing_mpi_library_is_one_message(tmp_path, monkeypatch):
+    monkeypatch.setenv("MPI4PY_LIBMPI", "/nowhere/libmpi.so")
+    assert "no MPI library" in one_message(
+        discrn(tmp_path, "run", write(tmp_path, scenario()), status=2)
+    )
+    assert "no MPI library" in discrn(tmp_path, "doctor", status=2).stdout
+
+
 def test_a_result_is_replaced_only_on_request_and_not_by_bad_input(tmp_path):
     run(tmp_path, scenario(), output="scenario.h5")
     before = (tmp_path / "scenario.h5").read_bytes()

@@ -120,6 +120,18 @@ def test_a_signal_stops_cleanly_and_prints_the_command_that_resumes(tmp_path, un
     assert_same_iterates(load_results(tmp_path / "run.h5"), unbroken)
 
 
+def test_a_signal_to_plain_mpiexec_does_so_too(tmp_path):
+    write(tmp_path, scenario())
+    words, environment = mpiexec(4, "-m", "agents.run", *RUN[2:], *ENDLESS)
+    with started(words, tmp_path, environment) as job:
+        wait_for(lambda: iterations_in(tmp_path / "run.h5") >= 2)
+        job.send_signal(signal.SIGINT)
+        done = finish(job)
+    assert done.returncode not in (0, 2)
+    assert "To go on: mpiexec -n 4 python -m agents.run scenario.yaml" in one_message(done)
+    assert load_results(tmp_path / "run.h5").status == "interrupted"
+
+
 def test_a_finished_run_can_be_extended(tmp_path, unbroken):
     run(tmp_path, STATEFUL, "--resume", "--set", "outer.iterations=7")
     assert_resumes(tmp_path, unbroken)

@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from agents.errors import InputError
-from agents.runtime.messages import NO_MPI
 
 from .hostfile import Host, is_local, read_hostfile, share_out
 from .launch import Where
@@ -43,7 +42,7 @@ def examine(where: Where, output: str) -> Iterator[Finding]:
         answers = list(pool.map(lambda host: _probe(host, folder, mpiexec), [None, *remote]))
     findings = list(_about_hosts(dict(zip(["this host", *remote], answers, strict=True)), folder))
     if isinstance(answers[0], dict):
-        findings.insert(0, _about_mpiexec(mpiexec, answers[0]["versions"]["MPI"]))
+        findings.insert(0, _about_mpiexec(mpiexec, answers[0]))
     yield from findings
     if all(finding.fine for finding in findings):
         ranks = max(2, len(remote) + 1)
@@ -88,9 +87,9 @@ def _probe(host: str | None, folder: str, mpiexec: Mpiexec) -> dict[str, Any] | 
     return description
 
 
-def _about_mpiexec(mpiexec: Mpiexec, library: str | None) -> Finding:
-    if library is None:
-        return Finding(False, NO_MPI)
+def _about_mpiexec(mpiexec: Mpiexec, own: dict[str, Any]) -> Finding:
+    if (library := own["versions"]["MPI"]) is None:
+        return Finding(False, own["no_library"])
     if mpiexec.is_open_mpi != ("Open MPI" in library):
         return Finding(
             False,

@@ -9,15 +9,17 @@ import tempfile
 from importlib import metadata
 from typing import Any
 
+from agents.runtime.messages import cannot_load_mpi
 from agents.version import VERSION
 
 
-def _library() -> str | None:
+def _library() -> tuple[str | None, str | None]:
+    """Its name, or why it does not load."""
     try:
         from agents_comm.library import library_name
-    except (ImportError, RuntimeError):
-        return None
-    return library_name()
+    except (ImportError, RuntimeError) as error:
+        return None, cannot_load_mpi(error)
+    return library_name(), None
 
 
 def _cannot_write(folder: str) -> str | None:
@@ -32,12 +34,14 @@ def _cannot_write(folder: str) -> str | None:
 
 
 def describe(folder: str) -> dict[str, Any]:
-    versions = {"discrn": VERSION, "python": platform.python_version(), "MPI": _library()}
+    library, no_library = _library()
+    versions = {"discrn": VERSION, "python": platform.python_version(), "MPI": library}
     versions |= {name: metadata.version(name) for name in ("numpy", "mpi4py", "symengine")}
     return {
         "hostname": socket.gethostname(),
         "cores": os.cpu_count(),
         "versions": versions,
+        "no_library": no_library,
         "cannot_write": _cannot_write(folder),
     }
 

@@ -56,7 +56,7 @@ def symbolic_cost(cost: str | UserCode, values: Mapping[str, Any], x_is_number: 
             " (x, p and signals are symbols: take exp, log, ... from symengine, not from math or "
             "numpy, and do not branch on them)"
         )
-        symbolic = isinstance(error, TypeError | RuntimeError) and "ymbol" in str(error)
+        symbolic = any(word in str(error) for word in ("Symbol", "symengine", "Relational"))
         raise InputError(cost.explain(error) + hint * symbolic) from None
     if not isinstance(result, symengine.Basic | float | int):
         raise InputError(

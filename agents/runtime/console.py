@@ -3,9 +3,10 @@
 import os
 import sys
 import time
-from pathlib import Path
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from .launcher_streams import launcher_stream, open_stream
 from .messages import printable
 
 if TYPE_CHECKING:
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from agents.results.summary import TextTable
 
 TERMINAL_VARIABLE = "DISCRN_COLUMNS"
-_LAUNCHERS = ("mpiexec", "mpirun", "prterun", "orterun", "srun")
 
 
 def terminal_columns() -> int:
@@ -24,18 +24,10 @@ def terminal_columns() -> int:
     """
     if TERMINAL_VARIABLE in os.environ:
         return int(os.environ[TERMINAL_VARIABLE])
-    try:
-        process = os.getppid()
-        for _ in range(2):
-            if Path(f"/proc/{process}/comm").read_text().startswith(_LAUNCHERS):
-                if not os.readlink(f"/proc/{process}/fd/1").startswith(("/dev/pts", "/dev/tty")):
-                    return 0
-                descriptor = os.open(f"/proc/{process}/fd/1", os.O_WRONLY | os.O_NOCTTY)
-                with open(descriptor, "w") as terminal:
-                    return os.get_terminal_size(terminal.fileno()).columns or 80
-            process = int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
-    except OSError:
-        pass
+    with suppress(OSError):
+        if (path := launcher_stream(1)) and os.readlink(path).startswith(("/dev/pts", "/dev/tty")):
+            with open(open_stream(path), "w") as terminal:
+                return os.get_terminal_size(terminal.fileno()).columns or 80
     return 0
 
 

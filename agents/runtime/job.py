@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agents_comm.environment import foreign_launcher, launched_as
-from agents_comm.errors import Failure, Silence, as_failure
+from agents_comm.errors import Failure, Silence, Stopped, as_failure
 
-from .messages import NO_MPI, complain, tolerate_any_terminal
+from .messages import cannot_load_mpi, complain, complain_past_launcher, tolerate_any_terminal
 
 if TYPE_CHECKING:
     from agents_comm.world import World
@@ -25,8 +25,8 @@ def run_job(work: Callable[["World"], None]) -> int:
     try:
         from agents_comm.library import library_name
         from agents_comm.world import World
-    except (ImportError, RuntimeError):
-        return _refuse_alone(NO_MPI, rank)
+    except (ImportError, RuntimeError) as error:
+        return _refuse_alone(cannot_load_mpi(error), rank)
     mismatch = (
         f"this job was started by the launcher of another MPI than mpi4py's ({library_name()}), so "
         "every rank believes it is alone. Start it with `discrn run`, or with that MPI's own "
@@ -48,7 +48,7 @@ def run_job(work: Callable[["World"], None]) -> int:
         except Failure as failure:
             status = failure.exit_status
             if world.leads:
-                complain(str(failure))
+                (complain_past_launcher if isinstance(failure, Stopped) else complain)(str(failure))
         world.finish()
     except Silence as silence:
         complain(str(silence))

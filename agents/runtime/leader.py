@@ -20,7 +20,6 @@ from agents.scenario.plan import Plan
 from agents.scenario.start import Report, check_reports
 from agents.solvers.outer import State
 from agents.solvers.settings import MethodSettings
-from agents_comm.library import library_name
 
 from .console import Console
 from .evaluation import Landscape
@@ -69,6 +68,8 @@ class Leader:
         return [Orders(path, template, plan.keep_agent_files, mine) for mine in checkpoints]
 
     def write_header(self, plan: Plan, reports: list[Report], hosts: list[str]) -> None:
+        from agents_comm.library import library_name  # only once MPI is known to load
+
         self._file.begin(make_header(plan, reports, hosts, library_name()))
         self.began = True
 

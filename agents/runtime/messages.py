@@ -11,6 +11,15 @@ NO_MPI = (
 )
 
 
+def cannot_load_mpi(error: Exception) -> str:
+    if isinstance(error, ImportError):  # a library was found, but mpi4py's wheel cannot link to it
+        return (
+            f"mpi4py does not fit this MPI ({error}). Build it for this one: "
+            "`pip install --force-reinstall --no-binary mpi4py mpi4py`."
+        )
+    return NO_MPI
+
+
 def printable(text: str) -> str:
     """Users' text cannot steer the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
@@ -24,6 +33,20 @@ def tolerate_any_terminal() -> None:
 
 
 def complain(message: str) -> None:
-    text = printable(message).replace("\n", f"\n{CONTINUATION}")
-    sys.stderr.write(f"{ERROR_PREFIX}{text}\n")
+    sys.stderr.write(_as_shown(message))
     sys.stderr.flush()
+
+
+def complain_past_launcher(message: str) -> None:
+    """An mpiexec that has been signalled no longer passes its ranks' output on."""
+    from .launcher_streams import launcher_stream, open_stream
+
+    try:
+        with open(open_stream(launcher_stream(2) or ""), "w", errors="replace") as stream:
+            stream.write(_as_shown(message))
+    except OSError:
+        complain(message)
+
+
+def _as_shown(message: str) -> str:
+    return ERROR_PREFIX + printable(message).replace("\n", f"\n{CONTINUATION}") + "\n"
