@@ -173,7 +173,7 @@ def scale() -> Iterator[Row]:
     yield ratio(
         "EV, 1,200 numbers: Laplacian round ÷ bare exchange", ms["laplacian"], ms["bare"], "", "ms"
     )
-    ms = round_times(2, NONCONVEX, 25, "agents=2", "graph.edge_count=1", "inner.step=proposition2")
+    ms = round_times(2, NONCONVEX, 25, "agents=2", "graph.edge_count=1", "inner.step=0.0005")
     yield ratio(
         "a core for each of 2 ranks: Laplacian round ÷ bare",
         1e3 * ms["laplacian"],

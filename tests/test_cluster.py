@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from importlib import metadata
 from pathlib import Path
 
 import h5py
@@ -82,6 +83,15 @@ def test_three_hosts_give_the_one_machine_iterates(cluster, tmp_path):
     assert "3 hosts; 3 of 6 edges (50%) cross the network" in done.stdout, done.stderr
     assert_same_iterates(load_results(cluster.home / "run.h5"), run(tmp_path, RING))
     assert not any((cluster.folder / "node2").iterdir()) and not cluster.leftovers()
+
+
+def test_the_doctor_finds_another_version_and_a_read_only_folder(cluster):
+    record = next(path for path in metadata.files("numpy") if path.name == "METADATA").locate()
+    (cluster.folder / "node2/older").write_text("Name: numpy\nVersion: 1.0\n")
+    cluster.do("on", "node2", "mount", "--bind", "older", record)  # only node2 sees this
+    cluster.do("on", "node3", "mount", "-o", "remount,bind,ro", cluster.folder / "work")
+    report = cluster.do("on", "node1", DISCRN, "doctor", "--hostfile", "../hostfile").stdout
+    assert "node2 has numpy 1.0" in report and "node3 cannot write" in report
 
 
 def test_private_files_pin_agents_to_their_hosts(cluster):

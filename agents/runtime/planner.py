@@ -4,6 +4,7 @@ The leader is an agent too. This way networkx, the YAML parser and the other age
 enter its memory, and on a cluster the reading overlaps MPI's start.
 """
 
+import gc
 import os
 import pickle
 import sys
@@ -53,6 +54,7 @@ class Planner:
 
 
 def _answer() -> None:
+    gc.disable()  # this process is short-lived, and every rank waits for it
     from agents.scenario.document import Document
     from agents.scenario.load import make_plan
     from agents_comm.errors import as_failure
