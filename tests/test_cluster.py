@@ -116,6 +116,7 @@ def test_a_dead_host_is_named_and_the_run_resumes_without_it_or_its_disk(cluster
         cluster.do("kill", "node3")
         done = finish(job)
     assert done.returncode == 1 and "on host node3" in one_message(done)
+    assert "daemon" not in done.stdout
     shutil.rmtree(cluster.folder / "node3/run.h5.agents")
     doctor = cluster.do("on", "node1", DISCRN, "doctor", "--hostfile", "../hostfile")
     assert doctor.returncode == 2 and "node3 does not answer" in doctor.stdout

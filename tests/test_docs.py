@@ -28,7 +28,7 @@ def blocks(page):
             "Clinic [",
         ),
         ("commands.md", ["study.pdf", "study.html", "study.csv"], "[20/20]"),
-        ("python.md", [], "objective"),
+        ("python.md", [], "simulated_seconds"),
     ],
 )
 def test_a_pages_commands_run_as_written(tmp_path, page, made, printed):

@@ -4,12 +4,14 @@ import shlex
 import shutil
 import signal
 import subprocess
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
 import pytest
 
 from agents import load_results
+from agents.runtime.console import Console
 from support import (
     DISCRN,
     ROOT,
@@ -130,6 +132,18 @@ def test_a_signal_to_plain_mpiexec_does_so_too(tmp_path):
     assert done.returncode not in (0, 2)
     assert "To go on: mpiexec -n 4 python -m agents.run scenario.yaml" in one_message(done)
     assert load_results(tmp_path / "run.h5").status == "interrupted"
+
+
+def test_a_terminal_that_has_gone_does_not_fail_a_run(monkeypatch):
+    def gone(text):
+        raise OSError("Input/output error")
+
+    written = []
+    terminal = SimpleNamespace(write=lambda text: written.append(text) or gone(text))
+    monkeypatch.setenv("DISCRN_COLUMNS", "0")
+    monkeypatch.setattr("sys.stdout", terminal)
+    Console().progress("discrn", 1, 1, "", last=True)
+    assert written == ["discrn: 1/1  "]
 
 
 def test_a_finished_run_can_be_extended(tmp_path, unbroken):

@@ -22,6 +22,7 @@ from .mpiexec import Command
 _SECONDS_TO_STOP = 30.0
 _SECONDS_AFTER_ERROR = 5.0
 _PR_SET_PDEATHSIG = 1
+_RULER = "-" * 60  # above and below each of Open MPI's notices
 
 
 class Outcome(NamedTuple):
@@ -43,7 +44,7 @@ class _Errors:
         boxed = continues = False
         for raw in stream:
             line = raw.decode(errors="replace").rstrip()
-            if line.startswith("-" * 40):
+            if line.startswith(_RULER):
                 boxed = not boxed
             elif line.startswith(ERROR_PREFIX):
                 continues = not self.message
@@ -58,12 +59,19 @@ class _Errors:
                 print(line, file=sys.stderr, flush=True)
 
 
-def _pass_on(stream: IO[bytes]) -> None:
-    decoder = codecs.getincrementaldecoder("utf-8")(errors="replace")
+def _pass_on(stream: IO[bytes], notices: list[str]) -> None:
+    """As it comes, for the progress bar. Some of mpiexec's boxed notices arrive here too."""
+    decoder, boxed = codecs.getincrementaldecoder("utf-8")(errors="replace"), False
     while data := os.read(stream.fileno(), 65536):
-        with suppress(OSError):  # a closed pipe must not block the ranks
-            sys.stdout.write(decoder.decode(data))
-            sys.stdout.flush()
+        for piece in decoder.decode(data).splitlines(keepends=True):
+            if piece.startswith(_RULER):
+                boxed = not boxed
+            elif boxed:
+                notices.append(piece.rstrip())
+            else:
+                with suppress(OSError):  # a closed pipe must not block the ranks
+                    sys.stdout.write(piece)
+                    sys.stdout.flush()
 
 
 def _end_with_parent() -> None:
@@ -109,7 +117,7 @@ def supervise(command: Command, environment: dict[str, str]) -> Outcome:
             preexec_fn=_end_with_parent,
         )
         readers = [
-            threading.Thread(target=_pass_on, args=[job.stdout], daemon=True),
+            threading.Thread(target=_pass_on, args=[job.stdout, errors.notices], daemon=True),
             threading.Thread(target=errors.read, args=[job.stderr], daemon=True),
         ]
         for reader in readers:

@@ -82,5 +82,7 @@ def logarithmic(axes: Axes, which: str = "y") -> None:
 
 
 def whole_numbers(axes: Axes, label: str) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(nbins="auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+    )
     axes.set_xlabel(label)

@@ -42,7 +42,8 @@ class Console:
 
     def say(self, text: str) -> None:
         if not self._quiet:
-            print(printable(text), flush=True)
+            with suppress(OSError):  # a terminal that has gone must not fail the run
+                print(printable(text), flush=True)
 
     def progress(self, label: str, done: int, total: int, detail: str, last: bool = False) -> None:
         pause = 0.1 if self._columns else 5.0
@@ -52,11 +53,12 @@ class Console:
         if not self._columns:
             self.say(f"{label}: {done}/{total}  {detail}")
             return
-        bar = self._bar = self._bar or self._new_bar()
-        bar.update(
-            bar.task_ids[0], description=printable(label), completed=done, total=total,
-            detail=printable(detail), refresh=True,
-        )  # fmt: skip
+        with suppress(OSError):
+            bar = self._bar = self._bar or self._new_bar()
+            bar.update(
+                bar.task_ids[0], description=printable(label), completed=done, total=total,
+                detail=printable(detail), refresh=True,
+            )  # fmt: skip
         if last:
             self.end_progress()
 
@@ -79,9 +81,10 @@ class Console:
 
     def end_progress(self) -> None:
         if self._bar is not None:
-            self._bar.stop()
+            with suppress(OSError):
+                self._bar.stop()
+                sys.stdout.flush()
             self._bar = None
-            sys.stdout.flush()
 
     def table(self, table: "TextTable") -> None:
         """Plain, and never cut to the terminal's width: every digit stays."""
