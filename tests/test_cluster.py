@@ -104,7 +104,8 @@ def test_private_files_pin_agents_to_their_hosts(cluster):
         "outer.iterations": 1,
     }
     write(cluster.home, scenario(private, RING))
-    assert cluster.do("on", "node1", *RUN).returncode == 0
+    done = cluster.do("on", "node1", *RUN)
+    assert done.returncode == 0, done.stderr
     with h5py.File(cluster.home / "run.h5") as file:
         assert list(file["agents/hosts"].asstr()) == homes
 

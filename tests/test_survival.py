@@ -59,7 +59,9 @@ def assert_resumes(folder, unbroken):
 
 
 @pytest.mark.portable
-@pytest.mark.parametrize("victims", ["one rank", "the leader", "everything", "the launcher"])
+@pytest.mark.parametrize(
+    "victims", ["one rank", "the leader", "everything", "the launcher", "mpiexec"]
+)
 def test_a_killed_run_is_readable_and_resumes_exactly(tmp_path, unbroken, victims):
     write(tmp_path, STATEFUL)
     with started(RUN, tmp_path) as job:
@@ -67,6 +69,7 @@ def test_a_killed_run_is_readable_and_resumes_exactly(tmp_path, unbroken, victim
         everyone, ranks = descendants(job.pid), rank_processes(job.pid)
         seen = iterations_in(tmp_path / "run.h5")
         chosen = {"one rank": [ranks[2]], "the leader": [ranks[0]], "the launcher": [job.pid]}
+        chosen["mpiexec"] = everyone[:1]
         kill(chosen.get(victims, [job.pid, *everyone]))
         assert finish(job).returncode not in (0, 2)
     wait_for(lambda: not any(map(is_running, everyone)), 30)

@@ -29,6 +29,7 @@ class World:
     def __init__(self, timeout: float) -> None:
         self._interruptible = False
         self._stop_requested = False
+        self._launcher = os.getppid()
         # mpiexec passes SIGUSR1 on without starting its countdown to SIGKILL.
         for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
             signal.signal(stop, self._on_signal)
@@ -68,7 +69,7 @@ class World:
         try:
             try:
                 self._interruptible = True
-                if self._stop_requested:
+                if self._stop_requested or self._is_orphaned():
                     raise Stopped("interrupted")
                 result = work()
             finally:
@@ -101,6 +102,10 @@ class World:
         )
         first: Failure = self.broadcast(min(reports)[-1] if self.leads else None)
         return first
+
+    def _is_orphaned(self) -> bool:
+        """Ranks outlive an mpiexec that is killed, and nobody could stop them any more."""
+        return os.getppid() != self._launcher
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
         self._stop_requested = True
@@ -146,6 +151,8 @@ class World:
     def finish(self) -> None:
         """Leave MPI once the leader has had its last word."""
         self._waiter.wait([self._comm.Ibarrier()])
+        if self._is_orphaned():  # MPI_Finalize needs the launcher
+            os._exit(Stopped.exit_status)
         signal.alarm(int(self._waiter.timeout) + 10)
         MPI.Finalize()
         signal.alarm(0)
