@@ -129,9 +129,15 @@ class Agent:
     ) -> tuple[InnerProblem, InnerProblem, float]:
         """Those samples' problem just below and just above x[j], and the distance between."""
         offset = _NEARBY * (max(abs(x[j]), abs(self.x0[j])) or 1.0) * (np.arange(x.size) == j)
-        below, above = (self.within_limits(x + side * offset) for side in (-1, 1))
-        problems = (self.inner_problem(end, draws.part(samples), False) for end in (below, above))
-        return next(problems), next(problems), float(above[j] - below[j])
+        some, ends = draws.part(samples), []
+        for side in (-1, 1):
+            end = self.within_limits(x + side * offset)
+            problem = self.inner_problem(end, some, False)
+            if (problem.lower > problem.upper).any():  # as below a size of zero
+                end, problem = x, self.inner_problem(x, some, False)
+            ends.append((problem, end[j]))
+        (below, low), (above, high) = ends
+        return below, above, float(high - low)
 
     def within_limits(self, x: Floats) -> Floats:
         return self.x_limits.clip(x) if self.x_limits else x

@@ -10,5 +10,5 @@ A method is put together from interchangeable parts:
 
 `outer.iterate` runs them in that order, and `assemble.py` chooses them from a method's settings.
 They reach other agents only through `Network`. Where x moves the constraints, `kinks.py` helps to
-take the derivatives.
+take the derivatives, and `planes.py` takes over a step that a kink has spoilt.
 """

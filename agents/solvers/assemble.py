@@ -63,7 +63,8 @@ def _subsolver(settings: OuterSettings, agent: Agent, links_fail: bool) -> Subso
 
 def _regulariser(settings: MethodSettings, agent: Agent) -> Regulariser:
     if settings.weight is None:
-        return Adaptive(most_surprise=1e6 if settings.inner.is_exact else 10.0)
+        most_surprise = 1e6 if settings.inner.is_exact else 10.0
+        return Adaptive(most_surprise, agents_agree=settings.outer.subsolver == "exact")
     name = "rho" if settings.model == "cubic" else "eta"
     with about(f"methods.{settings.label}.{name}"):
         weight = agent.own_number(settings.weight, name)

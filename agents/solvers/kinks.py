@@ -4,6 +4,8 @@ A sample's cost then has kinks, and with linear costs nothing else. So F's curva
 differences of the batch's gradient, over a width that spans many samples' kinks.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from agents.problem.inner import InnerProblem
@@ -25,6 +27,11 @@ def _lengths(solved: Solved) -> tuple[Floats, Floats]:
     size = np.abs(total) / network.size
     otherwise = np.maximum(size, np.abs(solved.batch.agent.x0))
     return np.where(steepness > 0, 1 / steepness, np.where(otherwise > 0, otherwise, 1.0)), size
+
+
+def first_reach(solved: Solved) -> Floats:
+    """For each component of x, a change that is modest and yet spans many kinks."""
+    return _WIDEST * np.maximum(*_lengths(solved))
 
 
 def take_gradient_inside(solved: Solved) -> None:
@@ -88,21 +95,33 @@ def differenced_hessian(solved: Solved, samples: int) -> Floats:
     return (columns + columns.T) / 2
 
 
-def fall_in_cost(here: Solved, ahead: InnerProblem) -> tuple[float, float] | None:
-    """This agent's share of it and of its error bound; None if some sample has no schedule there.
+class Ahead(NamedTuple):
+    """This agent's shares, for the batch at another x."""
+
+    x: Floats
+    fall: float  # in cost
+    gap: float  # bounds the fall's error
+    gradient: Floats | None  # only where x moves the constraints
+
+
+def look_ahead(here: Solved, problem: InnerProblem) -> Ahead | None:
+    """None if some sample has no schedule there.
 
     Where x moves the constraints, only the curvature's part is in doubt. So of a large batch the
     first samples are solved, and the rest enter by their gradients.
     """
-    batch = here.batch
-    if here.solution.x_gradients is None or len(batch.draws.chi) <= _MOST_TRIED:
-        there = batch.attempt(ahead)
-        return (here.mean_cost - there.mean_cost, there.solution.cost_gap) if there else None
+    batch, x, has_kinks = here.batch, problem.x, here.solution.x_gradients is not None
+    if not has_kinks or len(batch.draws.chi) <= _MOST_TRIED:
+        if (there := batch.attempt(problem)) is None:
+            return None
+        gradient = there.x_gradient if has_kinks else None
+        return Ahead(x, here.mean_cost - there.mean_cost, there.solution.cost_gap, gradient)
     some = batch.first(_MOST_TRIED)
-    there = some.attempt(some.at(ahead.x))
+    there = some.attempt(some.at(x))
     batch.rounds += some.rounds
     if there is None:
         return None
     unseen_slope = here.x_gradient - here.x_gradients[:, :_MOST_TRIED].mean(axis=1)
     fall = here.costs[: there.costs.size].mean() - there.mean_cost
-    return float(fall - unseen_slope @ (ahead.x - here.problem.x)), there.solution.cost_gap
+    fall -= unseen_slope @ (x - here.problem.x)
+    return Ahead(x, float(fall), there.solution.cost_gap, there.x_gradient + unseen_slope)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,8 +11,9 @@ from agents.problem.inner import InnerProblem
 from agents_comm.neighbourhood import Floats
 
 from .batch import Batch, Solved
-from .kinks import fall_in_cost
+from .kinks import Ahead, look_ahead
 from .model import LocalModel
+from .planes import Walk, has_eased, walk_down
 
 MOST_TRIALS = 16
 _LARGEST_RHO = 1e200
@@ -35,6 +37,11 @@ class Decision(NamedTuple):
     next_weight: float
     rejections: int = 0
     is_last: bool = False  # no ρ is left to try, or F is falling out of sight
+    walk: Walk | None = None  # if tangent planes made the step, and not the model
+
+    @property
+    def model_decrease(self) -> float:
+        return self.walk.fall if self.walk else self.proposal.model_decrease
 
     @property
     def stalled(self) -> bool:
@@ -89,10 +96,12 @@ class Adaptive(NamedTuple):
     # A step whose surprise is this many times the cost is rejected unsolved, since an inner
     # solver can take very long out there, or fail.
     most_surprise: float
+    agents_agree: bool  # on x, to the bit, which tangent planes need
     first_weight: float = math.nan
 
     def decide(self, trials: Trials, weight: float) -> Decision:
         here, network, rho = trials.here, trials.batch.network, weight
+        may_walk = self.agents_agree and here.solution.x_gradients is not None
         if math.isnan(rho):
             rho = _natural_rho(trials, *network.sum(_sizes(trials)).tolist())
         for rejections in range(MOST_TRIALS):
@@ -106,13 +115,19 @@ class Adaptive(NamedTuple):
                 wanted = 16 * ample
             elif not ahead.surprise <= self.most_surprise * (ahead.cost + abs(promised)):
                 wanted = 64 * ample
-            elif (fall := fall_in_cost(here, problem)) is None:
+            elif (tried_out := look_ahead(here, problem)) is None:
                 wanted = 4 * ample
             else:
-                actual, gap = network.sum(fall).tolist()
+                actual, gap = network.sum([tried_out.fall, tried_out.gap]).tolist()
                 # Differences below rounding, or below what Δ leaves open, say nothing about ρ.
                 noise, fitted = 1e-13 * ahead.cost + gap, rho + (promised - actual) / cube
-                if actual + noise >= promised - 0.9 * abs(promised):
+                is_accepted = actual + noise >= promised - 0.9 * abs(promised)
+                if may_walk and not (is_accepted and has_eased(here, tried_out)):
+                    if walk := walk_down(here, tried_out, partial(_look_at, here)):
+                        step = proposal._replace(x=walk.x)
+                        return Decision(step, rho, rho, rejections + (not is_accepted), walk=walk)
+                    may_walk = False
+                if is_accepted:
                     least = rho
                     if abs(promised) <= noise:
                         least = _natural_rho(trials, ahead.slope, ahead.curvature, ahead.cost)
@@ -150,16 +165,28 @@ def _natural_rho(trials: Trials, slope: float, curvature: float, cost: float) ->
     return min(max(rho / trials.batch.network.size, 1 / _LARGEST_RHO), _LARGEST_RHO)
 
 
-def _preview(trials: Trials, proposal: Proposal, problem: InnerProblem | None) -> _Preview:
-    """A trial that leaves the cost's domain, or its convex part, is a rejection and no error."""
-    here, step = trials.here, proposal.x - trials.here.problem.x
+def _rise(here: Solved, problem: InnerProblem | None) -> float:
+    """Of the cost, with p held. NaN beyond the cost's domain or its convex part: a trial there
+    is a rejection and no error."""
     p = here.solution.p
     rise = problem.value(p).sum() / p.size - here.mean_smooth_cost if problem else np.nan
-    solvable = problem and np.isfinite(rise) and (problem.curvature(p) >= 0).all()
+    return rise if problem and np.isfinite(rise) and (problem.curvature(p) >= 0).all() else np.nan
+
+
+def _look_at(here: Solved, x: Floats) -> Ahead | None:
+    problem = here.batch.at_if_possible(x)
+    if here.batch.network.sum(math.isnan(_rise(here, problem))) or problem is None:
+        return None
+    return look_ahead(here, problem)
+
+
+def _preview(trials: Trials, proposal: Proposal, problem: InnerProblem | None) -> _Preview:
+    here, step = trials.here, proposal.x - trials.here.problem.x
+    rise = _rise(here, problem)
     return _Preview(
         proposal.model_decrease,
         float((step @ step) ** 1.5),
-        not solvable,
+        math.isnan(rise),
         float(rise - step @ (here.x_gradient + here.x_hessian @ step / 2)),
         np.abs(proposal.x).max() > trials.x_bound,
         *_sizes(trials),

@@ -6,8 +6,8 @@ With many samples F is nearly smooth, and one probe that bears Newton's step out
 """
 
 import numpy as np
-from scipy.optimize import linprog
 
+from agents.solvers.planes import lowest
 from agents_comm.neighbourhood import Floats
 
 from .descent import Descent, Slope
@@ -31,7 +31,7 @@ def cut_down(start: Slope) -> Inquiry[Descent]:
         planes += [there] if there else []
     reach = first_reach = _first_reach(start)
     for _ in range(_MOST_PROBES):
-        step, promise = _lowest(planes, best, reach, start)
+        step, promise = lowest(planes, best, reach, terrain.x_limits)
         # In a box that infeasible probes have shrunk, a small promise says nothing.
         if promise <= _tolerance(start) * min(1.0, (reach / first_reach).max()):
             bottom = start if best is start.unheld else (yield from _with_hessian(best, start))
@@ -56,6 +56,18 @@ def cut_down(start: Slope) -> Inquiry[Descent]:
             if (reach > _ENDLESS * first_reach).all():
                 return Descent(Slope(best, terrain), found=False, endless=True)
     return Descent(Slope(best, terrain), found=False)
+
+
+def curves_down(at: Slope) -> Inquiry[bool]:
+    """Whether F falls below its tangent plane where the differenced Hessian says that it would."""
+    here, scale = at.unheld, at.curvature.scale
+    way = np.linalg.eigh(at.at.exact_hessian / np.outer(scale, scale))[1][:, 0] / scale
+    way /= np.abs(way / _first_reach(at)).max()
+    for step in (way, -way, way / 16, -way / 16):
+        there = yield Probe(at.terrain.clip(here.x + step), here.samples, with_hessian=False)
+        if there and here.value + here.gradient @ (there.x - here.x) > there.value + _floor(here):
+            return True
+    return False
 
 
 def _is_near(at: Slope) -> bool:
@@ -91,21 +103,3 @@ def _floor(at: Landscape) -> float:
 def _tolerance(at: Slope) -> float:
     noise_cost = np.trace(at.curvature.inverse @ at.at.gradient_covariance) / (2 * at.at.samples)
     return max(_floor(at.at), _OF_NOISE * float(noise_cost) / at.at.x.size)
-
-
-def _lowest(
-    planes: list[Landscape], best: Landscape, reach: Floats, start: Slope
-) -> tuple[Floats, float]:
-    """The step, and how much the planes promise for it."""
-    slopes = np.array([plane.gradient * reach for plane in planes])
-    # A plane above F shows that F is not convex. It then counts as lying that far below.
-    below = np.abs([best.value - p.value - p.gradient @ (best.x - p.x) for p in planes])
-    unit = np.abs(best.gradient * reach).sum() or 1.0
-    ends = ((start.terrain.clip(best.x + side * reach) - best.x) / reach for side in (-1, 1))
-    rows = np.hstack([slopes / unit, -np.ones((len(planes), 1))])
-    exact = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    bounds = [*zip(*ends, strict=True), (None, None)]
-    found = linprog(np.eye(reach.size + 1)[-1], rows, below / unit, bounds=bounds, options=exact)
-    if not found.success:
-        return -np.sign(best.gradient) * reach, unit
-    return found.x[:-1] * reach, -found.x[-1] * unit

@@ -24,7 +24,7 @@ class Slope:
     def __init__(self, at: Landscape, terrain: Terrain) -> None:
         self.terrain, self.unheld = terrain, at
         if terrain.has_kinks:
-            at = at._replace(exact_hessian=_without_noise(at.exact_hessian, at.curvature_sizes))
+            at = at._replace(exact_hessian=_without_noise(at, terrain.is_convex_here))
         self.at = at = _held_at_limits(at, terrain.x_limits) if terrain.x_limits else at
         self.curvature = curvature = Curvature(at.exact_hessian, at.curvature_sizes)
         inverse = curvature.inverse
@@ -39,11 +39,11 @@ class Slope:
         self.rounding: Floats = at.gradient_precision * (np.abs(inverse) @ at.gradient_sizes)
 
 
-def _without_noise(hessian: Floats, sizes: Floats) -> Floats:
-    """Differences over a few kinks give slightly negative curvatures where F has none."""
-    scale = np.outer(*[Curvature(hessian, sizes).scale] * 2)
-    values, vectors = np.linalg.eigh(hessian / scale)
-    values = np.where(values > -0.2 * values.max(), np.abs(values), values)
+def _without_noise(at: Landscape, is_convex: bool) -> Floats:
+    """Differences over a few kinks give negative curvatures where F has none."""
+    scale = np.outer(*[Curvature(at.exact_hessian, at.curvature_sizes).scale] * 2)
+    values, vectors = np.linalg.eigh(at.exact_hessian / scale)
+    values = np.where(is_convex | (values > -0.2 * values.max()), np.abs(values), values)
     return np.asarray((vectors * values) @ vectors.T * scale)
 
 

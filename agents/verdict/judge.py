@@ -10,6 +10,7 @@ from agents.solvers.settings import MethodSettings
 from agents_comm.neighbourhood import Floats
 
 from . import remarks
+from .cutting_planes import curves_down, cut_down
 from .descent import Slope, descend
 from .history import History
 from .landscape import Inquiry, Landscape, Probe, Terrain
@@ -47,12 +48,12 @@ def judge(
     if at_end is None:
         return Verdict.unknown(x.size, remarks.NO_LANDSCAPE)
     end, untold = Slope(at_end, terrain), np.full(x.size, np.inf)
+    if terrain.has_kinks and end.curvature.curves_down and not (yield from curves_down(end)):
+        end = Slope(at_end, terrain._replace(is_convex_here=True))
     x_error = standard_error(history, settings, end)
     if end.curvature.curves_down and _is_explained(end.newton_step, end, x_error, history, None):
         return Verdict("saddle", remarks.saddle(settings), untold, x_error)
     if terrain.has_kinks:
-        from .cutting_planes import cut_down  # loads SciPy
-
         descent = yield from cut_down(end)
     else:
         descent = yield from descend(end)
@@ -70,7 +71,9 @@ def judge(
     distance = np.maximum(distance, _run_noise(bottom, x_error, history))
     distance[bottom.curvature.flat_components] = np.inf
     tolerance = settings.outer.tolerance
-    if end.is_bowl and _is_explained(way, bottom, x_error, history, tolerance):
+    # The planes have shown that no slope is left, though differences across kinks may see one.
+    is_bowl = end.is_bowl or (terrain.has_kinks and not end.curvature.curves_down)
+    if is_bowl and _is_explained(way, bottom, x_error, history, tolerance):
         if bottom.curvature.flat_components.any():
             remark = remarks.flat(bottom.curvature.flat_components)
             return Verdict("flat", remark, distance, x_error)
@@ -78,9 +81,18 @@ def judge(
     cause = yield from _cause(way, end, bottom, x_error, history, settings)
     if cause == "saddle":
         return Verdict(cause, remarks.saddle(settings), untold, x_error)
-    return Verdict(
-        cause, remarks.short_of(cause, way, bottom.noise, history, settings), distance, x_error
+    is_near = (np.abs(way) <= 8 * bottom.noise).all() or (
+        terrain.has_kinks and _costs_no_more_than_noise(end.unheld, bottom.unheld, history)
     )
+    remark = remarks.short_of(cause, way, bottom.noise, history, settings, bool(is_near))
+    return Verdict(cause, remark, distance, x_error)
+
+
+def _costs_no_more_than_noise(end: Landscape, bottom: Landscape, history: History) -> bool:
+    """Between two kinks F may be so flat that the batches favour now one and now the other."""
+    way, covariance = bottom.x - end.x, (end.gradient_covariance + bottom.gradient_covariance) / 2
+    batch = history.batches[-1] if history.batches.size else np.inf
+    return bool((end.value - bottom.value) ** 2 <= 9 * way @ covariance @ way / batch)
 
 
 def _survey(history: History, samples: int) -> Inquiry[Landscape | None]:

@@ -15,6 +15,7 @@ class Terrain(NamedTuple):
 
     x_limits: XLimits | None = None
     has_kinks: bool = False  # since x moves the constraints
+    is_convex_here: bool = False  # whatever differences across kinks make of the Hessian
 
     def clip(self, x: Floats) -> Floats:
         return self.x_limits.clip(x) if self.x_limits else x

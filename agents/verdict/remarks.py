@@ -54,7 +54,12 @@ def flat(components: np.ndarray) -> str:
 
 
 def short_of(
-    cause: str, way: Floats | None, noise: Floats, history: History, settings: MethodSettings
+    cause: str,
+    way: Floats | None,
+    noise: Floats,
+    history: History,
+    settings: MethodSettings,
+    is_near: bool = False,
 ) -> str:
     """x has stopped `way` short of a minimiser that is known to `noise`; None if none was found."""
     x, where = history.x[-1], "no minimiser was found near it"
@@ -63,8 +68,7 @@ def short_of(
         place = math.floor(math.log10(max(3 * noise[j], 1e-3 * abs(way[j]), 1e-300)))
         where = f"F is least near {_name(j, x)} = {round(x[j] + way[j], -place) + 0.0:.10g}"
     why, mend = _moving(history, settings) if cause == "moving" else _held(cause, settings)
-    near = way is not None and (np.abs(way) <= 8 * noise).all()
-    if cause == "moving" and near and settings.is_fast and not history.ended_early:
+    if cause == "moving" and is_near and settings.is_fast and not history.ended_early:
         why, mend = "is a little further off than its batches' noise explains", "Raise outer.batch"
     fast = "" if settings.is_fast or way is None else f", or use {_FAST}"
     return f"x {why}; {where}. {mend}{fast}."

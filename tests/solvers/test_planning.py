@@ -9,6 +9,7 @@ import pytest
 from agents import InputError, Scenario
 from agents.problem.agent import Agent
 from extensive_form import battery_sizing
+from sizing import Sizing
 from support import (
     SCENARIOS,
     assert_same_iterates,
@@ -40,6 +41,14 @@ def capacity(own_cost, other_cost, unit=1.0):
 
 
 LINEAR, CURVED = capacity("x + p", "5*p"), capacity("x", "2.5*p^2")
+CONTRACT = {
+    "problem.kinds.own.limits": ["x", "x"],
+    "problem.kinds.other.limits": None,
+    "problem.chi": [5, 0],
+    "problem.x0": 0,
+    "problem.x_limits": None,
+    "outer.iterations": 3,
+}
 SMOOTH = scenario(
     {
         "problem.cost": "p^2 + (x[0] - 3)^2 + (x[0] + x[1])^2",
@@ -60,9 +69,20 @@ CASES = {
     "too dear to buy": (capacity("4.5*x + p", "5*p"), 0, 25),
     "at an upper limit": (scenario({"problem.x_limits": [0, 6]}, LINEAR), 6, 14.2),
     "a kink without noise": (
-        scenario({"problem.chi": [4, 0], "outer.iterations": 25}, LINEAR),
+        scenario({"problem.chi": [4, 0], "outer.iterations": 3}, LINEAR),
         4,
         8,
+    ),
+    "a tolerance at a kink": (
+        scenario({"problem.chi": [4, 0], "outer.tolerance": 1e-6}, LINEAR),
+        4,
+        8,
+    ),
+    "a contract that fixes p, from zero": (scenario(CONTRACT, CURVED), 4.8, 4.8 + 2.5 * 0.04),
+    "a size of zero without x_limits": (
+        scenario({"problem.x0": 0, "problem.x_limits": None, "outer.iterations": 4}, LINEAR),
+        7.5,
+        13.75,
     ),
     "a curved limit": (
         scenario(
@@ -171,7 +191,7 @@ def test_the_closed_form_is_found_and_judged(runs, name):
     assert (np.abs(method.mean_x[-1] - x) <= 4 * method.x_distance + 1e-12).all()
     assert (method.x_distance <= 0.06 * np.abs(x) + 1e-9).all()
     assert least is None or method.objective[-1] == pytest.approx(least, rel=0.05)
-    assert ("at its" in method.remark) == (("limit" in name and "curved" not in name) or x == 0)
+    assert ("at its" in method.remark) == (("a limit" in name or "upper limit" in name) or x == 0)
     assert "tolerance" not in name or method.iterations < 10
 
 
@@ -204,6 +224,33 @@ def test_the_gradient_carries_every_kind_of_multiplier(tmp_path, seed):
     costs = np.array([one.dispatch.mean_cost for one in run_scenarios(tmp_path, ends)])
     assert (np.abs(gradient) > 1e-3).all(), gradient
     np.testing.assert_allclose(gradient, (costs[1::2] - costs[::2]) / 2e-4, rtol=1e-4)
+
+
+def test_the_exact_hessian_carries_the_multipliers(tmp_path):
+    """With p = x for one agent, F = x + exp(5 − x), whose Newton step from 4 is 1 − 1/e."""
+    newton = {"methods": {"newton": {"eta": 0}}, "evaluate.samples": 0, "problem.x0": 4}
+    outer = {"iterations": 1, "batch": 1, "hessian": "exact", "subsolver": "exact"}
+    changes = CONTRACT | newton | {"problem.kinds.other.cost": "exp(p)", "outer": outer}
+    method = run(tmp_path, scenario(changes, CURVED), ranks=1).methods["newton"]
+    assert method.mean_x[1, 0] - 4 == pytest.approx(1 - np.exp(-1), rel=0.03)
+
+
+def test_sizes_in_mixed_units_reach_the_vertex_of_the_extensive_form(tmp_path):
+    problems = [Sizing(seed) for seed in (14, 23, 25, 38)]
+    runs = run_scenarios(tmp_path, [problem.scenario(iterations=4) for problem in problems])
+    for problem, results in zip(problems, runs, strict=True):
+        method, (x, least) = results.methods["fast"], problem.solve()
+        assert method.verdict == "converged", method.remark
+        assert method.objective[-1] == pytest.approx(least, rel=1e-7)
+        np.testing.assert_allclose(method.mean_x[-1] * problem.units, x * problem.units, atol=1e-3)
+
+
+def test_a_saddle_is_told_from_kinks_that_differences_make_look_like_one(tmp_path):
+    ridge = {"problem.kinds.own.cost": "p - (x - 20)^2", "problem.x0": 20, "outer.iterations": 0}
+    vertex = Sizing(7, price_spread=0.5)
+    at_vertex = scenario({"problem.x0": Sizing(7).solve()[0].tolist()}, vertex.scenario(0))
+    runs = run_scenarios(tmp_path, [scenario(ridge, LINEAR), at_vertex])
+    assert [results.methods["fast"].verdict for results in runs] == ["saddle", "converged"]
 
 
 def test_an_x_that_has_not_arrived_is_not_called_converged(tmp_path):

@@ -71,7 +71,8 @@ class Evaluator:
         values, sizes, hessians = np.zeros(2), np.zeros(d), np.zeros((2, d, d))
         origin, first, second = None, np.zeros(d), np.zeros((d, d))
         for share, solved in self.solve(x):
-            take_gradient_inside(solved)
+            if with_hessian:  # a tangent plane is better taken at x itself
+                take_gradient_inside(solved)
             p, has_kinks = solved.solution.p, solved.solution.x_gradients is not None
             values += share * np.array([solved.mean_cost, solved.cost_size])
             sizes += share * np.abs(solved.x_gradients).mean(axis=1)

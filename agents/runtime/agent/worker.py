@@ -57,7 +57,7 @@ class Worker:
         record["x"], record["converged"] = following.x, following.ended
         record["batch"], record["next_batch"] = state.batch_size, following.batch_size
         record["weight"], record["next_weight"] = decision.weight, decision.next_weight
-        record["model_decrease"] = decision.proposal.model_decrease
+        record["model_decrease"] = decision.model_decrease
         record["rejections"] = decision.rejections
         self._file.append(self._index, k + 1, record)
         return following

@@ -24,6 +24,7 @@ _EPSILON = float(np.finfo(float).eps)
 _LEAST_CURVATURE = 1e-8  # of a variable
 _LEAST_RESPONSE = 1e-13  # of a row to its multiplier
 _LEAST_SIZE = 1e-5  # of a variable that is zero, as a share of what it might have been
+_OF_ROOM = 0.2
 _REACH = 10  # the optimum is taken to lie within so many times a variable's size
 
 
@@ -239,7 +240,8 @@ class Part:
                 np.fmin(gain, self._residual**2 / (2 * self._curvature), out=gain)
         sizes = np.abs(v) + _LEAST_SIZE * self._size
         complementarity = (z * self._slack).sum(axis=(0, 2))
-        terms = sizes @ np.abs(self._matrix.T) + self._target_size
+        # Rounding in an own equation follows what its variables might be, even in an idle battery.
+        terms = (np.abs(v) + _OF_ROOM * self._size) @ np.abs(self._matrix.T) + self._target_size
         imbalance = self.in_rows(v) + self._constant
         own_rows = times(np.abs(self._shared), sizes[:, : self._coupled])
         return Standing(
