@@ -51,6 +51,19 @@ class Solved:
     def cost_size(self) -> float:
         return float(np.abs(self.costs).sum() / self.costs.size)
 
+    def rise_at(self, problem: InnerProblem | None) -> float:
+        """Of the cost at another x, with p held. NaN beyond its domain or its convex part."""
+        p = self.solution.p
+        if problem is None:
+            return math.nan
+        rise = float(problem.value(p).sum() / p.size - self.mean_smooth_cost)
+        return rise if math.isfinite(rise) and (problem.curvature(p) >= 0).all() else math.nan
+
+    def problem_at(self, x: Floats) -> InnerProblem | None:
+        """None at all agents if x is beyond any one's cost or own constraints."""
+        problem = self.batch.at_if_possible(x)
+        return None if self.batch.network.sum(math.isnan(self.rise_at(problem))) else problem
+
 
 class Batch:
     """Fixed draws, which can be solved at any x."""
@@ -94,12 +107,6 @@ class Batch:
         solution = self._solver.attempt(problem, self.network, self._delta)  # type: ignore[attr-defined]
         self.rounds += self.network.rounds - before
         return solution and Solved(self, problem, solution)
-
-    def attempt_at(self, x: Floats) -> Solved | None:
-        problem = self.at_if_possible(x)
-        if self.network.sum(problem is None) or problem is None:
-            return None
-        return self.attempt(problem)
 
 
 def next_batch_size(

@@ -11,7 +11,7 @@ import numpy as np
 from agents.problem.inner import InnerProblem
 from agents_comm.neighbourhood import Floats
 
-from .batch import Solved
+from .batch import Batch, Solved
 
 # As shares of the change in x that would move a bound by the whole size of p.
 _WIDEST, _NARROWEST, _JUST_INSIDE = 0.1, 1e-3, 1e-5
@@ -34,6 +34,10 @@ def first_reach(solved: Solved) -> Floats:
     return _WIDEST * np.maximum(*_lengths(solved))
 
 
+def _solved_at(here: Solved, batch: Batch, x: Floats) -> Solved | None:
+    return batch.attempt(batch.at(x)) if here.problem_at(x) else None
+
+
 def take_gradient_inside(solved: Solved) -> None:
     """At a limit of x, such as a battery of size zero, the multipliers are not unique and say
     little of what growing would gain. The gradient is then that from just inside."""
@@ -43,7 +47,7 @@ def take_gradient_inside(solved: Solved) -> None:
         return
     margin = np.minimum(_JUST_INSIDE * _lengths(solved)[0], (limits.upper - limits.lower) / 2)
     inside = np.clip(x, limits.lower + margin, limits.upper - margin)
-    if batch.network.sum((inside != x).any()) and (there := batch.attempt_at(inside)):
+    if batch.network.sum((inside != x).any()) and (there := _solved_at(solved, batch, inside)):
         solved.x_gradients = there.x_gradients
 
 
@@ -73,7 +77,7 @@ def differenced_hessian(solved: Solved, samples: int) -> Floats:
         ends = []
         for side in (-width, width):
             end = x + side * (np.arange(x.size) == j)
-            there = batch.attempt_at(limits.clip(end) if limits else end)
+            there = _solved_at(solved, batch, limits.clip(end) if limits else end)
             ends.append(
                 (there.problem.x[j], there.x_gradient) if there else (x[j], own.mean(axis=1))
             )

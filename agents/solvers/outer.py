@@ -73,7 +73,7 @@ def iterate(agent: Agent, network: Network, method: Method, state: State, k: int
     _check_divergence(x_next, settings.x_bound or (_LARGEST_X if adapts else x_bound))
 
     ended = decision.is_last
-    if settings.tolerance is not None and decision.walk:
+    if settings.tolerance is not None and decision.walk and not ended:
         ended = decision.walk.is_minimiser and math.dist(x, x_next) <= settings.tolerance
     elif settings.tolerance is not None and not (ended or decision.stalled):
         from .stopping import tolerance_is_met

@@ -5,7 +5,7 @@ sides show the way along it. The root finds their lowest point within a box, and
 the batch there, which gives the next plane.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +14,7 @@ from agents.problem.description import XLimits
 from agents_comm.neighbourhood import Floats
 
 from .batch import Solved
-from .kinks import Ahead, first_reach
+from .kinks import Ahead, first_reach, look_ahead
 
 _MOST_PROBES, _MORE_A_COMPONENT = 10, 6
 _NARROWEST_BOX, _WIDEST_BOX = 1e-6, 1e3  # times the first
@@ -89,7 +89,7 @@ def has_eased(here: Solved, ahead: Ahead) -> bool:
     return bool(network.from_root(eased, 1)[0])
 
 
-def walk_down(here: Solved, tried: Ahead, look: Callable[[Floats], Ahead | None]) -> Walk | None:
+def walk_down(here: Solved, tried: Ahead) -> Walk | None:
     """None if the planes promise a fall and none is found. All agents must hold the same x."""
     network, agent, d = here.batch.network, here.batch.agent, here.problem.x.size
 
@@ -115,7 +115,8 @@ def walk_down(here: Solved, tried: Ahead, look: Callable[[Floats], Ahead | None]
         share = min(growth, 1.0)
         if promise <= share * max(floor, _OF_NOISE * noise, -_OF_FALL * best.value):
             return Walk(best.x, best.own_fall, promise <= share * floor)
-        if (ahead := look(_onto_limits(best.x + step, widths, agent.x_limits))) is None:
+        problem = here.problem_at(_onto_limits(best.x + step, widths, agent.x_limits))
+        if problem is None or (ahead := look_ahead(here, problem)) is None:
             if (growth := growth / 4) < _NARROWEST_BOX:
                 break
             continue

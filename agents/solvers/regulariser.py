@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,7 +10,7 @@ from agents.problem.inner import InnerProblem
 from agents_comm.neighbourhood import Floats
 
 from .batch import Batch, Solved
-from .kinks import Ahead, look_ahead
+from .kinks import look_ahead
 from .model import LocalModel
 from .planes import Walk, has_eased, walk_down
 
@@ -123,9 +122,16 @@ class Adaptive(NamedTuple):
                 noise, fitted = 1e-13 * ahead.cost + gap, rho + (promised - actual) / cube
                 is_accepted = actual + noise >= promised - 0.9 * abs(promised)
                 if may_walk and not (is_accepted and has_eased(here, tried_out)):
-                    if walk := walk_down(here, tried_out, partial(_look_at, here)):
-                        step = proposal._replace(x=walk.x)
-                        return Decision(step, rho, rho, rejections + (not is_accepted), walk=walk)
+                    if walk := walk_down(here, tried_out):
+                        step, rejections = (
+                            proposal._replace(x=walk.x),
+                            rejections + (not is_accepted),
+                        )
+                        runs_away = (
+                            np.abs(walk.x).max() > trials.x_bound
+                            and network.sum(walk.fall) > 2 * ahead.cost
+                        )
+                        return Decision(step, rho, rho, rejections, bool(runs_away), walk)
                     may_walk = False
                 if is_accepted:
                     least = rho
@@ -165,24 +171,9 @@ def _natural_rho(trials: Trials, slope: float, curvature: float, cost: float) ->
     return min(max(rho / trials.batch.network.size, 1 / _LARGEST_RHO), _LARGEST_RHO)
 
 
-def _rise(here: Solved, problem: InnerProblem | None) -> float:
-    """Of the cost, with p held. NaN beyond the cost's domain or its convex part: a trial there
-    is a rejection and no error."""
-    p = here.solution.p
-    rise = problem.value(p).sum() / p.size - here.mean_smooth_cost if problem else np.nan
-    return rise if problem and np.isfinite(rise) and (problem.curvature(p) >= 0).all() else np.nan
-
-
-def _look_at(here: Solved, x: Floats) -> Ahead | None:
-    problem = here.batch.at_if_possible(x)
-    if here.batch.network.sum(math.isnan(_rise(here, problem))) or problem is None:
-        return None
-    return look_ahead(here, problem)
-
-
 def _preview(trials: Trials, proposal: Proposal, problem: InnerProblem | None) -> _Preview:
     here, step = trials.here, proposal.x - trials.here.problem.x
-    rise = _rise(here, problem)
+    rise = here.rise_at(problem)
     return _Preview(
         proposal.model_decrease,
         float((step @ step) ** 1.5),

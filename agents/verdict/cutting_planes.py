@@ -55,7 +55,7 @@ def cut_down(start: Slope) -> Inquiry[Descent]:
             best, reach = there, reach * (4 if is_far else 1)
             if (reach > _ENDLESS * first_reach).all():
                 return Descent(Slope(best, terrain), found=False, endless=True)
-    return Descent(Slope(best, terrain), found=False)
+    return Descent(Slope(best, terrain), found=False, at_edge=bool((reach < first_reach).all()))
 
 
 def curves_down(at: Slope) -> Inquiry[bool]:

@@ -78,6 +78,7 @@ class Descent(NamedTuple):
     end: Slope
     found: bool  # a minimiser, one Newton step from the end
     endless: bool = False
+    at_edge: bool = False  # the way down leads to where some sample has no schedule
 
 
 def descend(start: Slope) -> Inquiry[Descent]:

@@ -61,6 +61,8 @@ def judge(
         return Verdict("unbounded", remarks.unbounded(x, descent.end.at.x), untold, x_error)
     bottom = descent.end
     way = bottom.at.x + bottom.newton_step - x
+    if descent.at_edge:
+        return Verdict("stalled", remarks.AT_EDGE, untold, x_error)
     if not descent.found:
         cause = "stalled" if _has_stalled(history, end.terrain) else "moving"
         return Verdict(

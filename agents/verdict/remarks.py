@@ -17,6 +17,10 @@ NO_LANDSCAPE = (
     "nothing is known of how good x is: F's derivatives cannot be measured there. Check that the "
     "cost is smooth at this x, and that problem.limits hold every total."
 )
+AT_EDGE = (
+    "F falls towards an x at which some sample has no schedule or no cost, so no minimiser was "
+    "found. Price what is unmet with problem.shortfall, or bound x with problem.x_limits."
+)
 _FAST = "methods: {fast: {}}"
 
 
