@@ -18,6 +18,7 @@ from .kinks import Ahead, first_reach, look_ahead
 
 _MOST_PROBES, _MORE_A_COMPONENT = 10, 6
 _NARROWEST_BOX, _WIDEST_BOX = 1e-6, 1e3  # times the first
+_STEEPEST = 100  # times the cost, across the box
 _OF_FALL = 0.02  # a smaller promise is left to the next iteration
 _ROUNDING = 1e-6  # of the fall across the box; a promise that a probe there has not removed
 _OF_NOISE = 0.05  # standard errors of the batch's slope
@@ -46,15 +47,24 @@ class Walk(NamedTuple):
 
 
 def lowest(
-    planes: Sequence[Tangent], best: Tangent, reach: Floats, limits: XLimits | None
+    planes: Sequence[Tangent], best: Tangent, reach: Floats, limits: XLimits | None, cost: float
 ) -> tuple[Floats, float]:
-    """The step from `best` to the lowest point of the planes' maximum, and the fall it promises."""
+    """The step from `best` to the lowest point of the planes' maximum, and the fall it promises.
+
+    `cost` is the size of F's terms.
+    """
     from scipy.optimize import linprog  # only at the root
 
-    slopes = np.array([plane.gradient * reach for plane in planes])
+    places, gradients = np.array([(plane.x, plane.gradient) for plane in planes]).swapaxes(0, 1)
+    slopes, steepest = gradients * reach, _STEEPEST * (cost or np.inf)
+    for limit in limits or ():  # there a multiplier can be any size, and drown all other slopes
+        np.clip(
+            slopes, -steepest, steepest, out=slopes, where=np.abs(places - limit) < 1e-4 * reach
+        )
+    falls = np.array([best.value - plane.value for plane in planes])
     # A plane above F shows that F is not convex. It then counts as lying that far below.
-    below = np.abs([best.value - p.value - p.gradient @ (best.x - p.x) for p in planes])
-    unit = np.abs(best.gradient * reach).sum() or 1.0
+    below = np.abs(falls - (slopes * (best.x - places) / reach).sum(axis=1))
+    unit = min(np.abs(best.gradient * reach).sum(), cost or np.inf) or 1.0
     corners = [best.x - reach, best.x + reach]
     ends = (np.array([limits.clip(x) if limits else x for x in corners]) - best.x) / reach
     ends *= np.abs(slopes).max(axis=0) > 1e-10 * unit  # what no plane depends on stays
@@ -65,7 +75,7 @@ def lowest(
     if not found.success:
         return -np.sign(best.gradient) * reach, unit
     step, promise = found.x[:-1] * reach, -found.x[-1] * unit
-    is_known = any((np.abs(best.x + step - p.x) <= 1e-9 * reach).all() for p in planes)
+    is_known = (np.abs(best.x + step - places) <= 1e-9 * reach).all(axis=1).any()
     return step, 0.0 if is_known and promise <= _ROUNDING * unit else promise
 
 
@@ -101,12 +111,13 @@ def walk_down(here: Solved, tried: Ahead) -> Walk | None:
     start = plane_of(Ahead(here.problem.x, 0.0, 0.0, here.x_gradient))
     planes, growth, widths = [start, plane_of(tried)], 1.0, first_reach(here)
     best = min(planes, key=lambda plane: plane.value)
-    floor = float(network.sum(1e-9 * here.cost_size + here.solution.cost_gap + tried.gap))
+    cost, gap = network.sum([here.cost_size, here.solution.cost_gap + tried.gap]).tolist()
+    floor = 1e-9 * cost + gap
     by_sample = network.to_root(here.x_gradients.ravel())
     for _ in range(_MOST_PROBES + _MORE_A_COMPONENT * d):
         order = None
         if by_sample is not None:
-            step, promise = lowest(planes, best, growth * widths, agent.x_limits)
+            step, promise = lowest(planes, best, growth * widths, agent.x_limits, cost)
             slopes = step @ by_sample.reshape(d, -1)
             order = np.array([*step, promise, slopes.std() / slopes.size**0.5])
         order = network.from_root(order, d + 2)

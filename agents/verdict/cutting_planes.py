@@ -31,7 +31,7 @@ def cut_down(start: Slope) -> Inquiry[Descent]:
         planes += [there] if there else []
     reach = first_reach = _first_reach(start)
     for _ in range(_MOST_PROBES):
-        step, promise = lowest(planes, best, reach, terrain.x_limits)
+        step, promise = lowest(planes, best, reach, terrain.x_limits, best.value_size)
         # In a box that infeasible probes have shrunk, a small promise says nothing.
         if promise <= _tolerance(start) * min(1.0, (reach / first_reach).max()):
             bottom = start if best is start.unheld else (yield from _with_hessian(best, start))

@@ -13,6 +13,7 @@ from .referee import MOST_ITERATIONS, Referee
 from .stacks import Factors, lower_triangle
 
 _MOST_LAG = 0.4
+_DAMPING_WHEN_IDLE = 100
 _CAREFUL_AFTER = 30  # iterations; the corrector can cycle
 
 
@@ -147,9 +148,10 @@ class Iteration:
         assert self.referee
         share = 1 - np.clip(self._sigma, 1e-3, 2e-2)
         length = np.nan_to_num(np.minimum(1.0, share / worst.blocking))
-        scale = np.where(
-            self.referee.running, self.referee.cost_size / self._variables, self._cost_scale
-        )
+        # Rounding in the freest variables can hide a tiny imbalance. Damping them brings it out.
+        damping = _DAMPING_WHEN_IDLE ** np.minimum(self.referee.idle, 3)
+        scale = damping * self.referee.cost_size / self._variables
+        scale = np.where(self.referee.running, scale, self._cost_scale)
         return _Stride(length * self.referee.running, scale)
 
     def sensitivity(self, coupling: Floats) -> Floats:

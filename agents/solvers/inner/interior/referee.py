@@ -32,7 +32,7 @@ class Referee:
         )  # the same, or the share of Δ where p* is unique
         self._score = np.full(samples, np.inf)
         self._lowest = np.full((2, samples), np.inf)
-        self._idle = np.zeros(samples)
+        self.idle = np.zeros(samples)  # iterations without a gain
 
     def judge(self, standing: Standing, prices: Floats) -> np.ndarray:
         """Returns the samples whose iterate is their best so far."""
@@ -72,7 +72,7 @@ class Referee:
         measures = np.array([gap, np.maximum(infeasibility, INFEASIBILITY_AIM)])
         gains = measures < np.where(is_near, 0.5, 0.95) * self._lowest
         self._lowest = np.where(gains, measures, self._lowest)
-        self._idle = np.where(gains.any(axis=0), 0, self._idle + 1)
+        self.idle = np.where(gains.any(axis=0), 0, self.idle + 1)
         patience = np.where(is_near, _PATIENCE_NEAR_AIM, _PATIENCE)
-        self.running &= (score > 1) & (self._idle < patience) & np.isfinite(gap)
+        self.running &= (score > 1) & (self.idle < patience) & np.isfinite(gap)
         return np.asarray(better)
