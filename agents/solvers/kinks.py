@@ -1,4 +1,4 @@
-"""Derivatives of F where x moves the constraints.
+"""Derivatives of F, and trials of a step, where x moves the constraints.
 
 A sample's cost then has kinks, and with linear costs nothing else. So F's curvature is taken from
 differences of the batch's gradient, over a width that spans many samples' kinks.

@@ -89,7 +89,8 @@ class Adaptive(NamedTuple):
 
     Otherwise ρ grows and the step is tried again, on the same batch. ρ shrinks after a step that
     kept nine tenths of the promise. Every ρ comes from the problem's own sizes or from the ρ that
-    would have foretold the last step, so units play no part.
+    would have foretold the last step, so units play no part. Where x moves the constraints, tangent
+    planes finish a step that a kink has spoilt, and ρ stays as it is.
     """
 
     # A step whose surprise is this many times the cost is rejected unsolved, since an inner
@@ -123,15 +124,10 @@ class Adaptive(NamedTuple):
                 is_accepted = actual + noise >= promised - 0.9 * abs(promised)
                 if may_walk and not (is_accepted and has_eased(here, tried_out)):
                     if walk := walk_down(here, tried_out):
-                        step, rejections = (
-                            proposal._replace(x=walk.x),
-                            rejections + (not is_accepted),
-                        )
-                        runs_away = (
-                            np.abs(walk.x).max() > trials.x_bound
-                            and network.sum(walk.fall) > 2 * ahead.cost
-                        )
-                        return Decision(step, rho, rho, rejections, bool(runs_away), walk)
+                        rejections += not is_accepted
+                        runs_away = _walks_away(trials, walk, ahead.cost)
+                        proposal = proposal._replace(x=walk.x)
+                        return Decision(proposal, rho, rho, rejections, runs_away, walk)
                     may_walk = False
                 if is_accepted:
                     least = rho
@@ -148,6 +144,11 @@ class Adaptive(NamedTuple):
                 break
         stay = Proposal(here.problem.x, proposal.model)
         return Decision(stay, tried, rho, MOST_TRIALS, is_last=tried == rho)
+
+
+def _walks_away(trials: Trials, walk: Walk, cost: float) -> bool:
+    is_far = np.abs(walk.x).max() > trials.x_bound
+    return bool(is_far and trials.batch.network.sum(walk.fall) > 2 * cost)
 
 
 def _sizes(trials: Trials) -> list[float]:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from schedules import Mixed
+from sizing import Sizing
 from support import assert_same_iterates, discrn, one_message, run, run_scenarios, scenario, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore::UserWarning")
@@ -320,3 +321,14 @@ def test_many_limits_over_many_steps_are_taken_in_as_needed(tmp_path):
 def test_what_is_not_certified_is_an_error(tmp_path, changes, words, status):
     path = write(tmp_path, scenario(changes, ring(3, SITE)))
     assert words in one_message(discrn(tmp_path, "run", path, "--ranks", 2, status=status))
+
+
+def test_a_limit_a_hair_below_the_load_beside_an_idle_battery_is_certified(tmp_path):
+    sizing = Sizing(132, batteries=2)
+    data, cases = sizing.scenario(), []
+    for shortage in (1e-7, 1e-6, 3e-6, 1e-5):
+        x = np.array([sizing.load[0] - shortage, 164, 95, 356, 8, 0]) / sizing.units
+        cases.append(scenario({"problem.x0": x.tolist(), "outer.iterations": 1}, data))
+        cases[-1] |= {"methods": {"gradient": {"eta": 1e9}}, "evaluate": {"samples": 0}}
+    for results in run_scenarios(tmp_path, cases):
+        assert results.methods["gradient"].certificate[0] <= 1
