@@ -67,10 +67,9 @@ class _Shown:
             print(f"note: {remark}")
 
     def _sheet(self, name: str) -> "pandas.DataFrame":
-        from agents.tables.frames import SHEETS, of_points
+        from agents.tables.frames import sheet_of
 
-        sweep, is_sweep = self._as_sweep()
-        return of_points(sweep.points, name) if is_sweep else SHEETS[name](sweep.points[0].results)
+        return sheet_of(*self._as_sweep(), name)
 
     def _catalogue(self, against: str = "iterations", point: int | None = None) -> "Catalogue":
         from agents.figures.catalogue import Catalogue

@@ -93,7 +93,7 @@ def _what_was_read(plan: Plan, reports: list[Report], logs: list[Log]) -> list[s
         )
         lines.append(f"steps      {steps:,}" + length + f", from {plan.span}" * bool(plan.span))
     if shared := plan.slices[0].problem.shared:
-        limits = shared.names[1 : len(shared.names) - shared.lines]
+        limits = shared.names[1 : shared.first_line]
         total = plan.settings.get("problem.total", "equal")
         lines.append(f"shared     total: {total}" + f"; {some(limits)}" * bool(limits))
     facts = [*plan.facts, *(fact for log in logs for fact in log.facts)]

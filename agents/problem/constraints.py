@@ -82,6 +82,13 @@ class Constraints:
         taken = np.minimum(np.cumsum(upper - idle, axis=1), needed)
         return np.asarray(idle + np.diff(taken, prepend=0.0))
 
+    def stored_limits(self) -> dict[str, Floats]:
+        """Those of p and of the state, by their names in a result."""
+        limits = dict(zip(("lower", "upper"), self.limits or (), strict=False))
+        if self.storage:
+            limits["state_min"], limits["state_max"] = self.storage.limits
+        return limits
+
     def unmet_energy(self, p: Floats) -> Floats:
         """For schedules along the last axis."""
         needed = self.energy[0] if self.energy else -np.inf

@@ -90,6 +90,10 @@ class SharedLimits(NamedTuple):
     common_values: dict[str, Any]  # the parameters that those use
     depends_on_x: bool  # any agent's constraints, or these
 
+    @property
+    def first_line(self) -> int:
+        return len(self.names) - self.lines
+
     def without_limits(self) -> "SharedLimits":
         endless = np.full(self.upper.shape, np.inf)
         return self._replace(lower=-endless, upper=endless, load_prices=None, varying={})

@@ -21,7 +21,7 @@ from .source import DataSource, Log
 from .stamps import Stamp, parse_stamp
 from .table import Table
 from .text import decode, unpack
-from .time_columns import DAY, ORDERS, days_of, find_zone, moment_of, stamp_of_count
+from .time_columns import DAY, date_readings, find_zone, moment_of, stamp_of_count
 
 _ACN_KEYS = ("connectionTime", "disconnectTime", "kWhDelivered", "stationID", "timezone")
 _IN_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
@@ -182,21 +182,12 @@ class Sessions:
 
     def _wall_times(self, stamps: list[Stamp | None]) -> Floats:
         known = [(index, stamp) for index, stamp in enumerate(stamps) if stamp]
-        stated = ORDERS.get(self._source.dates or "")
-        open_orders = next((stamp.orders for _, stamp in known if len(stamp.orders) > 1), ("",))
-        readings = []
-        for order in [stated] if stated else open_orders:
-            days = np.zeros(len(known))
-            for own in {stamp.orders for _, stamp in known}:
-                chosen = [i for i, (_, stamp) in enumerate(known) if stamp.orders == own]
-                dates = [known[i][1].date for i in chosen]
-                days[chosen] = days_of(dates, order if order in own else own[0])
-            readings.append(days)
+        readings = date_readings([stamp for _, stamp in known], self._source.dates)
         valid = [days for days in readings if not np.isnan(days).any()]
         if not valid:
             index, stamp = known[max(int(np.isnan(days).argmax()) for days in readings)]
             raise self._no_time(self._table.rows[index % len(self._table.rows)], stamp.date)
-        if any(not np.array_equal(days, valid[0]) for days in valid):
+        if len(valid) > 1:
             raise InputError(
                 f"{self._source.shown_as}: its dates may have the day or the month first. Say "
                 "which: --dates day-first, or --dates month-first."

@@ -33,6 +33,12 @@ class DataSource(NamedTuple):
             return f"{self.flags[name]} {value}" if name in self.flags else "edit the file"
         return f"{{file: {self.shown_as}, {text}}}"
 
+    def one_column_for(self, first: str, second: str) -> str:
+        return (
+            f"{self.shown_as} has one column of data for both {first} and {second}. Add a column, "
+            f"or choose it for each: {self.option('column: HEADING')}."
+        )
+
     def at(self, line: int) -> str:
         return f"{self.shown_as}, line {line}"
 

@@ -18,7 +18,7 @@ from .table import Table
 
 HOUR, DAY = 3600.0, 86400.0
 _EPOCH = date(1970, 1, 1).toordinal()
-ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
+_ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
 _SLOTS_A_DAY = (24, 48, 96, 144, 288, 1440)
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1982 on
@@ -269,17 +269,7 @@ class _TimeColumns:
 
     def _readings(self, stamps: list[Stamp], column: int) -> list[Floats]:
         """Each row's midnight, under every order of day and month that gives real dates."""
-        stated = ORDERS.get(self._source.dates or "")
-        open_orders = next((stamp.orders for stamp in stamps if len(stamp.orders) > 1), ("",))
-        found: list[Floats] = []
-        for order in [stated] if stated else open_orders:
-            days = np.empty(len(stamps))
-            for own in {stamp.orders for stamp in stamps}:
-                chosen = [i for i, stamp in enumerate(stamps) if stamp.orders == own]
-                own_order = order if order in own else own[0]
-                days[chosen] = days_of([stamps[i].date for i in chosen], own_order)
-            if not any(np.array_equal(days, known, equal_nan=True) for known in found):
-                found.append(days)
+        found = date_readings(stamps, self._source.dates)
         if valid := [days for days in found if not np.isnan(days).any()]:
             return valid
         furthest = max(int(np.isnan(days).argmax()) for days in found)
@@ -287,6 +277,23 @@ class _TimeColumns:
 
     def _note(self, text: str) -> None:
         self._table.log.note(self._source, text)
+
+
+def date_readings(stamps: list[Stamp], dates: str | None) -> list[Floats]:
+    """Each stamp's midnight, under every order of day and month that `dates` leaves open and that
+    reads differently. NaN for a date that does not exist."""
+    stated = _ORDERS.get(dates or "")
+    open_orders = next((stamp.orders for stamp in stamps if len(stamp.orders) > 1), ("",))
+    found: list[Floats] = []
+    for order in [stated] if stated else open_orders:
+        days = np.empty(len(stamps))
+        for own in {stamp.orders for stamp in stamps}:
+            chosen = [i for i, stamp in enumerate(stamps) if stamp.orders == own]
+            own_order = order if order in own else own[0]
+            days[chosen] = days_of([stamps[i].date for i in chosen], own_order)
+        if not any(np.array_equal(days, known, equal_nan=True) for known in found):
+            found.append(days)
+    return found
 
 
 def days_of(dates: list[tuple[int, ...]], order: str) -> Floats:

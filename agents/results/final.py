@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from agents_comm.neighbourhood import Floats
 
 from .moments import Moments
-from .record import OF_A_SITE, OfLimits
+from .record import OF_A_SITE, OfLimits, stacked
 from .schedule_row import ScheduleRows
 
 _ADDED_UP = ("cost", "cost_gap", "p_ref", "arrival_unmet", *OF_A_SITE)
@@ -25,11 +23,9 @@ class FinalSplit:
 
     def datasets(self, by_agent: list[dict[str, Floats]]) -> dict[str, Any]:
         datasets: dict[str, Any] = {}
-        for name, example in {k: v for own in by_agent for k, v in own.items()}.items():
-            blank = np.full(np.shape(example), np.nan)
-            values = np.array([own.get(name, blank) for own in by_agent])
+        for name, values in stacked(by_agent).items():
             if name in _THE_SAME_FOR_ALL:
-                datasets[name] = example
+                datasets[name] = values[-1]
             elif name in _ADDED_UP:
                 datasets[name] = values.sum(axis=0)
             elif name in _OVER_THE_HORIZON:

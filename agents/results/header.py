@@ -13,7 +13,7 @@ from agents.scenario.plan import Plan
 from agents.scenario.report import Report, digest
 from agents.version import VERSION
 
-from .record import FORMAT
+from .record import FORMAT, stacked
 from .result_file import Contents
 
 _LARGEST_KEPT_INPUT = 10 * 2**20
@@ -76,11 +76,8 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
     clock, shared, steps = problem.clock, problem.shared, problem.steps
     start_hour = np.nan if clock.start_hour is None else clock.start_hour
     datasets: dict[str, Any] = {"time/step_hours": clock.step_hours, "time/start_hour": start_hour}
-    for name, example in {k: v for report in reports for k, v in report.to_draw.items()}.items():
-        blank = np.full(np.shape(example), np.nan)
-        datasets[f"agents/{name}"] = np.array(
-            [report.to_draw.get(name, blank) for report in reports]
-        )
+    to_draw = stacked([report.to_draw for report in reports])
+    datasets |= {f"agents/{name}": values for name, values in to_draw.items()}
     if plan.stamps is not None:
         datasets["time/stamps"] = plan.stamps
     if unit := plan.settings.get("problem.unit"):
@@ -89,7 +86,7 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
         datasets["agents/kinds"] = [own.problem.rules.kind for own in plan.slices]
     if shared:
         datasets["time/p_ref"] = problem.p_ref + (np.nan if problem.varying_p_ref else 0.0)
-        named = slice(1, len(shared.names) - shared.lines)
+        named = slice(1, shared.first_line)
         datasets["shared/total"] = plan.settings.get("problem.total", "equal")
         datasets["shared/names"] = shared.names[named]
         for name, side in (("min", shared.lower), ("max", shared.upper)):

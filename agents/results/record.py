@@ -1,5 +1,6 @@
 """What an agent reports of one iteration, and how all agents' reports become one stored row."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -41,6 +42,15 @@ class Reports(NamedTuple):
 
     records: Records  # one for each agent
     of_limits: OfLimits | None = None
+
+
+def stacked(by_agent: Sequence[Mapping[str, Any]]) -> dict[str, Floats]:
+    """For each name a row for every agent, which is NaN where the agent has no such thing."""
+    arrays = {}
+    for name, example in {k: v for own in by_agent for k, v in own.items()}.items():
+        blank = np.full(np.shape(example), np.nan)
+        arrays[name] = np.array([own.get(name, blank) for own in by_agent])
+    return arrays
 
 
 def by_step(shared: SharedLimits | None) -> list[str]:

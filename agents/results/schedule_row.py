@@ -44,7 +44,7 @@ class ScheduleRows(NamedTuple):
         (unmet_load, sums, prices), shared = found, self.shared
         assert shared
         row: dict[str, Any] = {}
-        first_line = len(shared.names) - shared.lines
+        first_line = shared.first_line
         if first_line > 1:
             row |= {"shared_sum": sums[:, 1:first_line], "shared_price": prices[:, 1:first_line]}
         if self.grid and len(sums):

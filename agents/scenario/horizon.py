@@ -47,10 +47,10 @@ class Horizon:
     def clock(self, counts_hours: bool) -> Clock:
         """If `counts_hours`, energies or windows depend on the steps' length."""
         spec, timed = self._spec, [signal for _, signal in self._read.values()]
-        start = next((s.time_of_day / 3600 for s in timed if s.time_of_day is not None), None)
+        start = next((s.time_of_day / HOUR for s in timed if s.time_of_day is not None), None)
         if spec.start is not None:
             if stamp := parse_stamp(spec.start):
-                start = (stamp.clock or 0.0) / 3600
+                start = (stamp.clock or 0.0) / HOUR
             else:
                 text = f"{shown(spec.start)} is no time. Write it as in 08:00 or 2031-03-01 08:00."
                 self._findings.error(("problem", "start"), text)
@@ -113,10 +113,7 @@ class Horizon:
         for other, (its_source, its) in self._read.items():
             same_rows = source._replace(column=None) == its_source._replace(column=None)
             if same_rows and signal.column == its.column and (signal.guessed or its.guessed):
-                raise InputError(
-                    f"{source.shown_as} has one column of data for both {other} and {name}. Add a "
-                    f"column, or choose it for each: {source.option('column: HEADING')}."
-                )
+                raise InputError(source.one_column_for(other, name))
             if len({signal.time_of_day, its.time_of_day} - {None}) > 1:
                 log.note(source, f"{name} covers {signal.span}, but {other} {its.span}.")
         self._read[name], self.span = (source, signal), self.span or signal.span

@@ -65,10 +65,7 @@ class RandomValues:
                 sampler.arguments[0], its.arguments[0]
             )
             if is_same and not source.column:
-                raise InputError(
-                    f"{source.shown_as} has one column of data for both {other} and {name}. Add a "
-                    f"column, or choose it for each: {source.option('column: HEADING')}."
-                )
+                raise InputError(source.one_column_for(other, name))
         self._read[name] = source, sampler
         return [Uncertain(sampler, is_common)] * n
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.problem.description import XLimits
 from agents.problem.inner import InnerProblem
 from agents_comm.neighbourhood import Floats
 
@@ -38,6 +39,11 @@ def _solved_at(here: Solved, batch: Batch, x: Floats) -> Solved | None:
     return batch.attempt(batch.at(x)) if here.problem_at(x) else None
 
 
+def _just_inside(limits: XLimits, lengths: Floats) -> XLimits:
+    margin = np.minimum(_JUST_INSIDE * lengths, (limits.upper - limits.lower) / 2)
+    return XLimits(limits.lower + margin, limits.upper - margin)
+
+
 def take_gradient_inside(solved: Solved) -> None:
     """At a limit of x, such as a battery of size zero, the multipliers are not unique and say
     little of what growing would gain. The gradient is then that from just inside."""
@@ -45,8 +51,7 @@ def take_gradient_inside(solved: Solved) -> None:
     limits = batch.agent.x_limits
     if limits is None or solved.solution.x_steepness is None:
         return
-    margin = np.minimum(_JUST_INSIDE * _lengths(solved)[0], (limits.upper - limits.lower) / 2)
-    inside = np.clip(x, limits.lower + margin, limits.upper - margin)
+    inside = _just_inside(limits, _lengths(solved)[0]).clip(x)
     if batch.network.sum((inside != x).any()) and (there := _solved_at(solved, batch, inside)):
         solved.x_gradients = there.x_gradients
 
@@ -62,8 +67,7 @@ def differenced_hessian(solved: Solved, samples: int) -> Floats:
     widths = np.clip(_WIDEST * size, _NARROWEST * lengths, _WIDEST * lengths)
     limits, columns = batch.agent.x_limits, np.zeros((x.size, x.size))
     if limits:
-        margin = np.minimum(_JUST_INSIDE * lengths, (limits.upper - limits.lower) / 2)
-        limits = limits._replace(lower=limits.lower + margin, upper=limits.upper - margin)
+        limits = _just_inside(limits, lengths)
         x = limits.clip(x)
     own = solved.x_gradients[:, :samples]
     totals = network.sum(own)

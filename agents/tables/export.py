@@ -13,7 +13,7 @@ from agents.results.atomic import replacing
 from agents.results.split import splits_of
 from agents.study.reader import Sweep, inert
 
-from .frames import SHEETS, of_points
+from .frames import SHEETS, sheet_of
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 2**20 - 1, 2**14, 2**15 - 1  # Excel's own
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -30,10 +30,7 @@ def export(sweep: Sweep, is_sweep: bool, output: str, overwrite: bool) -> list[s
     for path in paths.values():
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} exists already. Add --overwrite, or choose another with -o.")
-    sheets = {
-        name: of_points(sweep.points, name) if is_sweep else make(sweep.points[0].results)
-        for name, make in SHEETS.items()
-    }
+    sheets = {name: sheet_of(sweep, is_sweep, name) for name in SHEETS}
     with writing(output, InputError):
         os.makedirs(os.path.dirname(paths["summary"]) or ".", exist_ok=True)
     if is_workbook:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from agents.results.reader import Results
 from agents.results.split import Split, splits_of
-from agents.study.reader import SweepPoint, outcomes, place_of
+from agents.study.reader import Sweep, SweepPoint, outcomes, place_of
 
 _PRICED = ["method", "of", "name", "step", "time", "price", "price_sd", "amount", "amount_sd"]
 
@@ -97,10 +97,12 @@ SHEETS: dict[str, Callable[[Results], pd.DataFrame]] = {
 }
 
 
-def of_points(points: list[SweepPoint], sheet: str) -> pd.DataFrame:
-    """Each row is led by its point's number, varied keys and seed."""
+def sheet_of(sweep: Sweep, is_sweep: bool, sheet: str) -> pd.DataFrame:
+    """In a sweep, each row is led by its point's number, varied keys and seed."""
+    if not is_sweep:
+        return SHEETS[sheet](sweep.points[0].results)
     frames = []
-    for point in points:
+    for point in sweep.points:
         frame, place = SHEETS[sheet](point.results), place_of(point)
         frames.append(frame.assign(**place)[list(dict.fromkeys([*place, *frame]))])
     return _joined([frame for frame in frames if len(frame)], ["point"])

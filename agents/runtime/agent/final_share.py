@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from agents.problem.constraints import Constraints
 from agents.results.moments import Moments
 from agents.results.record import OfLimits, by_step
 from agents_comm.neighbourhood import Floats
@@ -25,12 +24,12 @@ class FinalShare:
         if schedule := solved.solution.schedule:
             found |= {"cost_gap": solved.solution.cost_gap, "p_error": schedule.p_error}
         if constraints.vary and not self._is_private:
-            found |= {k: v + np.zeros(shape) for k, v in _own_limits(constraints).items()}
+            found |= {k: v + np.zeros(shape) for k, v in constraints.stored_limits().items()}
             found["initial_state"] = constraints.storage.initial if constraints.storage else np.nan
         if shared := constraints.shared:
             found["p_ref"] = constraints.p_ref + np.zeros(shape)
             if shared.varying:
-                named = slice(1, len(shared.names) - shared.lines)
+                named = slice(1, shared.first_line)
                 for name, side in zip(("min", "max"), constraints.shared_limits, strict=True):
                     found[f"shared_{name}"] = (side[named] + np.zeros(shape)).swapaxes(0, 1)
         self._moments.add({k: v if np.ndim(v) else np.full(shape[0], v) for k, v in found.items()})
@@ -38,10 +37,3 @@ class FinalShare:
 
     def result(self) -> dict[str, Floats]:
         return self._moments.result() | {"x": self._x, "samples": np.array(self._moments.samples)}
-
-
-def _own_limits(constraints: Constraints) -> dict[str, Floats]:
-    limits = dict(zip(("lower", "upper"), constraints.limits or (), strict=False))
-    if constraints.storage:
-        limits["state_min"], limits["state_max"] = constraints.storage.limits
-    return limits

@@ -68,12 +68,6 @@ def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> None:
         not (own.private_table or constraints.vary)
         and own.place.size * agent.steps <= _MOST_STORED_LIMITS
     ):
-        if constraints.limits:
-            report.to_draw["lower"], report.to_draw["upper"] = (
-                side[0] for side in constraints.limits
-            )
+        report.to_draw |= {name: side[0] for name, side in constraints.stored_limits().items()}
         if constraints.storage:
-            report.to_draw["state_min"], report.to_draw["state_max"] = (
-                side[0] for side in constraints.storage.limits
-            )
             report.to_draw["initial_state"] = constraints.storage.initial

@@ -1,7 +1,8 @@
 """A table in plain text. No digit is cut: columns that do not fit go on in a block below."""
 
-import unicodedata
 from itertools import zip_longest
+
+from rich.cells import cell_len
 
 from agents.results.summary import TextTable
 
@@ -10,7 +11,9 @@ _GAP = 2
 
 def lines_of(table: TextTable, columns: int) -> list[str]:
     rows = [[cell.split("\n") for cell in row] for row in (table.headings, *table.rows)]
-    widths = [max(_width(s) for cell in column for s in cell) for column in zip(*rows, strict=True)]
+    widths = [
+        max(cell_len(s) for cell in column for s in cell) for column in zip(*rows, strict=True)
+    ]
     blocks = [[0]]
     for column in range(1, len(widths)):
         used = sum(widths[other] + _GAP for other in blocks[-1])
@@ -21,14 +24,9 @@ def lines_of(table: TextTable, columns: int) -> list[str]:
     for block in blocks:
         for row in rows:
             for first, *rest in zip_longest(*(row[column] for column in block), fillvalue=""):
-                line = first + " " * (widths[0] - _width(first))
+                line = first + " " * (widths[0] - cell_len(first))
                 for cell, column in zip(rest, block[1:], strict=True):
-                    line += " " * (_GAP + widths[column] - _width(cell)) + cell
+                    line += " " * (_GAP + widths[column] - cell_len(cell)) + cell
                 lines.append(line.rstrip())
         lines.append("")
     return [*lines, *table.footnotes] if table.footnotes else lines[:-1]
-
-
-def _width(text: str) -> int:
-    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
-    return len(text) + wide - sum(bool(unicodedata.combining(letter)) for letter in text)

@@ -42,7 +42,7 @@ def describe(
 
 
 def _is_line(frame: Frame, limit: int) -> bool:
-    return limit >= len(frame.shared.names) - frame.shared.lines
+    return limit >= frame.shared.first_line
 
 
 def _title(frame: Frame, limit: int) -> str:

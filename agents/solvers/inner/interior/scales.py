@@ -62,7 +62,7 @@ def _preferred(frame: Frame) -> Floats:
 
 def forced_size(frame: Frame, weights: Floats) -> Floats:
     """The size of p that named limits call for, at these weights."""
-    named = np.flatnonzero(weights[: len(weights) - frame.shared.lines])
+    named = np.flatnonzero(weights[: frame.shared.first_line])
     lower, upper = (side[named] for side in limits_of(frame))
     return np.asarray(
         (np.abs(np.clip(0.0, lower, upper)).max(axis=2) / weights[named, None]).max(axis=0)
