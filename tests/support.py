@@ -153,7 +153,8 @@ def run_scenarios(folder, scenarios, may_fail=False, ranks="auto", in_turn=False
     done = call([sys.executable, ROOT / "tests/ranks/sweep_points.py"], folder)
     assert done.returncode == 0, done.stderr
     runs = [point.results for point in load_sweep(Path(folder, "sweep.h5")).points]
-    assert may_fail or [(one.name, one.error) for one in runs if one.status != "complete"] == []
+    failures = [(one.name, one.error) for one in runs if one.status != "complete"]
+    assert may_fail or not failures, failures
     return runs
 
 

@@ -146,6 +146,13 @@ def not_convex(curvature: Floats, p: Floats) -> InputError:
     )
 
 
+def slope_falls(low: float, high: float) -> InputError:
+    return InputError(
+        f"problem.cost is not convex in p: its slope falls between p = {low:.6g} and {high:.6g}, "
+        "as it does across a pole. Keep p on one side of that with problem.limits."
+    )
+
+
 def not_finite(what: str, values: Floats, p: Floats) -> RunError:
     at = np.isfinite(values).argmin()
     return RunError(

@@ -2,7 +2,8 @@
 
 Each agent answers a price with its best pᵢ(λ), which rises with λ. So all pᵢ(λ) − pᵢ* have one
 sign, and their sizes add up to the imbalance r = total − Σpᵢ(λ). Sharing r out among the agents
-conserves the total and leaves ‖p − p*‖ ≤ √2·|r|. That needs no bounds on the curvature.
+conserves the total and leaves ‖p − p*‖ ≤ √2·|r|. That needs no bounds on the curvature. Where a
+cost is steep, so small an r says little of the price, which is therefore bracketed as well.
 """
 
 from typing import NamedTuple
@@ -103,7 +104,7 @@ def _first_pass(
     sums = len(head) + len(rows) * size
     if problem.limited:
         leaves, reaches = responder.find_limit_prices()
-        rows += [load, problem.lower, problem.upper, -leaves, reaches]
+        rows += [load, *responder.usable_limits(), -leaves, reaches]
         sums = len(head) + (len(rows) - _MAXIMA) * size
     totals = network.to_root(np.concatenate([np.array(head, dtype=float), *rows]), sums)
     if totals is None:
@@ -111,10 +112,15 @@ def _first_pass(
     curved, linear, loads = totals[: len(head)]
     offset, slopes, *of_limits = totals[len(head) :].reshape(-1, size)
     guess, lowest, highest = offset / slopes, np.full(size, -np.inf), np.full(size, np.inf)
+    infinite = np.zeros(size)
     if problem.limited:
         total, least, most, minus_lowest, highest = of_limits
         check_feasible(total, least, most, problem.steps, ROUNDING * loads)
         lowest = -minus_lowest
+        # No finite price takes an agent all the way to a limit at which its slope is infinite.
+        for limit, price in ((least, lowest), (most, highest)):
+            is_there = np.abs(total - limit) <= ROUNDING * np.abs(total)
+            infinite = np.where(is_there & np.isinf(price) & (least < most), price, infinite)
     elif not (curved or linear):
         # Nearly flat costs magnify the price's last digit; a second pass then restores the total.
         magnified = ROUNDING * np.abs(offset).max()
@@ -122,13 +128,14 @@ def _first_pass(
             certificate = _certify(ROUNDING * loads + magnified, delta)
             return None, _Decision(guess[None], certificate).spread(network)
     search = PriceSearch(guess, lowest, highest, quadratic=not curved)
+    search.price = np.where(infinite, infinite, search.price)
     return search, _Decision(search.price[None], _SEARCHING).spread(network)
 
 
 def _add_up(own: Response, load: Floats, network: Network) -> Totals | None:
     magnitude = np.abs(own.p) + np.abs(load)
     rows = Totals(
-        load - own.p, magnitude, own.span_above, own.span_below, own.slope,
+        load - own.p, magnitude, own.span_above, own.span_below, own.slope, own.firm_slope,
         -own.room_above, -own.room_below,
     )  # fmt: skip
     totals = network.to_root(np.concatenate(rows), (len(rows) - _MAXIMA) * load.size)
@@ -152,7 +159,7 @@ def _settled(
 ) -> Floats:
     shift, share, blend = settlement
     span = np.where(share > 0, own.span_above, own.span_below)
-    p = own.p + share * span + shift * own.slope
+    p = own.p + share * span + shift * own.firm_slope
     p = np.where((span > 0) & (share == 1), problem.upper, p)
     if blend.any():
         other, weight = np.where(blend > 0, above, below), np.abs(blend)
@@ -179,6 +186,8 @@ def check_feasible(total: Floats, least: Floats, most: Floats, steps: int, round
             cause = f"the upper limits add up to {most[at]:.10g}: a shortfall of {miss[at]:.6g}"
         else:
             cause = f"the lower limits add up to {least[at]:.10g}: a surplus of {miss[at]:.6g}"
+        if miss[at] <= 1e-10 * (abs(total[at]) + rounding / ROUNDING):
+            cause += " (a limit at which the cost is infinite or undefined cannot be reached)"
         when = f"sample {at // steps}" + (f", time step {at % steps}" if steps > 1 else "")
         raise InputError(
             f"problem.limits cannot hold the total of {total[at]:.10g} ({when}); {cause}. "

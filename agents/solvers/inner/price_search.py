@@ -7,6 +7,8 @@ import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
+from .response import PRICE_ACCURACY
+
 ROUNDING = 8 * float(np.finfo(float).eps)
 _TINY = 1e-290
 
@@ -19,6 +21,7 @@ class Totals(NamedTuple):
     span_above: Floats
     span_below: Floats
     slope: Floats
+    firm_slope: Floats
     minus_room_above: Floats
     minus_room_below: Floats
 
@@ -26,7 +29,7 @@ class Totals(NamedTuple):
 class Settlement(NamedTuple):
     """How each agent gets from its last response to a split that meets the total."""
 
-    shift: Floats  # of the price, along the agent's slope
+    shift: Floats  # of the price, along the agent's firm slope
     share: Floats  # of its span above, or if negative, below
     blend: Floats  # the weight, against 1, of its response at the next price up (+) or down (−)
 
@@ -79,7 +82,7 @@ class PriceSearch:
         share = np.where(span > 0, np.clip(totals.missing / span, -1, 1), 0.0)
         imbalance = totals.missing - share * span
         balanced = np.abs(imbalance) <= ROUNDING * totals.magnitude
-        shift = np.where(balanced, 0.0, imbalance / totals.slope)
+        shift = np.where(balanced, 0.0, imbalance / totals.firm_slope)
         room = -np.where(imbalance > 0, totals.minus_room_above, totals.minus_room_below)
         reachable = np.isfinite(shift) & (np.abs(shift) <= room)
         # Between two limits a quadratic cost responds linearly, so the last step is exact. Only a
@@ -87,12 +90,14 @@ class PriceSearch:
         near = np.abs(imbalance) <= 0.999 * totals.magnitude
         exact = balanced | (reachable & near & self._quadratic)
         error = np.where(exact, ROUNDING * totals.magnitude, math.sqrt(2) * np.abs(imbalance))
-        done = exact | (reachable & (error <= tolerance))
+        # Within that reach the firm slopes alone make up the imbalance, which brackets the price.
+        bracketed = self._quadratic | (np.abs(shift) <= PRICE_ACCURACY * np.abs(self.price))
+        done = exact | (reachable & bracketed & (error <= tolerance))
         self.magnitude, blend = totals.magnitude, np.zeros(shift.size)
         if not done.all():
             tied = self._narrow(imbalance, ~done)
             if not (done | tied).all():
-                self._move(imbalance, np.abs(shift), room, ~(done | tied))
+                self._move(imbalance, np.abs(imbalance / totals.slope), room, ~(done | tied))
                 return None
             rising = imbalance > 0
             blend = imbalance / np.where(rising, -self._high.imbalance, self._low.imbalance)

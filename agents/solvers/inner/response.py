@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.problem.inner import InnerProblem, not_convex, not_finite
+from agents.problem.inner import InnerProblem, not_convex, not_finite, slope_falls
 from agents_comm.neighbourhood import Floats
 
 TIE = 1e-13  # marginal costs this close, relatively, are equal
 FAR = 1e30  # stands in for a missing limit
+PRICE_ACCURACY = 1e-6  # of the price: how far from it a last, linear step may reach
 _MOST_STEPS = 300
 _STARTING_OFFSETS = (1.0, 1e-3, 1e3, 1e-6, 1e6, 1e-9, 1e-12)
 
@@ -20,6 +21,7 @@ class Response(NamedTuple):
     span_above: Floats
     span_below: Floats
     slope: Floats  # dp/dλ
+    firm_slope: Floats  # the same, but zero unless it holds as far as `PRICE_ACCURACY` reaches
     room_above: Floats  # how far λ can rise before the slope changes at a limit
     room_below: Floats
 
@@ -44,6 +46,8 @@ class Responder:
             self._price_at(self._lower, -1),
             self._price_at(self._upper, 1),
         )
+        if not problem.quadratic:
+            self._check_slopes_rise()
         rise, self._tie = self._reaches - self._leaves, TIE * np.abs(self._leaves)
         self._linear = self._movable & np.isfinite(rise) & (rise <= self._tie)
         if (self._linear & (rise < -self._tie)).any():
@@ -56,11 +60,48 @@ class Responder:
     def _price_at(self, limit: Floats, side: int) -> Floats:
         problem = self._problem
         price, is_open = problem.gradient(limit), np.abs(limit) == FAR
-        known = ~np.isnan(price)
+        known = np.isfinite(price)  # at a pole, the sign of infinity is that of a rounded zero
+        if not problem.quadratic:
+            beside = problem.gradient(self.near_limits[side > 0])
+            known &= is_open | ~(side * (price - beside) < -0.5 * np.abs(beside))
         if is_open.any():  # so far out, the formula may have left the cost's domain
             rising = side * (price - problem.gradient(self.p)) >= -TIE * np.abs(price)
             known &= ~is_open | (rising & np.isfinite(problem.value(limit)))
         return np.where(known, price, side * np.inf)
+
+    def _check_slopes_rise(self) -> None:
+        """Across a pole they fall, though the curvature may be positive on both sides."""
+        here = self._problem.gradient(self.p)
+        for limit, price, side in (
+            (self._lower, self._leaves, -1),
+            (self._upper, self._reaches, 1),
+        ):
+            if (falls := self._movable & (side * (price - here) < -1e-9 * np.abs(here))).any():
+                at = falls.argmax()
+                raise slope_falls(*sorted([limit[at], self.p[at]]))
+
+    def usable_limits(self) -> tuple[Floats, Floats]:
+        """The limits, drawn in by more than rounding where the cost has a pole or no value."""
+        problem = self._problem
+        if problem.quadratic:
+            return problem.lower, problem.upper
+        size, ends = np.abs(problem.value(self.p)), []
+        for limit, near in zip((problem.lower, problem.upper), self.near_limits, strict=True):
+            at_limit, beside = problem.value(limit), problem.value(near)
+            is_continuous = np.abs(at_limit - beside) <= 1e-3 * (np.abs(beside) + size)
+            ends.append(np.where(is_continuous, limit, near))
+        return ends[0], ends[1]
+
+    @cached_property
+    def near_limits(self) -> tuple[Floats, Floats]:
+        """A hair inside. A limit that is meant to lie on a pole may round to either side of it."""
+        lower, upper = self._problem.lower, self._problem.upper
+        hairs = (
+            np.minimum(1e-12 * (self._unit + np.abs(end)), (upper - lower) / 4)
+            for end in (lower, upper)
+        )
+        below, above = (np.nan_to_num(hair, posinf=0.0) for hair in hairs)
+        return lower + below, upper - above
 
     def slope_here(self) -> Floats:
         curvature = self._problem.curvature(self.p)
@@ -69,8 +110,8 @@ class Responder:
     def respond(self, price: Floats) -> Response:
         problem, lower, upper = self._problem, self._lower, self._upper
         tied = self._linear & (np.abs(price - self._leaves) <= self._tie)
-        low = self._movable & ~tied & (price < self._leaves)
-        high = self._movable & ~tied & (price > self._reaches)
+        low = self._movable & ~tied & ((price < self._leaves) | (price == -np.inf))
+        high = self._movable & ~tied & ((price > self._reaches) | (price == np.inf))
         free = self._movable & ~(low | high | self._linear)
         inside, curvature = self._match_marginal_cost(price, free)
         p = np.where(free, inside, np.where(high, upper, lower))
@@ -81,17 +122,29 @@ class Responder:
         curvature = np.clip(curvature, 1e-100, 1e100)
         above = np.where(free, (problem.upper - p) * curvature, np.inf)
         below = np.where(free, (p - problem.lower) * curvature, np.inf)
+        slope = np.where(free, 1 / curvature, 0.0)
         return Response(
             p,
             span_above,
             span_below,
-            slope=np.where(free, 1 / curvature, 0.0),
+            slope,
+            firm_slope=slope if problem.quadratic else slope * self._holds(p, slope, price),
             room_above=np.where(low, self._leaves - price, above),
             room_below=np.where(high, price - self._reaches, below),
         )
 
+    def _holds(self, p: Floats, slope: Floats, price: Floats) -> np.ndarray:
+        """Whether p can go as far as its slope foretells, either way, for at most twice the
+        change in price. Beside a pole or a knee it cannot."""
+        reach = PRICE_ACCURACY * np.abs(price)
+        below, above = (self._problem.gradient(p + side * slope * reach) for side in (-1, 1))
+        return np.asarray(np.maximum(np.abs(below - price), np.abs(above - price)) <= 2 * reach)
+
     def _match_marginal_cost(self, price: Floats, wanted: np.ndarray) -> tuple[Floats, Floats]:
-        """Solve ∇ₚf(p) = λ by Newton's method inside a shrinking bracket. Also gives d²f/dp²."""
+        """Solve ∇ₚf(p) = λ by Newton's method inside a shrinking bracket. Also gives d²f/dp².
+
+        It ends on the residual or the bracket. A short step proves nothing: beside a pole all are.
+        """
         problem, p, low, high = self._problem, self.p, self._lower, self._upper
         if problem.quadratic:
             curvature = problem.curvature(p)
@@ -110,11 +163,13 @@ class Responder:
             self.p = np.where(defined, p, self.p)
             low, high = np.where(too_high, low, p), np.where(too_high, p, high)
             step = np.abs(excess / curvature)
-            done |= defined & ((excess == 0) | ((step > 0) & (step <= 1e-14 * np.abs(p))))
-            done |= high - low <= 1e-15 * (1e-3 * self._unit + np.abs(p))
+            resolution = 1e-15 * (1e-3 * self._unit + np.abs(p))
+            done |= defined & (np.abs(excess) <= 1e-15 * np.abs(price))
+            done |= high - low <= resolution
             if done.all():
                 break
-            newton = p - excess / curvature
+            # Newton's steps may all come from one side. The last goes past, to close the bracket.
+            newton = p - np.sign(excess) * np.maximum(step, 0.6 * resolution)
             trusted = defined & (low < newton) & (newton < high) & (step <= last_step / 2)
             last_step = np.where(trusted, step, np.inf)
             p = np.where(done, p, np.where(trusted, newton, self._halfway(low, high)))
