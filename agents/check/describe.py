@@ -11,14 +11,16 @@ from agents.readers.source import Log, some
 from agents.results.record import Reports, Shape, blank_record, stored_row
 from agents.results.schedule_row import ScheduleRows
 from agents.runtime.agent.start import Started, start_agent
-from agents.scenario.delta import default_delta, delta_warnings, is_unchosen
+from agents.scenario.delta import is_unchosen
 from agents.scenario.document import Document
+from agents.scenario.fitness import check_steps, method_warnings, spectrum_at_start
 from agents.scenario.load import make_plan
 from agents.scenario.plan import Plan
-from agents.scenario.report import Report, check_reports, private_notes, spectrum_at_start
+from agents.scenario.report import Report, check_reports, private_notes
 from agents.solvers.inner.certificate import Spectrum, round_limit
 from agents.solvers.inner.laplacian import step_size
 from agents.solvers.settings import MethodSettings
+from agents.solvers.sizes import Agreed, foresee
 from agents.solvers.sub.dgd import default_rounds
 
 from .totals import check_first_batch, limit_warnings
@@ -45,11 +47,12 @@ def check(document: Document, skip_absent: bool = False, ranks: int | str | None
     notes = [*plan.notes, *private_notes(reports)]
     complete = len(started) == plan.size
     memory = Footprint.of(plan).warning(Where().ranks_for(plan.size, ranks))
-    warnings, sizes = [memory] if memory else [], [report.size for report in reports]
+    warnings = [memory] if memory else []
     if complete:
-        agents = [own.agent for own in started]
+        agents, agreed = [own.agent for own in started], foresee([own.size for own in started])
+        check_steps(plan, agreed)
         check_first_batch(plan, agents)
-        warnings += [*limit_warnings(plan, agents), *delta_warnings(plan, sizes)]
+        warnings += [*limit_warnings(plan, agents), *method_warnings(plan, agreed)]
     else:
         notes.append(f"{plan.size - len(started)} agents' files are not here and were not checked.")
 
@@ -62,12 +65,11 @@ def check(document: Document, skip_absent: bool = False, ranks: int | str | None
         f"diameter = {place.diameter}",
     ]
     if complete and is_unchosen(plan):
-        lines.append(f"Δ          {default_delta(sizes):g}, from the size of the loads")
+        lines.append(f"Δ          {agreed.delta:g}, from the size of the loads")
     for method in plan.slices[0].methods if complete else ():
-        delta = method.inner.delta or default_delta(sizes)
-        inner = _inner_rounds(plan, method, delta, started, reports)
+        inner = _inner_rounds(plan, method, started, agreed)
         outer = _outer_rounds(plan, method)
-        warnings += _round_warnings(plan, method, inner, reports)
+        warnings += _round_warnings(plan, method, inner, agreed)
         if inner is None or outer is None:
             lines.append(f"rounds     {method.label}: up to your own solver")
         elif method.model is None:
@@ -103,12 +105,12 @@ def _what_was_read(plan: Plan, reports: list[Report], logs: list[Log]) -> list[s
 
 
 def _round_warnings(
-    plan: Plan, method: MethodSettings, needed: int | None, reports: list[Report]
+    plan: Plan, method: MethodSettings, needed: int | None, agreed: Agreed
 ) -> list[str]:
     inner, faults = method.inner, plan.slices[0].imperfections
     limit = inner.max_rounds
     if limit is None and inner.solver in ("laplacian", "accelerated"):
-        spectrum = spectrum_at_start(plan, reports)
+        spectrum = spectrum_at_start(plan, agreed)
         step = step_size(inner.step if inner.solver == "laplacian" else "auto", spectrum)
         availability = faults.availability if faults else 1.0
         limit = round_limit(spectrum.contraction(step), availability, plan.slices[0].place.diameter)
@@ -123,24 +125,25 @@ def _round_warnings(
 
 
 def _inner_rounds(
-    plan: Plan, method: MethodSettings, delta: float, started: list[Started], reports: list[Report]
+    plan: Plan, method: MethodSettings, started: list[Started], agreed: Agreed
 ) -> int | None:
     """At x0. For the flows it follows from the worst-case rate, so it errs on the high side."""
     place, inner = plan.slices[0].place, method.inner
+    delta = inner.delta or agreed.delta
+    problems = (s.agent.inner_problem(s.agent.x0, s.agent.draw(1, "batch")) for s in started)
     if inner.solver == "price":
-        one_pass = all(report.quadratic for report in reports) and not started[0].agent.limited
+        one_pass = all(problem.quadratic for problem in problems) and not started[0].agent.limited
         return 2 * place.tree_depth * (1 if one_pass else _SEARCH_PASSES)
     if inner.solver == "interior":
         return 2 * place.tree_depth * _INTERIOR_PASSES
     if inner.solver not in ("laplacian", "accelerated"):
         return None
-    spectrum = spectrum_at_start(plan, reports)
+    spectrum = spectrum_at_start(plan, agreed)
     if inner.solver == "accelerated":
         rooted = Spectrum(*np.sqrt(spectrum))
         contraction = rooted.contraction(step_size("auto", rooted))
     else:
         contraction = spectrum.contraction(step_size(inner.step, spectrum))
-    problems = (s.agent.inner_problem(s.agent.x0, s.agent.draw(1, "batch")) for s in started)
     spread = np.ptp([problem.gradient(problem.load) for problem in problems], axis=0).max()
     # Of the first residual, the part that is slowest to go is about λ₂·spread/n.
     shrinkage = max(1.0, spread * place.lambda_2 / (delta * spectrum.low * plan.size**0.5))

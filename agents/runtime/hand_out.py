@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from agents.errors import InputError
-from agents.scenario.delta import LARGEST_DEFAULT, with_delta
+from agents.scenario.delta import with_delta
 from agents.scenario.plan import AgentSlice, Plan
+from agents.scenario.report import check_reports
+from agents.solvers.sizes import LARGEST_DELTA, Agreed, agree
 from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
 
 from .agent.orders import Orders
 from .agent.start import Started, start_agent
@@ -26,6 +29,7 @@ class Seated(NamedTuple):
 
     crew: "Crew"
     started: list[Started]
+    agreed: Agreed
     orders: list[Orders]
 
 
@@ -52,25 +56,39 @@ def set_up(
     slices = plan and _by_rank([_with_signals(own, {}) for own in plan.slices], rank_of)
     mine = [_with_signals(own, signals) for own in world.scatter(slices)]
     crew = _crew(world, mine, rank_of)
-    outcomes = crew.each(
-        lambda seat: start_agent(mine[seat]), lambda seat: f"agent {mine[seat].place.agent}", ""
-    )
+
+    def title(seat: int) -> str:
+        return f"agent {mine[seat].place.agent}"
+
+    outcomes = crew.each(lambda seat: start_agent(mine[seat]), title, "")
     by_rank = world.gather([report for _, report in outcomes])
     reports = sorted((report for own in by_rank for report in own), key=lambda r: r.agent)
 
-    def begin() -> list[list[Orders]]:
+    hosts = [world.hosts[rank] for rank in rank_of]
+
+    def unless_refused(work: Callable[["Leader", Plan], T]) -> T:
         assert leader is not None and plan is not None
-        hosts = [world.hosts[rank] for rank in rank_of]
         try:
-            return _by_rank(leader.begin(plan, reports, hosts, rank_of), rank_of)
+            return work(leader, plan)
         except InputError:
             if record_refusal:
-                leader.write_header(with_delta(plan, LARGEST_DEFAULT), reports, hosts)
+                leader.write_header(with_delta(plan, LARGEST_DELTA), reports, hosts)
             raise
 
-    orders = world.scatter(world.on_leader(begin))
+    world.on_leader(lambda: unless_refused(lambda _, plan: check_reports(plan, reports)))
+    started = [one for one, _ in outcomes if one]
+    agreed = crew.each(
+        lambda seat: agree(started[seat].size, Network(crew.wires[seat], mine[seat].place)),
+        title,
+        "set-up",
+    )[0]
+
+    def begin(leader: "Leader", plan: Plan) -> list[list[Orders]]:
+        return _by_rank(leader.begin(plan, reports, agreed, hosts, rank_of), rank_of)
+
+    orders = world.scatter(world.on_leader(lambda: unless_refused(begin)))
     world.waiter.timeout = timeout or scenario_timeout
-    return Seated(crew, [started for started, _ in outcomes if started], orders)
+    return Seated(crew, started, agreed, orders)
 
 
 def _with_signals(own: AgentSlice, signals: dict[str, Floats]) -> AgentSlice:

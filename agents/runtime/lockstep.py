@@ -27,12 +27,12 @@ class Lockstep:
     def __init__(self, world: "World", leader: "Leader | None", seated: Seated) -> None:
         self._world = world
         self._leader = leader
-        self._crew, started, orders = seated
+        self._crew, started, agreed, orders = seated
         self._titles = [agent_title(one.agent.index, one.own.name) for one in started]
         # Labels, sizes and numbers of iterations are the same for all agents.
         self.common, self._dimension = started[0].own, started[0].agent.x0.size
         self._workers = self._crew.each(
-            lambda seat: Worker(started[seat], orders[seat], self._crew.wires[seat]),
+            lambda seat: Worker(started[seat], agreed, orders[seat], self._crew.wires[seat]),
             lambda seat: f"{self._titles[seat]} on host {world.hosts[world.rank]}",
             "",
         )

@@ -4,6 +4,6 @@
 section checked and cut up by its `*_section.py`. That of the problem leaves the time steps to
 `horizon.py`, agents' own costs and constraints to `kinds.py`, and draws to `random_values.py`.
 
-Ranks import only `plan`, `report` and `delta`, which are light, and `private` if they have files of
-their own.
+Ranks import only `plan`, `report`, `delta` and `fitness`, which are light, and `private` if they
+have files of their own.
 """

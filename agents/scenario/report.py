@@ -9,17 +9,14 @@ from agents.errors import InputError, RunError, all_at_once
 from agents.problem.agent import Agent
 from agents.problem.description import AgentProblem
 from agents.readers.source import some
-from agents.solvers.inner.certificate import Spectrum
-from agents.solvers.inner.laplacian import step_size
 from agents.solvers.inner.suitability import check_cost
 from agents_comm.neighbourhood import Floats
 
-from .delta import Size
 from .plan import Plan
 
 
 class Report:
-    """What the leader learns of an agent at set-up."""
+    """What the leader learns of an agent at set-up. It serves messages and the result alone."""
 
     def __init__(self, agent: int, name: str) -> None:
         self.agent = agent
@@ -27,10 +24,7 @@ class Report:
         self.error: str | None = None
         self.digests: dict[str, str] = {}
         self.notes: list[str] = []
-        self.curvature: tuple[float, float] | None = None  # at x0, if a Laplacian solver is used
-        self.quadratic = True
         self.recorded_rows = 0
-        self.size = Size()
         self.to_draw: dict[str, Floats | float] = {}  # its limits, unless they are private
 
 
@@ -70,12 +64,6 @@ def check_reports(plan: Plan, reports: list[Report]) -> None:
             f"{plan.source}: problem.chi: joint draws need the same number of rows in every "
             "agent's file. Make them equal, or remove joint."
         )
-    for method in plan.slices[0].methods:
-        if method.inner.solver == "laplacian":
-            try:
-                step_size(method.inner.step, spectrum_at_start(plan, reports))
-            except InputError as error:
-                raise InputError(f"{plan.source}: {error}") from None
 
 
 def private_notes(reports: list[Report]) -> list[str]:
@@ -85,12 +73,6 @@ def private_notes(reports: list[Report]) -> list[str]:
         file, _, text = note.partition(": ")
         files.setdefault(text, []).append(file)
     return [f"{some(names, 3)}: {text}" for text, names in files.items()]
-
-
-def spectrum_at_start(plan: Plan, reports: list[Report]) -> Spectrum:
-    place, curvatures = plan.slices[0].place, [r.curvature for r in reports if r.curvature]
-    omega, theta = min(low for low, _ in curvatures), max(high for _, high in curvatures)
-    return Spectrum(omega * place.lambda_2, theta * place.lambda_n)
 
 
 def agent_title(agent: int, name: str) -> str:

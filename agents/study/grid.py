@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 from agents import bounds
 from agents.cluster.resources import Footprint
 from agents.errors import InputError, all_at_once
-from agents.scenario.delta import LARGEST_DEFAULT, with_delta
+from agents.scenario.delta import with_delta
 from agents.scenario.document import Document
 from agents.scenario.load import make_plan
 from agents.scenario.plan import Plan
 from agents.scenario.report import digest
 from agents.scenario.yaml_file import parse_yaml
+from agents.solvers.sizes import LARGEST_DELTA
 
 
 class Point(NamedTuple):
@@ -30,7 +31,7 @@ class Point(NamedTuple):
     def at_fixed_delta(self) -> "Point":
         document = self.document.copy()
         if self.key != self.key_at_fixed_delta:
-            document.set("inner.delta", LARGEST_DEFAULT)
+            document.set("inner.delta", LARGEST_DELTA)
         return self._replace(document=document, key=self.key_at_fixed_delta)
 
     @property
@@ -94,7 +95,7 @@ def make_points(
             errors += str(error).splitlines()
             continue
         values.pop("seed", None)
-        key, fixed = (_key(one, values) for one in (plan, with_delta(plan, LARGEST_DEFAULT)))
+        key, fixed = (_key(one, values) for one in (plan, with_delta(plan, LARGEST_DELTA)))
         points[key] = Point(
             values, plan.seed, document, Footprint.of(plan), plan.timeout, key, fixed
         )

@@ -1,14 +1,17 @@
-"""Runs a scenario while noting every MPI call that is made inside an outer iteration."""
+"""Runs a scenario while noting every MPI call, and all that collectives hand to this rank."""
 
-import json
+import pickle
 import sys
 
 from agents import run
+from agents.runtime import lockstep
 from agents.runtime.agent import worker
 from agents_comm.library import MPI
+from agents_comm.world import World
 
-calls = set()
-watching = False
+calls = set()  # the stage, the name, the buffer's type and the peer
+received = []  # the stage, the collective, and the value
+stages = ["set-up"]
 
 
 class Spy(MPI.Intracomm):
@@ -18,21 +21,31 @@ class Spy(MPI.Intracomm):
             return attribute
 
         def noted(*arguments, **options):
-            if watching and name != "Iprobe":
-                buffer, peer = [*arguments, None, None][:2]
-                calls.add((name, str(getattr(buffer, "dtype", "")), str(peer)))
+            buffer, peer = [*arguments, None, None][:2]
+            calls.add((stages[-1], name, str(getattr(buffer, "dtype", "")), str(peer)))
             return attribute(*arguments, **options)
 
         return noted
 
 
-def watched(*arguments, iterate=worker.iterate):
-    global watching
-    watching = True
-    try:
-        return iterate(*arguments)
-    finally:
-        watching = False
+def during(stage, function):
+    def staged(*arguments):
+        stages.append(stage)
+        try:
+            return function(*arguments)
+        finally:
+            stages.pop()
+
+    return staged
+
+
+def overheard(collective):
+    def listening(*arguments):
+        value = collective(*arguments)
+        received.append((stages[-1], collective.__name__, pickle.dumps(value)))
+        return value
+
+    return listening
 
 
 def start_with_spy(level, start=MPI.Init_thread):
@@ -41,8 +54,12 @@ def start_with_spy(level, start=MPI.Init_thread):
 
 
 MPI.Init_thread = start_with_spy
-worker.iterate = watched
+worker.iterate = during("iteration", worker.iterate)
+lockstep.Lockstep.run_method = during("method", lockstep.Lockstep.run_method)
+lockstep.Lockstep._reach_verdict = during("verdict", lockstep.Lockstep._reach_verdict)
+for name in ("broadcast", "scatter", "gather"):
+    setattr(World, name, overheard(getattr(World, name)))
 status = run.main()
-with open(f"calls-{run.launched_as()[1]}.json", "w") as file:
-    json.dump(sorted(calls), file)
+with open(f"spy-{run.launched_as()[1]}.pickle", "wb") as file:
+    pickle.dump((calls, received), file)
 sys.exit(status)

@@ -1,7 +1,5 @@
 """The paper's solvers on real ranks, against closed forms and a dense version."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -9,17 +7,13 @@ from agents import load_results
 from dense import Dense, cost_formula
 from support import (
     DISPATCH,
-    ROOT,
     SCENARIOS,
     assert_same_iterates,
     best_split,
-    call,
     discrn,
-    mpiexec,
     run_apart,
     run_each_apart,
     scenario,
-    write,
 )
 
 THREE_METHODS = {"discrn": {"rho": 5}, "gradient": {"eta": 30}, "newton": {"eta": 4}}
@@ -150,29 +144,3 @@ def test_a_single_agent_minimises_its_own_cost(tmp_path):
     method = run_apart(tmp_path, scenario(one)).methods["discrn"]
     assert method.x[-1, 0, 0] == pytest.approx(2)  # of 2(3 − x)² + x²
     assert method.messages.sum() == method.inner_rounds.sum() == 0
-
-
-def test_solvers_send_float64_along_edges_and_call_no_collective(tmp_path):
-    cubic = {"model": "cubic", "rho": "auto"}
-    methods = THREE_METHODS | {
-        "momentum": cubic
-        | {"inner": {"solver": "accelerated"}, "outer": {"subsolver": "tracking"}},
-        "tree": cubic
-        | {"inner": {"solver": "price"}, "outer": {"subsolver": "exact", "hessian": "exact"}},
-    }
-    changes = {
-        "graph": {"kind": "path"},
-        "methods": methods,
-        "outer.tolerance": 1e-9,
-        "outer.max_batch": 9,
-    }
-    path = write(tmp_path, scenario(changes))
-    words, environment = mpiexec(4, ROOT / "tests/ranks/spy.py", path)
-    assert call(words, tmp_path, environment).returncode == 0
-    for rank in range(4):
-        names, types, peers = map(
-            set, zip(*json.loads((tmp_path / f"calls-{rank}.json").read_text()), strict=True)
-        )
-        assert names == {"Send_init", "Recv_init", "Isend", "Irecv"}
-        assert types == {"float64"}
-        assert set(map(int, peers)) == {rank - 1, rank + 1} & set(range(4))

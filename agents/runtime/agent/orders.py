@@ -16,5 +16,5 @@ class Orders(NamedTuple):
     output: str
     template: Template
     keep_agent_file: bool
-    delta: float
+    stored_delta: float | None  # of a run that is resumed
     checkpoints: dict[str, Checkpoint]

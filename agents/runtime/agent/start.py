@@ -7,12 +7,12 @@ import numpy as np
 from agents.errors import InputError, RunError
 from agents.problem.agent import Agent
 from agents.readers.source import Log
-from agents.scenario.delta import Size
 from agents.scenario.plan import AgentSlice
 from agents.scenario.report import Report
 from agents.solvers.assemble import assemble
 from agents.solvers.inner.suitability import check_cost
 from agents.solvers.outer import Method
+from agents.solvers.sizes import Size
 
 _MOST_STORED_LIMITS = 1_000_000
 
@@ -21,6 +21,7 @@ class Started(NamedTuple):
     own: AgentSlice
     agent: Agent
     methods: list[Method]
+    size: Size
 
     def with_delta(self, delta: float) -> "Started":
         """Hand the run's Δ to the methods that have none of their own."""
@@ -45,20 +46,20 @@ def start_agent(own: AgentSlice, log: Log | None = None) -> tuple[Started | None
             agent = Agent(problem)
             links_fail = bool(own.imperfections and own.imperfections.availability < 1)
             methods = [assemble(settings, agent, links_fail) for settings in own.methods]
-            _check_at_start(own, agent, report)
+            size = _check_at_start(own, agent, report)
     except (InputError, RunError) as error:
         report.error = str(error)
         return None, report
-    return Started(own, agent, methods), report
+    return Started(own, agent, methods, size), report
 
 
-def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> None:
+def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> Size:
     problem = agent.inner_problem(agent.x0, agent.draw(1, "batch"))
-    report.quadratic = problem.quadratic
+    omega = theta = 0.0
     if any(method.inner.solver in ("laplacian", "accelerated") for method in own.methods):
-        report.curvature = problem.curvature_bounds()
+        omega, theta = problem.curvature_bounds()
         problem.check_curvature(problem.load, strongly=True)
-    report.size = Size.of(agent, problem, check_cost(problem))
+    size = Size.of(agent, problem, check_cost(problem))._replace(minus_omega=-omega, theta=theta)
     constraints = agent.constraints
     if constraints.storage and (constraints.ramp or constraints.energy):
         from agents.solvers.inner.interior.infeasibility import check_alone
@@ -71,3 +72,4 @@ def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> None:
         report.to_draw |= {name: side[0] for name, side in constraints.stored_limits().items()}
         if constraints.storage:
             report.to_draw["initial_state"] = constraints.storage.initial
+    return size

@@ -6,6 +6,7 @@ from agents.results.agent_file import AgentFile
 from agents.results.record import OfLimits, Records
 from agents.solvers.batch import Batch
 from agents.solvers.outer import State, iterate
+from agents.solvers.sizes import Agreed
 from agents.verdict.landscape import Landscape, Probe
 from agents_comm.network import Network
 from agents_comm.wire import Wire
@@ -20,8 +21,9 @@ from .start import Started
 class Worker:
     """All agents take each of these steps together."""
 
-    def __init__(self, started: Started, orders: Orders, wire: Wire) -> None:
-        self._own, self._agent, self._methods = started.with_delta(orders.delta)
+    def __init__(self, started: Started, agreed: Agreed, orders: Orders, wire: Wire) -> None:
+        started = started.with_delta(orders.stored_delta or agreed.delta)
+        self._own, self._agent, self._methods = started.own, started.agent, started.methods
         self._orders = orders
         self._wire = wire
         self._file = AgentFile(orders.output, self._agent.index, orders.template)

@@ -28,11 +28,13 @@ from agents.runtime.agent.orders import Checkpoint, Orders
 from agents.runtime.shell.console import Console
 from agents.runtime.shell.messages import printable
 from agents.runtime.shell.options import RunOptions
-from agents.scenario.delta import default_delta, delta_warnings, is_unchosen, with_delta
+from agents.scenario.delta import is_unchosen, with_delta
+from agents.scenario.fitness import check_steps, method_warnings
 from agents.scenario.plan import Plan
-from agents.scenario.report import Report, check_reports, private_notes
+from agents.scenario.report import Report, private_notes
 from agents.solvers.outer import State, default_x_bound
 from agents.solvers.settings import MethodSettings
+from agents.solvers.sizes import Agreed
 from agents.verdict.history import History
 from agents.verdict.judge import Verdict, judge
 from agents.verdict.landscape import Inquiry, Landscape, Probe, Terrain
@@ -59,32 +61,39 @@ class Leader:
             print(printable(warning), file=sys.stderr, flush=True)
 
     def begin(
-        self, plan: Plan, reports: list[Report], hosts: list[str], ranks: Sequence[int]
+        self,
+        plan: Plan,
+        reports: list[Report],
+        agreed: Agreed,
+        hosts: list[str],
+        ranks: Sequence[int],
     ) -> list[Orders]:
-        """Open the result, and tell each agent where to start. Arguments are in agents' order."""
-        check_reports(plan, reports)
-        own, sizes = plan.slices[0], [report.size for report in reports]
+        """Open the result, and tell each agent where to start. Lists are in the agents' order.
+
+        `agreed` is what the leader's own agent has heard.
+        """
+        check_steps(plan, agreed)
+        own = plan.slices[0]
         shared = own.problem.shared
         self._terrain = Terrain(own.problem.x_limits, bool(shared and shared.depends_on_x))
         self._schedule_rows = ScheduleRows(own.problem.shared, plan.grid)
         plan.notes.extend(private_notes(reports))
         checkpoints: list[dict[str, Checkpoint]] = [{} for _ in reports]
-        delta = default_delta(sizes)
+        kept = None
         if self._options.resume and os.path.exists(self._file.path):
             with open_results(self._file.path) as file:
-                if is_unchosen(plan) and (kept := stored_delta(file) or delta) != delta:
+                if is_unchosen(plan) and (kept := stored_delta(file)) not in (None, agreed.delta):
                     plan.notes.append(f"the run keeps the inner.delta of {kept:g} that it had.")
-                    delta = kept
-                plan = with_delta(plan, delta)
+                plan = with_delta(plan, kept or agreed.delta)
                 check_same_run(file, plan, reports, self._options.output)
                 plan.notes.extend(version_notes(file, plan, _library_name()))
                 self._since -= stored_seconds(file)
                 self._file.adopt()
                 for settings in own.methods:
                     self._read_checkpoints(file, settings, checkpoints)
-        plan = with_delta(plan, delta)
+        plan = with_delta(plan, agreed.delta)
         self.write_header(plan, reports, hosts)
-        self._announce(plan, hosts, ranks, delta_warnings(plan, sizes))
+        self._announce(plan, hosts, ranks, method_warnings(plan, agreed))
         shape = Shape(
             0 if own.is_dispatch else np.size(own.problem.x0),  # type: ignore[arg-type]
             max(method.recorded_samples for method in own.methods),
@@ -92,8 +101,8 @@ class Leader:
         )
         rows = sum(method.outer.iterations for method in own.methods)
         template = Template.make(shape, rows, [method.label for method in own.methods])
-        path, delta = self._file.path, plan.settings["inner.delta"]
-        return [Orders(path, template, plan.keep_agent_files, delta, mine) for mine in checkpoints]
+        path = self._file.path
+        return [Orders(path, template, plan.keep_agent_files, kept, mine) for mine in checkpoints]
 
     def write_header(self, plan: Plan, reports: list[Report], hosts: list[str]) -> None:
         header = make_header(plan, reports, hosts, _library_name())
