@@ -17,8 +17,7 @@ import numpy as np  # noqa: E402
 
 from agents.runtime.agent.start import Started, start_agent  # noqa: E402
 from agents.scenario.plan import AgentSlice  # noqa: E402
-from agents.solvers.batch import Batch  # noqa: E402
-from agents.solvers.outer import State, iterate  # noqa: E402
+from agents.solvers.outer.iteration import iterate  # noqa: E402
 from agents_comm.crew import LoneAgent  # noqa: E402
 from agents_comm.library import MPI  # noqa: E402
 from agents_comm.network import Network  # noqa: E402
@@ -45,10 +44,9 @@ def bare(own: AgentSlice, width: int) -> Timed:
 
 def ours(started: Started, network: Network) -> dict[str, Timed]:
     agent, method = started.agent, started.methods[0]
-    state = State(agent.x0, method.settings.batch, method.regulariser.first_weight)
-    draws = agent.draw(state.batch_size, "batch")
-    batch = Batch(agent, network, method.inner, method.delta, draws)
-    model = method.model(agent.x0, np.ones(1), np.ones((1, 1)), state.weight)
+    state = method.start(agent)
+    batch = method.batch(agent, network, state.batch_size)
+    model = method.recipe.model(agent.x0, np.ones(1), np.ones((1, 1)), state.weight)
 
     def counted(work: Callable[[], object]) -> Timed:
         def run() -> int:
@@ -59,9 +57,9 @@ def ours(started: Started, network: Network) -> dict[str, Timed]:
         return run
 
     return {
-        "iteration": counted(lambda: iterate(agent, network, method, state, 0)),
+        "iteration": counted(lambda: iterate(agent, network, method, state)),
         "laplacian": counted(lambda: batch.solve(batch.at(agent.x0))),
-        "dgd": counted(lambda: method.subsolver.minimise(model, network)),
+        "dgd": counted(lambda: method.recipe.subsolver.minimise(model, network)),
     }
 
 

@@ -19,6 +19,7 @@ def check_first_batch(plan: Plan, agents: list[Agent]) -> None:
     """At x0, on the draws that the run will make."""
     shared = agents[0].constraints.shared
     batch, sums = plan.slices[0].methods[0].outer.batch, np.zeros((4, 1))
+    batch = batch if any(agent.is_random for agent in agents) else 1
     floor, ceiling = np.full(1, -np.inf), np.full(1, np.inf)  # of a price at which no p runs away
     for agent in agents:
         if agent.limited:
@@ -30,7 +31,7 @@ def check_first_batch(plan: Plan, agents: list[Agent]) -> None:
         ceiling = np.minimum(ceiling, np.where(np.isinf(problem.upper), reaches, np.inf))
     least, most = sums[1:3] + _slack_of_total(agents[0])
     try:
-        check_feasible(sums[0], least, most, agents[0].steps, ROUNDING * sums[3].max())
+        check_feasible(sums[0], least, most, problem, ROUNDING * sums[3].max())
         if shared is None and (floor - ceiling > TIE * np.abs(floor)).any():
             raise InputError(NO_LEAST_COST)
     except InputError as error:
@@ -52,18 +53,19 @@ def limit_warnings(plan: Plan, agents: list[Agent]) -> list[str]:
     own, steps = plan.slices[0], agents[0].steps
     if own.is_dispatch or not agents[0].limited:  # a dispatch has only its first batch
         return []
-    if any(agent.constraints.vary for agent in agents):
+    if any(agent.constraints.vary for agent in agents) or not any(a.is_random for a in agents):
         return []
     drawn = own.evaluation_samples + max(
         (method.outer.max_batch or method.outer.batch) * method.outer.iterations
         for method in own.methods
     )
-    samples = int(np.clip(_DRAWS // (len(agents) * steps), 30, 100_000))
-    totals, bounds = np.zeros((samples, steps)), np.zeros((4, steps))
+    cases = agents[0].chances.size
+    samples = int(np.clip(_DRAWS // (len(agents) * steps * cases), 30, 100_000))
+    totals, bounds = np.zeros((samples * cases, steps)), np.zeros((4, steps))
     for agent in agents:
         totals += agent.draw(samples, "evaluation").chi
         problem = agent.inner_problem(
-            agent.x0, agent.draw(1, "batch")._replace(chi=np.zeros((1, steps)))
+            agent.x0, agent.draw(1, "batch").part(slice(1))._replace(chi=np.zeros((1, steps)))
         )
         bounds[:2] += [problem.lower - problem.load, problem.upper - problem.load]
         bounds[2:] += agent.chi_range()
@@ -77,7 +79,7 @@ def limit_warnings(plan: Plan, agents: list[Agent]) -> list[str]:
         counted = (side * (totals - limit) > rounding).mean(axis=0)
         possible = side * (extreme - limit) > rounding
         chances[row] = possible * np.fmax(counted, ndtr(side * (mean - limit) / spread))
-    in_a_run = -np.expm1(drawn * np.log1p(-np.minimum(chances.sum(axis=0), 1)).sum())
+    in_a_run = -np.expm1(drawn * cases * np.log1p(-np.minimum(chances.sum(axis=0), 1)).sum())
     if not in_a_run >= _WORTH_A_WARNING:
         return []
     above, step = np.unravel_index(chances.argmax(), chances.shape)

@@ -47,6 +47,7 @@ class Footprint(NamedTuple):
     def of(cls, plan: Plan) -> "Footprint":
         own = plan.slices[0]
         samples = max(method.outer.max_batch or method.outer.batch for method in own.methods)
+        samples *= len(own.problem.chances)
         if not own.is_dispatch:
             at_once = bounds.EVALUATION_CHUNK // own.problem.steps
             samples = max(samples, min(own.evaluation_samples, at_once))

@@ -13,11 +13,22 @@ from .constraints import Constraints
 from .cost import Cost, CostAtX
 from .description import AgentProblem
 from .expression import evaluate
+from .extremes import at_scores
 from .inner import InnerProblem
-from .randomness import Draws, Sampler, Value, draw_once, names_in, sampler_for, stream
+from .randomness import (
+    Distribution,
+    Draws,
+    Sampler,
+    Value,
+    draw_once,
+    names_in,
+    sampler_for,
+    stream,
+)
+from .x_moves import XMoves
 
+CHI = "problem.chi"  # which no uncertain value can be called
 _EVERYBODY = 2**32 - 1  # the "agent" whose stream all share
-_NEARBY = 1e-6  # of x
 
 
 class Agent:
@@ -47,7 +58,10 @@ class Agent:
                 self._uncertain[name] = sampler, _EVERYBODY if is_common else self.index
         # None if it depends on the uncertain values, and so differs by sample.
         self._chi = None if names_in(problem.chi) & set(self._uncertain) else self._law_of_chi({})
-        self.is_random = bool(self._uncertain or (self._chi and self._chi.kind != "constant"))
+        self.is_random = any(law.is_random for law, _ in self._uncertain.values()) or (
+            self._chi.is_random if self._chi else isinstance(problem.chi, Distribution)
+        )
+        self.chances: Floats = np.array(problem.chances)
         self.x_limits = problem.x_limits
         # Where they vary, these are the constraints at x⁰, for the first sample.
         self.constraints = self._constraints_at(
@@ -59,7 +73,7 @@ class Agent:
         return draw_once(value, self.parameters, self._problem.seed, self.index, name)
 
     def draw(self, samples: int, purpose: str, iteration: int = 0) -> Draws:
-        """A larger batch begins with the smaller one."""
+        """Each sample in all its cases. A larger batch begins with the smaller one."""
         return next(self.draw_in_chunks(samples, samples, purpose, iteration))
 
     def draw_in_chunks(
@@ -75,10 +89,27 @@ class Agent:
         of_chi = generator(_EVERYBODY if self._problem.chi_is_joint else self.index, self._chi, "")
         others = [(n, law, generator(owner, law, n)) for n, (law, owner) in self._uncertain.items()]
         for start in range(0, samples, chunk):
-            shape = min(chunk, samples - start), self.steps
+            shape = min(chunk, samples - start) * self.chances.size, self.steps
             uncertain = {n: _finite(law.draw(g, shape), f"uncertain.{n}") for n, law, g in others}
             chi = (self._chi or self._law_of_chi(uncertain)).draw(of_chi, shape)
             yield Draws(_finite(chi, "chi"), uncertain)
+
+    def law_of(self, name: str) -> tuple[Sampler, bool]:
+        """Of χ or an uncertain value, and whether all agents see one draw."""
+        if name == CHI:
+            usual = self.at_scores(CHI, np.zeros((1, self.steps))).uncertain
+            return self._chi or self._law_of_chi({k: v[:1] for k, v in usual.items()}), False
+        law, owner = self._uncertain[name]
+        return law, owner == _EVERYBODY
+
+    def at_scores(self, name: str, scores: Floats) -> Draws:
+        """A sample for each row: that value as far out as its scores, all else at its median."""
+        scores = np.repeat(scores, self.chances.size, axis=0)
+        uncertain = {
+            own: at_scores(law, scores * (own == name)) for own, (law, _) in self._uncertain.items()
+        }
+        chi = at_scores(self._chi or self._law_of_chi(uncertain), scores * (name == CHI))
+        return Draws(chi, uncertain)
 
     def _law_of_chi(self, uncertain: dict[str, Floats]) -> Sampler:
         with about("problem.chi"):
@@ -92,9 +123,10 @@ class Agent:
 
     def typical_load(self) -> float:
         """The mean size of χ, with P_ref if the agent holds it. The seed has no part in it."""
-        samples = 1 + 1000 // self.steps
+        samples = 1 + 1000 // (self.steps * self.chances.size)
         if self._chi:
-            chi = self._chi.draw(stream(0, 0, "typical"), (samples, self.steps))
+            shape = samples * self.chances.size, self.steps
+            chi = self._chi.draw(stream(0, 0, "typical"), shape)
         else:
             chi = next(self._draws(0, samples, samples, "typical", 0)).chi
         return float(np.abs(chi + self.constraints.p_ref).mean())
@@ -118,26 +150,17 @@ class Agent:
             values = {**self._values, **draws.uncertain, "x": list(x)}
             low, high = (spread(evaluate(bound, values)) for bound in problem.curvature)
             stated = (low, high)
-        load, cost = (draws.chi + constraints.p_ref).ravel(), CostAtX(self._cost, x, signals)
+        load, weights = (draws.chi + constraints.p_ref).ravel(), None
+        if (cases := self.chances.size) > 1:
+            weights = spread(np.resize(cases * self.chances, len(draws.chi))[:, None])
+        cost = CostAtX(self._cost, x, signals, weights)
         inner = InnerProblem(cost, load, self.steps, limits, stated, constraints, draws.chi.ravel())
-        if "x" in problem.varies_with:
-            inner.nearby = partial(self._nearby, x, draws)
+        if constraints.moved_by_x:
+            inner.x_moves = XMoves(inner, self.x0, self.x_limits, partial(self._unchecked, draws))
         return inner
 
-    def _nearby(
-        self, x: Floats, draws: Draws, j: int, samples: slice
-    ) -> tuple[InnerProblem, InnerProblem, float]:
-        """Those samples' problem just below and just above x[j], and the distance between."""
-        offset = _NEARBY * (max(abs(x[j]), abs(self.x0[j])) or 1.0) * (np.arange(x.size) == j)
-        some, ends = draws.part(samples), []
-        for side in (-1, 1):
-            end = self.within_limits(x + side * offset)
-            problem = self.inner_problem(end, some, False)
-            if (problem.lower > problem.upper).any():  # as below a size of zero
-                end, problem = x, self.inner_problem(x, some, False)
-            ends.append((problem, end[j]))
-        (below, low), (above, high) = ends
-        return below, above, float(high - low)
+    def _unchecked(self, draws: Draws, x: Floats, realisations: slice) -> InnerProblem:
+        return self.inner_problem(x, draws.part(realisations), checked=False)
 
     def within_limits(self, x: Floats) -> Floats:
         return self.x_limits.clip(x) if self.x_limits else x

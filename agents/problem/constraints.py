@@ -9,7 +9,7 @@ from agents.errors import InputError, about
 from agents_comm.neighbourhood import Floats
 
 from .description import SLOPE_ROUNDING, AgentProblem, Formula, Interval, SharedLimits, StorageRule
-from .expression import evaluate
+from .expression import evaluate, parse
 
 Range = tuple[Floats, Floats]  # each (samples or 1, time steps)
 ROUNDING = 1e-12
@@ -31,8 +31,9 @@ class Storage(NamedTuple):
 class Constraints:
     def __init__(self, problem: AgentProblem, values: Mapping[str, Any], checked: bool) -> None:
         """`values` has the parameters, the signals, x and the uncertain values."""
-        self._checked, self.depend_on_x = checked, "x" in problem.varies_with
-        self.x_is_anywhere = bool(problem.shared and problem.shared.depends_on_x)
+        self._checked, self.cases = checked, len(problem.chances)
+        self.moved_by_x = "x" in problem.varies_with
+        self.formulas_in_x: dict[str, Mapping[str, Any]] = {}  # with the values that they use
         self.vary = bool(problem.varies_with)
         rules, self.clock = problem.rules, problem.clock
         self.shared, self.key = problem.shared, rules.key
@@ -95,11 +96,16 @@ class Constraints:
         short = needed - self.clock.step_hours * p.sum(axis=-1)
         return np.where(short > 1e-9 * abs(needed), short, 0.0)
 
+    def _evaluate(self, formula: Formula, values: Mapping[str, Any]) -> Any:
+        if self.moved_by_x and isinstance(formula, str) and "x" in parse(formula).names:
+            self.formulas_in_x[formula] = values
+        return evaluate(formula, values)
+
     def _by_step(self, formula: Formula) -> Floats:
-        return np.asarray(evaluate(formula, self._values) + np.zeros((1, self._steps)))
+        return np.asarray(self._evaluate(formula, self._values) + np.zeros((1, self._steps)))
 
     def _number(self, formula: Formula, least: float = -np.inf) -> float:
-        number = float(evaluate(formula, self._values))
+        number = float(self._evaluate(formula, self._values))
         if not (np.isfinite(number) and number >= least):
             wanted = "a finite number" + f", {least:g} or more" * bool(least > -np.inf)
             raise InputError(f"{formula} is {number:g} for this agent. Give {wanted}.")
@@ -270,7 +276,7 @@ class Constraints:
         if not shared.varying:
             return shared.lower[:, None], shared.upper[:, None]
         values = {**self._values, **shared.common_values}
-        bounds = {place: evaluate(formula, values) for place, formula in shared.varying.items()}
+        bounds = {at: self._evaluate(formula, values) for at, formula in shared.varying.items()}
         shape = np.broadcast_shapes((1, shared.lower.shape[1]), *map(np.shape, bounds.values()))
         sides = np.array([shared.lower, shared.upper])[:, :, None] + np.zeros(shape)
         for (limit, side), bound in bounds.items():

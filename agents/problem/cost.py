@@ -71,7 +71,8 @@ class Tapes:
         return self._tape([self._f_p.diff(x) for x in self._x])
 
     def _tape(self, outputs: list[Any], averaged: bool = False) -> Tape:
-        return Tape(outputs, self._p, [*self._numbers, *self._x], self._signals, averaged)
+        arrays = [*self._signals, symengine.Symbol("weight of an entry")]
+        return Tape(outputs, self._p, [*self._numbers, *self._x], arrays, averaged)
 
 
 _tapes_of = lru_cache(maxsize=256)(Tapes)
@@ -80,8 +81,12 @@ _tapes_of = lru_cache(maxsize=256)(Tapes)
 class CostAtX:
     """The cost at one x, as functions of a flat array of p: samples × time steps."""
 
-    def __init__(self, cost: Cost, x: Floats, signals: list[Floats]) -> None:
-        self._others = [*cost.numbers, *x, *signals]
+    def __init__(
+        self, cost: Cost, x: Floats, signals: list[Floats], weights: Floats | None = None
+    ) -> None:
+        """`weights` count in means; their own mean is 1."""
+        self._others = [*cost.numbers, *x, *signals, weights]
+        self.weights = weights
         self._fixed: dict[Tape, list[Any]] = {}
         self.tapes = cost.tapes
         self.x = x

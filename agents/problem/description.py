@@ -88,7 +88,7 @@ class SharedLimits(NamedTuple):
     # Bounds with x or uncertain values, by limit and side. ∓1 stands in for them above.
     varying: dict[tuple[int, int], str]
     common_values: dict[str, Any]  # the parameters that those use
-    depends_on_x: bool  # any agent's constraints, or these
+    moved_by_x: bool  # any agent's constraints, or these
 
     @property
     def first_line(self) -> int:
@@ -97,6 +97,11 @@ class SharedLimits(NamedTuple):
     def without_limits(self) -> "SharedLimits":
         endless = np.full(self.upper.shape, np.inf)
         return self._replace(lower=-endless, upper=endless, load_prices=None, varying={})
+
+
+def has_kinks(shared: SharedLimits | None) -> bool:
+    """Whether F has, since x moves the constraints."""
+    return bool(shared and shared.moved_by_x)
 
 
 class Uncertain(NamedTuple):
@@ -111,9 +116,21 @@ class XLimits(NamedTuple):
     def clip(self, x: Floats) -> Floats:
         return np.clip(x, self.lower, self.upper)
 
+    def leave_free(self, x: Floats) -> np.ndarray:
+        """The components that are at no limit."""
+        return (self.lower < x) & (x < self.upper)
+
     def hold(self, x: Floats, move: Floats) -> np.ndarray:
         """The components that are at a limit, and that `move` would take past it."""
         return ((x <= self.lower) & (move < 0)) | ((x >= self.upper) & (move > 0))
+
+
+def name_of(realisation: int, cases: int) -> str:
+    """Samples count from 0, like a result's rows, and cases from 1, like a list's entries."""
+    sample, case = divmod(realisation, cases)
+    if cases == 1:
+        return f"sample {sample}"
+    return f"case {case + 1} of sample {sample}" if sample else f"case {case + 1}"
 
 
 class AgentProblem(NamedTuple):
@@ -138,3 +155,4 @@ class AgentProblem(NamedTuple):
     varying_p_ref: str | None = None  # a formula with x or uncertain values; only agent 0 has it
     varies_with: frozenset[str] = frozenset()  # x and the uncertain values in its constraints
     x_limits: XLimits | None = None
+    chances: tuple[float, ...] = (1.0,)  # of the cases

@@ -1,6 +1,5 @@
 """One agent's part of a batch of inner problems."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from agents_comm.neighbourhood import Floats
 
 from .constraints import Constraints
 from .cost import CostAtX
+from .x_moves import XMoves
 
 _BOUND_SLACK = 1e-9
 
@@ -17,9 +17,9 @@ _BOUND_SLACK = 1e-9
 class InnerProblem:
     """Minimise Σᵢ fᵢ(xᵢ, pᵢ) subject to Σᵢ pᵢ = Σᵢ loadᵢ and lowerᵢ ≤ pᵢ ≤ upperᵢ.
 
-    Every array has one entry for each sample and time step, sample by sample: independent
-    problems that advance together. Only the interior solver knows of further `constraints`, which
-    may link a sample's steps.
+    Every array has one entry for each realisation and time step, realisation by realisation:
+    independent problems that advance together. Only the interior solver knows of further
+    `constraints`, which may link a realisation's steps.
     """
 
     def __init__(
@@ -34,12 +34,12 @@ class InnerProblem:
     ) -> None:
         self.constraints = constraints
         self.chi = chi
-        # If x is in this agent's constraints: for a component, the problem on either side of x.
-        self.nearby: Callable[[int, slice], tuple[InnerProblem, InnerProblem, float]] | None = None
+        self.x_moves: XMoves | None = None  # if x is in this agent's constraints
+        self.weights = cost.weights  # of each entry in a mean, where there are cases
         self.load = load
         self.size = load.size
         self.steps = steps
-        self.x = cost.x
+        self.x: Floats = cost.x
         self.quadratic = cost.tapes.quadratic
         self.limited = limits is not None
         self._limits = limits
@@ -81,10 +81,12 @@ class InnerProblem:
         return self._curvature if self.quadratic else self._at_x.first(self._tapes.curvature, p)
 
     def x_gradients(self, p: Floats) -> Floats:
-        """∇ₓf for each sample, averaged over its time steps: (d, samples)."""
-        rows = self._at_x.rows(self._tapes.x_gradient, p)
-        gradients: Floats = rows.reshape(len(rows), -1, self.steps).sum(axis=2) / self.steps
-        return gradients
+        """∇ₓf: (d, size)."""
+        return self._at_x.rows(self._tapes.x_gradient, p)
+
+    def weighted(self, values: Floats) -> Floats:
+        """Its plain mean along the last axis is the mean of `values` by the cases' chances."""
+        return values if self.weights is None else values * self.weights
 
     def x_hessian(self, p: Floats) -> Floats:
         """∇²ₓₓf with p held fixed, averaged over the batch."""

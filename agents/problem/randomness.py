@@ -61,7 +61,8 @@ def _bind_numbers(distribution: Distribution) -> "Sampler":
 
 
 class Sampler(NamedTuple):
-    """A distribution with numbers for arguments. `constant`, `recorded` and `days` have one."""
+    """A distribution with numbers for arguments. `constant`, `recorded`, `days` and `cases`
+    have one."""
 
     kind: str
     arguments: list[Any]
@@ -75,6 +76,8 @@ class Sampler(NamedTuple):
             draws = generator.choice(self.arguments[0], shape)
         elif self.kind == "days":
             draws = generator.choice(self.arguments[0], shape[0])
+        elif self.kind == "cases":
+            draws = np.tile(self.arguments[0], (shape[0] // len(self.arguments[0]), 1))
         elif self.kind == "bernoulli":
             draws = np.less(generator.random(shape), self.arguments[0]).astype(float)
         elif self.kind == "beta":
@@ -87,10 +90,10 @@ class Sampler(NamedTuple):
     def range(self) -> tuple[Any, Any]:
         """The least and the greatest value that can be drawn."""
         first, last = self.arguments[0], self.arguments[-1]
-        if self.kind in ("recorded", "days"):
+        if self.kind in ("recorded", "days", "cases"):
             return first.min(axis=0), first.max(axis=0)
         if self.kind == "bernoulli":
-            return 0.0, 1.0
+            return np.floor(first), np.ceil(first)
         if self.kind == "beta":
             return (self.arguments[2], last) if len(self.arguments) == 4 else (0.0, 1.0)
         if self.kind in ("constant", "uniform"):
@@ -99,17 +102,21 @@ class Sampler(NamedTuple):
         ends = first - spread, first + spread
         return ends if self.kind == "normal" else (np.exp(ends[0]), np.exp(ends[1]))
 
+    @property
+    def is_random(self) -> bool:
+        return self.kind != "cases" and bool(np.any(np.less(*self.range())))
+
 
 class Draws(NamedTuple):
-    """One agent's samples. Each array is (samples, time steps)."""
+    """One agent's samples. Each array has a row of time steps for each realisation: the first
+    sample in every case, then the second, and so on."""
 
     chi: Floats
     uncertain: Mapping[str, Floats] = MappingProxyType({})
 
-    def part(self, samples: slice) -> "Draws":
-        return Draws(
-            self.chi[samples], {name: own[samples] for name, own in self.uncertain.items()}
-        )
+    def part(self, realisations: slice) -> "Draws":
+        uncertain = {name: own[realisations] for name, own in self.uncertain.items()}
+        return Draws(self.chi[realisations], uncertain)
 
 
 Value: TypeAlias = float | str | Distribution

@@ -45,8 +45,10 @@ def _run(steps: list[_Step], values: list[Any]) -> None:
             values[done] = None
 
 
-def _mean(value: Any) -> Any:
-    return value.sum() / value.size if isinstance(value, np.ndarray) else value
+def _mean(value: Any, weights: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    return (value if weights is None else value * weights).sum() / value.size
 
 
 class Tape:
@@ -64,14 +66,18 @@ class Tape:
         arrays: Sequence[Any],
         averaged: bool = False,
     ) -> None:
-        """`numbers` and `arrays` are the other symbols, by what they will stand for."""
+        """`numbers` and `arrays` are the other symbols, by what they will stand for.
+
+        If `averaged`, the outputs are means, and the last of the arrays weighs them.
+        """
         self._slot_of = {symbol: slot for slot, symbol in enumerate([p, *numbers, *arrays])}
         self._values: list[Any] = [None] * len(self._slot_of)
         self._kinds = [_VARYING, *[_NUMBER] * len(numbers), *[_ARRAY] * len(arrays)]
         self._fixed_steps: list[_Step] = []
         self._varying_steps = self._fixed_steps if averaged else []
         self._outputs = [
-            self._step(_mean, slot) if averaged else slot for slot in map(self._record, outputs)
+            self._step(_mean, slot, self._slot_of[arrays[-1]]) if averaged else slot
+            for slot in map(self._record, outputs)
         ]
         if averaged:
             self._fixed_steps = []

@@ -14,8 +14,8 @@ _OVER_THE_HORIZON = ("unmet_energy", "wasted_energy")
 
 
 class FinalSplit:
-    def __init__(self, rows: ScheduleRows) -> None:
-        self._rows, self._of_limits = rows, Moments()
+    def __init__(self, rows: ScheduleRows, chances: Floats) -> None:
+        self._rows, self._of_limits = rows, Moments(chances)
 
     def add_limits(self, chunk: OfLimits | None) -> None:
         if chunk:

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from agents.errors import InputError, shown
+from agents.problem.randomness import Sampler
 from agents.scenario.plan import Plan
 from agents.scenario.report import Report, digest
 from agents.version import VERSION
@@ -93,6 +94,14 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
             datasets[f"shared/{name}"] = side[named] * np.ones(steps)
         for limit, side_index in shared.varying:
             datasets[f"shared/{('min', 'max')[side_index]}"][limit - 1] = np.nan
+    if len(problem.chances) > 1:
+        laws = {
+            name: own.value for name, own in problem.uncertain if isinstance(own.value, Sampler)
+        }
+        datasets["cases/chance"] = np.array(problem.chances)
+        datasets |= {
+            f"cases/{k}": law.arguments[0] for k, law in laws.items() if law.kind == "cases"
+        }
     if grid := plan.grid:
         lowest, highest = grid.flow_limits().T
         datasets |= {"grid/buses": grid.buses, "grid/lines": grid.lines}

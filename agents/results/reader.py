@@ -82,6 +82,7 @@ class MethodResults(_Scheduled):
     remark: str = ""
     x_distance: Floats = field(default_factory=lambda: np.full(1, np.nan))
     final: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    objective_error: float = field(default=np.nan, kw_only=True)
 
     @property
     def iterations(self) -> int:
@@ -143,7 +144,7 @@ class Results:
     signals: dict[str, Floats] = field(repr=False)
     methods: dict[str, MethodResults] = field(repr=False)
     dispatch: Dispatch | None = field(repr=False)
-    # The datasets below `time`, `shared`, `grid` and `agents`, by their paths.
+    # The datasets below `time`, `shared`, `grid`, `agents` and `cases`, by their paths.
     setting: dict[str, Any] = field(repr=False, default_factory=dict)
     wall_seconds: float | None = field(repr=False, default=None)
     notes: list[str] = field(repr=False, default_factory=list)
@@ -159,6 +160,9 @@ class Results:
                 [self.names, range(samples), range(steps)], names=["agent", "sample", "step"]
             )
             columns = {"p": self.dispatch.p.ravel(), "chi": self.dispatch.chi.ravel()}
+            if (chances := self.setting.get("cases/chance")) is not None:
+                rows = index.get_level_values("sample").to_numpy()
+                columns |= {"case": rows % chances.size + 1, "chance": chances[rows % chances.size]}
             return pandas.DataFrame(columns, index).reset_index()
         frames = [pandas.DataFrame({"method": k, **m.history()}) for k, m in self.methods.items()]
         return pandas.concat(frames, ignore_index=True) if frames else pandas.DataFrame()
@@ -191,7 +195,7 @@ def read_run(run: h5py.Group, last_rows_only: bool = False) -> Results:
         dispatch,
         {
             f"{group}/{name}": _plain(dataset)
-            for group in ("time", "shared", "grid", "agents")
+            for group in ("time", "shared", "grid", "agents", "cases")
             for name, dataset in run.get(group, {}).items()
         },
         stored_seconds(run) if "wall_seconds" in run.attrs else None,

@@ -197,7 +197,7 @@ class ResultFile:
                     dataset[block] = column[block]
         group.attrs["seconds"] = group["iteration_seconds"][:done].sum()
         if spare and rows > done:
-            for stale in ("x_error", "error", "remark", "verdict", "x_distance"):
+            for stale in ("x_error", "error", "remark", "verdict", "x_distance", "objective_error"):
                 group.attrs.pop(stale, None)
         unjudged = {"verdict": "unknown", "x_distance": np.full(group["x"].shape[2], np.nan)}
         group.attrs.update(unjudged | dict(group.attrs) | self._endings.get(label, {}))

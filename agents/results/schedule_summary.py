@@ -5,14 +5,14 @@ import numpy as np
 from agents.readers.source import some
 
 from .reader import Results
-from .split import Split, splits_of
+from .split import Split, chances_of, splits_of
 
 _MOST_LIMITS = 6
 
 
 def schedule_lines(run: Results) -> list[str]:
     if run.dispatch and run.dispatch.cost_gap is not None and not run.dispatch.p.size:
-        return [_proof(run.dispatch.cost_gap, run.dispatch.p_error)]
+        return [_proof(run.dispatch.cost_gap, run.dispatch.p_error, False, False)]
     if run.dispatch and run.dispatch.cost_gap is None:
         error = run.dispatch.certificate * (run.delta or np.nan)
         return [f"proven: p is within {error:.1e} of a best split"] * bool(np.isfinite(error))
@@ -33,12 +33,20 @@ def _lines(split: Split) -> list[str]:
     cost, step_hours, lines = split.get("cost"), split.clock.step_hours, []
     if cost.size > 1 or step_hours != 1:
         lines.append(f"cost over the {cost.size * step_hours:g} h: {_over_time(split, cost):.10g}")
-    proof = _proof(split.get("cost_gap"), split.get("p_error"))
+    proof = _proof(
+        split.get("cost_gap"),
+        split.get("p_error"),
+        split.method != "dispatch",
+        split.samples > chances_of(split.run).size,
+    )
     return [*lines, *_comparison(split), *_binding(split), *_shortfalls(split), proof]
 
 
-def _proof(gap: float, p_error: float) -> str:
-    proof = f"proven: the mean cost is within {gap:.1e} of the least"
+def _proof(gap: float, p_error: float, has_x: bool, is_drawn: bool) -> str:
+    """It is the inner solver's, and says nothing of the best x or of samples that were not drawn."""
+    scope = " and ".join(["this x"] * has_x + ["these samples"] * is_drawn)
+    proof = f"proven for {scope} only" if scope else "proven"
+    proof += f": the mean cost is within {gap:.1e} of the least"
     if np.isfinite(p_error):
         return f"{proof}, and p within {p_error:.1e} of the best"
     return f"{proof}; other schedules may cost the same"
@@ -87,13 +95,14 @@ def _binding(split: Split) -> list[str]:
 
 def _shortfalls(split: Split) -> list[str]:
     lines, names, clock = [], np.array(split.run.names), split.clock
-    trace = max(1e-6 / split.samples, 1e-9) * np.abs(split.p).sum(axis=0).max()
+    size = np.abs(split.p).sum(axis=0).max()
+    trace = max(1e-6 / split.samples, 1e-9) * size
     if (unmet := split.get("unmet_energy")) is not None:
         short = names[unmet > trace * clock.step_hours].tolist()
         lines += [f"unmet energy: {unmet.sum():.6g}, of {some(short)}"] * bool(short)
     if (unmet := split.get("unmet_load")) is not None:
         for sign, what in ((1, "unmet load"), (-1, "surplus over the total")):
-            if steps := np.flatnonzero(sign * unmet > trace).tolist():
+            if steps := np.flatnonzero(sign * unmet > 1e-9 * size).tolist():
                 when = f", in {clock.spans(steps)}" * (unmet.size > 1)
                 lines.append(f"{what}: up to {(sign * unmet).max():.6g}{when}")
     if (wasted := split.get("wasted_energy")) is not None and wasted.any():

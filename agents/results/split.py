@@ -30,7 +30,7 @@ class Split(NamedTuple):
     run: Results
     method: str
     basis: str  # what the means are of; empty for a dispatch of one sample
-    samples: int
+    samples: int  # times the cases
     arrays: dict[str, Any]  # as in final/LABEL of docs/results.md
 
     def get(self, name: str) -> Any:
@@ -63,37 +63,55 @@ class Split(NamedTuple):
 
     def binds(self, name: str, least: float = 1e-5) -> np.ndarray:
         """Where these prices are more than the trace that an interior solve leaves on any limit."""
-        sizes = np.abs(self.arrays[name])
-        marginal = np.abs(self.arrays["cost"]).sum() / (np.abs(self.p).sum() or 1.0) or 1.0
-        return np.asarray(sizes > least * max(sizes.max(initial=0.0), marginal))
+        sizes, cost, p = np.abs(self.arrays[name]), np.abs(self.arrays["cost"]), np.abs(self.p)
+        overall = max(sizes.max(initial=0.0), cost.sum() / (p.sum() or 1.0) or 1.0)
+        # A step is judged by its own prices as far as the gap allows, lest one dear step hide all.
+        in_step = np.maximum(
+            sizes.max(axis=0, initial=0.0), cost / np.maximum(p.sum(axis=0), 1e-300)
+        )
+        trace = 100 * self.arrays["cost_gap"] * cost.size / (p.max() or 1.0)
+        return np.asarray(sizes > np.minimum(least * overall, np.maximum(least * in_step, trace)))
+
+
+def chances_of(run: Results) -> np.ndarray:
+    return np.asarray(run.setting.get("cases/chance", [1.0]))
 
 
 def splits_of(run: Results) -> list[Split]:
     """One for each method that has stored any p."""
-    splits = []
-    if (dispatch := run.dispatch) and (samples := dispatch.p.shape[1]):
-        basis = f"mean of {samples:,} samples" * (samples > 1)
-        splits.append(Split(run, "dispatch", basis, samples, _of_recorded(dispatch)))
+    splits, chances = [], chances_of(run)
+    if (dispatch := run.dispatch) and (rows := dispatch.p.shape[1]):
+        basis = _mean_of(rows, chances.size, "samples")
+        splits.append(Split(run, "dispatch", basis, rows, _of_recorded(dispatch, chances)))
     for label, method in run.methods.items():
         if method.final:
-            samples = int(method.final["samples"])
-            basis = "at the final x" + f", mean of {samples:,} samples" * (samples > 1)
-            splits.append(Split(run, label, basis, samples, method.final))
+            rows = int(method.final["samples"]) * chances.size
+            basis = ", ".join(
+                filter(None, ["at the final x", _mean_of(rows, chances.size, "samples")])
+            )
+            splits.append(Split(run, label, basis, rows, method.final))
         elif method.p.size:
-            samples = method.p.shape[2]
-            which = f"mean of {samples:,} random samples" if samples > 1 else "one random sample"
+            rows = method.p.shape[2]
+            which = _mean_of(rows, chances.size, "random samples") or "one random sample"
             basis = f"{which}, at the x before the last step"
-            splits.append(Split(run, label, basis, samples, _of_recorded(method)))
+            splits.append(Split(run, label, basis, rows, _of_recorded(method, chances)))
     return splits
 
 
-def _of_recorded(source: Dispatch | MethodResults) -> dict[str, Any]:
+def _mean_of(realisations: int, cases: int, samples: str) -> str:
+    parts = [f"{realisations // cases:,} {samples}"] if realisations > cases else []
+    if cases > 1:
+        parts.append(f"{cases:,} cases, by their chances")
+    return f"mean of {' in each of '.join(parts)}" if parts else ""
+
+
+def _of_recorded(source: Dispatch | MethodResults, chances: np.ndarray) -> dict[str, Any]:
     stored = {
         name: values[-1] if isinstance(source, MethodResults) else values
         for name in (*_BY_AGENT, *_BY_SAMPLE, *_NUMBERS)
         if (values := getattr(source, name)) is not None
     }
-    moments = Moments()
+    moments = Moments(chances)
     moments.add(
         {name: stored[name].swapaxes(0, 1) for name in _BY_AGENT if name in stored}
         | {name: stored[name] for name in _BY_SAMPLE if name in stored}

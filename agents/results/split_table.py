@@ -23,9 +23,13 @@ def in_full(split: Split) -> TextTable | None:
         columns = {"p": split.p, "spread (sd)": split.get("p_sd") if split.samples > 1 else None}
         columns |= {side: split.get(side) for side in ("lower", "upper")}
         return _by_agent(split, {k: v[:, 0] for k, v in columns.items() if v is not None})
-    times, cells = split.times() or list(map(str, range(steps))), _numbers(split.p)
+    of_p, of_prices = _resolutions(split)
+    times, cells = split.times() or list(map(str, range(steps))), _numbers(split.p, of_p)
     if split.has_total:
-        names, cells = [*names, "marginal cost"], [*cells, *_numbers(split.get("price")[None])]
+        names, cells = (
+            [*names, "marginal cost"],
+            [*cells, *_numbers(split.get("price")[None], of_prices)],
+        )
     if n > _MOST_COLUMNS:
         rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
         return TextTable(["agent", *times], rows, title=_title(split))
@@ -43,8 +47,7 @@ def overview(split: Split) -> TextTable | None:
 
 
 def _by_agent(split: Split, columns: dict[str, np.ndarray]) -> TextTable:
-    size = np.abs(split.p).max()
-    cells = (_numbers(values[None], size)[0] for values in columns.values())
+    cells = _numbers(np.array(list(columns.values())), _resolutions(split)[0])
     rows = [list(row) for row in zip(split.run.names, *cells, strict=True)]
     return TextTable(["agent", *columns], rows, title=_title(split))
 
@@ -54,8 +57,26 @@ def _title(split: Split) -> str:
     return ", ".join(filter(None, ["each agent's p" + f" in {unit}" * bool(unit), split.basis]))
 
 
-def _numbers(values: np.ndarray, size: float | None = None) -> list[list[str]]:
-    """To six digits of the largest, so that a solver's 1e-12 reads as the zero that it is."""
-    size = size or np.abs(values[np.isfinite(values)]).max(initial=0.0) or 1.0
-    rounded = np.round(values, _DIGITS - 1 - int(np.floor(np.log10(size)))) + 0.0
-    return [["-" if np.isnan(v) else f"{v:.10g}" for v in row] for row in rounded.tolist()]
+def _numbers(values: np.ndarray, resolution: float) -> list[list[str]]:
+    """Each to six digits of its own, but none finer than the solver can tell."""
+    if resolution > 0:
+        finest = 10.0 ** np.ceil(np.log10(resolution))
+        values = np.where(
+            np.abs(values) < 1e15 * finest, np.round(values / finest) * finest, values
+        )
+    return [list(map(_to_its_digits, row)) for row in values.tolist()]
+
+
+def _to_its_digits(value: float) -> str:
+    if 10**_DIGITS <= abs(value) < 1e10:  # zeros in place of its last digits would mislead
+        return f"{value:.0f}"
+    return "-" if np.isnan(value) else f"{value + 0.0:.{_DIGITS}g}"
+
+
+def _resolutions(split: Split) -> tuple[float, float]:
+    """Of p and of prices. An interior point keeps off a limit by about its gap ÷ the price, and
+    leaves a price of about its gap ÷ p where there is none."""
+    size, prices = np.abs(split.p).max(), np.abs(split.get("price"))
+    if (gap := split.get("cost_gap")) is None:
+        return 1e-13 * size, 1e-13 * prices.max(initial=0.0, where=np.isfinite(prices))
+    return 1e-10 * size, 10 * gap / (size or 1.0)

@@ -35,7 +35,7 @@ def _methods_table(run: Results) -> TextTable:
             f"{method.iterations}" + f" ({method.status})" * (method.status != "complete"),
             "\n".join(final_x(method)),
             method.verdict,
-            f"{method.objective[-1]:.7g}" if np.isfinite(method.objective[-1]) else "-",
+            final_objective(method),
             f"{method.disagreement[-1]:.2g}",
             f"{method.inner_rounds.sum() + method.outer_rounds.sum():,}",
             f"{method.messages.sum():,}",
@@ -56,6 +56,16 @@ def final_x(method: MethodResults) -> list[str]:
         return parts
     more = [f"and {x.size - len(parts)} more"] * (x.size > len(parts))
     return [f"x[{j}] = {part}" for j, part in enumerate(parts)] + more
+
+
+def final_objective(method: MethodResults) -> str:
+    """Without a ± if it is exact, or was stored without one."""
+    value, error = method.objective[-1], method.objective_error
+    if not np.isfinite(value):
+        return "-"
+    if error > 1e-9 * abs(value):
+        return f"{value:.7g} ± {error:.2g}" if error < np.inf else f"{value:.7g} ± ?"
+    return f"{value:.7g}"
 
 
 def describe_x(x: Floats) -> str:

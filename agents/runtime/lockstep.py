@@ -42,11 +42,11 @@ class Lockstep:
         records = self._blank_records(settings, self._dimension)
         for seat, worker in enumerate(self._workers):
             worker.begin_method(index, records[seat : seat + 1])
-        k = any_worker.first_iteration
+        k = any_worker.state.iterations
         self._each(Worker.measure_start, f"method {settings.label}, iteration {k}")
         self._report(records, lambda leader, rows: leader.begin_method(settings, rows))
         while k < settings.outer.iterations and not any_worker.state.ended:
-            self._each(methodcaller("advance", k), f"method {settings.label}, iteration {k}")
+            self._each(Worker.advance, f"method {settings.label}, iteration {k}")
             self._report(records, lambda leader, rows: leader.append(settings, rows))
             k += 1
         self._crew.release()
@@ -70,13 +70,13 @@ class Lockstep:
         samples = self.common.evaluation_samples
         probe = self._at_leader(lambda leader: leader.begin_verdict(settings, samples))
         while (probe := self._world.broadcast(probe)) is not None:
-            landscape = None
+            answer = None
             # Unlike the method, a probe may go where the inner problem cannot be solved.
             with suppress(InputError, RunError):
                 context = f"method {settings.label}, verdict"
-                landscape = self._each(methodcaller("measure", probe), context)[0]
+                answer = self._each(methodcaller("answer", probe), context)[0]
             self._crew.release()
-            probe = self._at_leader(methodcaller("continue_verdict", landscape))
+            probe = self._at_leader(methodcaller("continue_verdict", answer))
 
     def run_dispatch(self) -> None:
         records = self._blank_records(self.common.methods[0], 0)

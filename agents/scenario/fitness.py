@@ -1,6 +1,8 @@
 """Whether the methods' settings suit the problem, once the agents have agreed on its sizes."""
 
 from agents.errors import InputError
+from agents.problem.description import has_kinks
+from agents.readers.source import some
 from agents.solvers.inner.certificate import Spectrum
 from agents.solvers.inner.laplacian import step_size
 from agents.solvers.sizes import Agreed
@@ -31,5 +33,11 @@ def method_warnings(plan: Plan, agreed: Agreed) -> list[str]:
             f"{'loads' if agreed.has_loads else 'p'}, which average {agreed.mean_size:.3g}, so a "
             "certified split may be far from the best one. Lower it, or leave it out to get "
             f"{agreed.delta:g}."
+        )
+    creeping = [method.label for method in own.methods if not method.follows_kinks]
+    if has_kinks(own.problem.shared) and creeping:
+        warnings.append(
+            f"x is in the constraints, so F has kinks, and {some(creeping)} may stop at one, short "
+            "of the optimum. Only methods: {fast: {}} can be expected to arrive."
         )
     return warnings

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.errors import InputError, did_you_mean, shown
 from agents.problem.description import Clock
-from agents.problem.expression import CONSTANTS, evaluate, normal_name
+from agents.problem.expression import CONSTANTS, evaluate
 from agents.readers.series import Signal, read_signal
 from agents.readers.source import DataSource
 from agents.readers.stamps import parse_stamp
@@ -24,8 +24,15 @@ SignalSpec = list[float] | str | schema.DataFile
 
 class Horizon:
     def __init__(
-        self, spec: schema.Problem, signals: dict[str, SignalSpec], files: Files, findings: Findings
+        self,
+        spec: schema.Problem,
+        signals: dict[str, SignalSpec],
+        varying: dict[str, bool],
+        files: Files,
+        findings: Findings,
     ) -> None:
+        """`varying` has the uncertain values and the cases, and whether each is common."""
+        self._varying = varying
         self._spec, self._files, self._findings = spec, files, findings
         self._signal_specs = signals
         self._read: dict[str, tuple[DataSource, Signal]] = {}
@@ -130,12 +137,11 @@ class Horizon:
                     raise InputError(f"it has {len(p_ref)} values for {self.steps} time steps.")
                 return np.array(p_ref)
             use.add(p_ref)
-            uncertain = {normal_name(n): own for n, own in (self._spec.uncertain or {}).items()}
-            varying = use.names & {"x", *uncertain}
+            varying = use.names & {"x", *self._varying}
             for name in sorted(use.names - set(self.signals) - set(CONSTANTS) - varying):
                 use.names.clear()
                 raise InputError(f"'{name}' is not a signal. {did_you_mean(name, self.signals)}")
-            for name in sorted(name for name in varying - {"x"} if not uncertain[name].common):
+            for name in sorted(name for name in varying - {"x"} if not self._varying[name]):
                 raise InputError(
                     f"each agent draws its own {name}. Give it common: true, or use chi."
                 )

@@ -81,6 +81,12 @@ class MethodsSection:
         self.use_interior = any(common.inner.solver == "interior" for common in self._common)
         if has_x:
             self._check_width(("evaluate", "samples"), scenario.evaluate.samples)
+        if shape.cases * shape.steps > bounds.BATCH_TIMES_HORIZON:
+            findings.error(
+                ("problem", "cases"),
+                f"{shape.cases:,} cases × {shape.steps:,} time steps is past the limit of "
+                f"{bounds.BATCH_TIMES_HORIZON:,}. Take fewer of either.",
+            )
 
     def cut(self, n: int) -> list[list[MethodSettings]]:
         """Each agent's methods, with its own ρ or η only."""
@@ -153,11 +159,12 @@ class MethodsSection:
                 outer.x_bound,
                 outer.options or {},
             ),
-            recorded_samples=min(self._scenario.record.samples or 0, outer.batch),
+            recorded_samples=min(self._scenario.record.samples or 0, outer.batch)
+            * self._shape.cases,
         )
 
     def _check_inner_solver(self, solver: str) -> None:
-        _, _, limiting, beyond_price = self._shape
+        limiting, beyond_price = self._shape.limiting, self._shape.beyond_price
         if beyond_price and solver != "interior":
             raise InputError(
                 f"{solver} cannot serve problem.{beyond_price[0]}. Use inner: {{solver: interior}}."
@@ -176,10 +183,12 @@ class MethodsSection:
             )
 
     def _check_width(self, key: Key, samples: int) -> None:
-        if samples * self._steps > bounds.BATCH_TIMES_HORIZON:
+        cases = self._shape.cases
+        if self._shape.may_draw and samples * cases * self._steps > bounds.BATCH_TIMES_HORIZON:
+            times = f" × {cases:,} cases" if cases > 1 else ""
             self._findings.error(
                 key,
-                f"{samples:,} samples × {self._steps:,} time steps is past the limit of "
+                f"{samples:,} samples{times} × {self._steps:,} time steps is past the limit of "
                 f"{bounds.BATCH_TIMES_HORIZON:,}. Take fewer samples.",
             )
 

@@ -16,6 +16,7 @@ from agents.readers.source import DataSource
 from agents.readers.table import Table
 
 from . import schema
+from .cases import Cases
 from .document import Findings
 from .files import Files, is_private, refuse_options
 from .grid_section import line_weights, read_grid
@@ -25,10 +26,14 @@ from .random_values import RandomValues, recorded
 from .shared_section import CommonValues, SharedSection
 from .values import Use, per_agent, to_value
 
+_NAMING = ("parameters", "signals", "uncertain", "cases")  # the keys that bring in names
+
 
 class ProblemShape(NamedTuple):
     has_x: bool
     steps: int
+    cases: int
+    may_draw: bool  # otherwise one sample stands for any number
     limiting: list[str]  # the keys that a Laplacian solver cannot serve
     beyond_price: list[str]  # and those that only the interior solver can
 
@@ -44,10 +49,14 @@ class ProblemSection:
         self._parameters = self._named(spec.parameters, "parameters")
         self._signal_specs = self._named(spec.signals, "signals")
         self._uncertain = self._named(spec.uncertain or {}, "uncertain")
+        self._cases = Cases(spec.cases, findings)
+        # What differs from one realisation to the next, and whether all agents see the same.
+        self._varying = {name: bool(own.common) for name, own in self._uncertain.items()}
+        self._varying |= dict.fromkeys(self._named(self._cases.stated, "cases"), True)
         self._kinds = Kinds(spec, files, findings)
         self._shared = SharedSection(spec, self._kinds, findings)
         self._common_uses = self._find_uses(scenario.methods or {})
-        self._horizon = horizon = Horizon(spec, self._signal_specs, files, findings)
+        self._horizon = horizon = Horizon(spec, self._signal_specs, self._varying, files, findings)
         self._shared_uses = [
             horizon.p_ref_use,
             *(u for u in self._common_uses if u.key[1] == "shared"),
@@ -67,7 +76,7 @@ class ProblemSection:
             *CONSTANTS,
             *self._parameters,
             *self._signal_specs,
-            *self._uncertain,
+            *self._varying,
         }
         self._needs = cache(self._names_needed_by)
         self._read_table()
@@ -82,11 +91,19 @@ class ProblemSection:
         """What the solvers must cope with, once it is known which kinds of agent there are."""
         if agents and self.table is None and not self._findings.broken("problem", "table"):
             self._kinds.assign(None, agents)
-        self._x_moves_constraints = any("x" in self._varies_with(k) for k in self._kinds.in_use)
-        beyond_price = self._shared.beyond_price() + ["limits with x"] * self._x_moves_constraints
+        self._moved_by_x = any("x" in self._varies_with(k) for k in self._kinds.in_use)
+        beyond_price = self._shared.beyond_price() + ["limits with x"] * self._moved_by_x
         self._kinds.check_costs(may_be_constant=bool(beyond_price or self._spec.kinds))
+        chi = self._spec.chi
+        loads = chi if isinstance(chi, list) else [chi]
+        may_draw = bool(self._uncertain) or any(isinstance(own, schema.Load) for own in loads)
         return ProblemShape(
-            self.has_x, self.steps, self._kinds.have("limits", "window"), beyond_price
+            self.has_x,
+            self.steps,
+            self._cases.count,
+            may_draw,
+            self._kinds.have("limits", "window"),
+            beyond_price,
         )
 
     def _named(self, entries: dict[str, Any], section: str) -> dict[str, Any]:
@@ -96,12 +113,11 @@ class ProblemSection:
                     ("problem", section, name),
                     "a name has letters, digits and _ only, and is neither p nor x. Rename it.",
                 )
-            elif section == "signals" and name in self._spec.parameters:
-                self._findings.error(("problem", section, name), "is a parameter too. Rename one.")
-            elif section == "uncertain" and name in (*self._spec.parameters, *self._spec.signals):
-                self._findings.error(
-                    ("problem", section, name), "is a parameter or a signal too. Rename one."
-                )
+            for earlier in _NAMING[: _NAMING.index(section)]:
+                if name in (getattr(self._spec, earlier) or ()):
+                    self._findings.error(
+                        ("problem", section, name), f"is in problem.{earlier} too. Rename one."
+                    )
         return {normal_name(name): entry for name, entry in entries.items()}
 
     def _find_uses(self, methods: dict[str, schema.Method | None]) -> list[Use]:
@@ -114,6 +130,7 @@ class ProblemSection:
                 for n, v in self._uncertain.items()
             ),
             *self._shared.entries(),
+            *self._cases.entries(),
         ]
         entries += [(Use(("problem", "parameters", n)), v) for n, v in self._parameters.items()]
         for label, method in methods.items():
@@ -197,7 +214,7 @@ class ProblemSection:
                 kind = (
                     "signals"
                     if name in self._signal_specs
-                    else "uncertain" * (name in self._uncertain)
+                    else "uncertain" * (name in self._varying)
                 )
                 if kind or name in ("p", "x"):
                     if (kind or name) not in use.allowed:
@@ -205,14 +222,12 @@ class ProblemSection:
                 elif not (
                     name in (*CONSTANTS, *self._parameters, *self._columns)
                     or unread_table
-                    or findings.broken("problem", "parameters", name)
-                    or findings.broken("problem", "signals", name)
-                    or findings.broken("problem", "uncertain", name)
+                    or any(findings.broken("problem", section, name) for section in _NAMING)
                 ):
                     findings.error(use.key, self._unknown(name))
 
     def _unknown(self, name: str) -> str:
-        known = [*self._parameters, *self._signal_specs, *self._uncertain]
+        known = [*self._parameters, *self._signal_specs, *self._varying]
         if self.table is None:
             return f"'{name}' is not among problem.parameters. {did_you_mean(name, known)}".strip()
         advice = did_you_mean(name, [*known, *filter(None, self.table.header)])
@@ -278,6 +293,10 @@ class ProblemSection:
                 uncertain[name] = random.uncertain(
                     name, entry, own_names, {*self._uncertain, *self.signals}
                 )
+        common = CommonValues(self._parameters, self.signals, set())
+        chances = tuple(self._cases.chances(common).tolist())
+        if not findings.broken("problem", "signals"):
+            uncertain |= {k: [v] * n for k, v in self._cases.values(common, self.steps).items()}
         p_ref, weights, on_lines = self._horizon.p_ref, self._shared.weights(n), None
         if self.grid and not findings.broken("problem", "table"):
             with findings.at("problem", "grid"):
@@ -290,8 +309,8 @@ class ProblemSection:
                 self._parameters,
                 self.signals,
                 self.grid,
-                {"x", *(name for name, own in self._uncertain.items() if own.common)},
-                self._x_moves_constraints,
+                {"x", *(name for name, is_common in self._varying.items() if is_common)},
+                self._moved_by_x,
             )
         by_kind = {
             k: (kinds.cost(k), kinds.limits(k), kinds.rules(k), self._varies_with(k))
@@ -304,25 +323,28 @@ class ProblemSection:
             own_lines = None if on_lines is None else on_lines[agent]
             problems.append(
                 AgentProblem(
-                    agent,
-                    self._seed,
-                    cost,
-                    tuple(spec.x0) if isinstance(spec.x0, list) else spec.x0,
-                    {k: own[agent] for k, own in values.items() if agent in own and k in needed},
-                    self.signals,
-                    self.steps,
-                    p_ref if agent == 0 else np.zeros(self.steps),
-                    loads[agent],
-                    isinstance(spec.chi, schema.Load) and bool(spec.chi.joint),
-                    limits,
-                    interval(spec.curvature),
-                    rules._replace(weights=weights[agent], line_weights=own_lines),
-                    clock,
-                    shared,
-                    tuple((name, each[agent]) for name, each in uncertain.items()),
-                    self._horizon.varying_p_ref if agent == 0 else None,
-                    varies_with,
-                    x_limits,
+                    agent=agent,
+                    seed=self._seed,
+                    cost=cost,
+                    x0=tuple(spec.x0) if isinstance(spec.x0, list) else spec.x0,
+                    parameters={
+                        k: v[agent] for k, v in values.items() if agent in v and k in needed
+                    },
+                    signals=self.signals,
+                    steps=self.steps,
+                    p_ref=p_ref if agent == 0 else np.zeros(self.steps),
+                    chi=loads[agent],
+                    chi_is_joint=isinstance(spec.chi, schema.Load) and bool(spec.chi.joint),
+                    limits=limits,
+                    curvature=interval(spec.curvature),
+                    rules=rules._replace(weights=weights[agent], line_weights=own_lines),
+                    clock=clock,
+                    shared=shared,
+                    uncertain=tuple((name, each[agent]) for name, each in uncertain.items()),
+                    varying_p_ref=self._horizon.varying_p_ref if agent == 0 else None,
+                    varies_with=varies_with,
+                    x_limits=x_limits,
+                    chances=chances,
                 )
             )
         return problems
@@ -331,7 +353,7 @@ class ProblemSection:
         """x and the uncertain values in the constraints that an agent of this kind works out."""
         own = [use for use in self._kinds.uses_of(kind) if use.key[-1] != "cost"]
         names = {name for use in [*own, *self._shared_uses] for name in use.names}
-        return frozenset(names & {"x", *self._uncertain})
+        return frozenset(names & {"x", *self._varying})
 
     def _x_limits(self) -> XLimits | None:
         given, x0 = self._spec.x_limits, np.array(self._spec.x0 or 0.0, ndmin=1)

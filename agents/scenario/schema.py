@@ -199,6 +199,17 @@ class Problem(Kind):
         dict[str, Annotated[Uncertain, _is("a distribution such as {normal: [30, 10]}")]] | None,
         _is("names with their distributions"),
     ] = None
+    cases: Annotated[
+        dict[
+            str,
+            Annotated[
+                Annotated[list[Formula], Meta(min_length=1)],
+                _is("a list with a number or a formula for each case"),
+            ],
+        ]
+        | None,
+        _is("names with a value for each case, such as {chance: [0.9, 0.1], gas: [40, 70]}"),
+    ] = None
     x_limits: Annotated[
         list[Formula | Pair] | None,
         _is("[lower, upper] for all of x, or a pair for each component"),

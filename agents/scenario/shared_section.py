@@ -65,7 +65,7 @@ class SharedSection:
         signals: Mapping[str, Floats],
         grid: PowerGrid | None,
         varying_names: set[str],
-        depends_on_x: bool,
+        moved_by_x: bool,
     ) -> SharedLimits:
         self._check_sense(steps)
         common = CommonValues(parameters, signals, varying_names)
@@ -101,7 +101,7 @@ class SharedSection:
             is_charging_site=kinds.all_have("energy") and not kinds.have("storage", "piecewise"),
             varying=varying,
             common_values={k: v for k, v in common.items() if k not in signals},
-            depends_on_x=depends_on_x,
+            moved_by_x=moved_by_x,
             agent_names=names,
             unit=self._spec.unit or "",
         )

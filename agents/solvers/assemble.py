@@ -4,14 +4,19 @@ import math
 
 from agents.errors import InputError, about
 from agents.problem.agent import Agent
+from agents.problem.description import has_kinks
 from agents.problem.user_code import UserCode
 
-from . import hessian, model
+from . import model
 from .inner import InnerSolver
 from .inner.laplacian import LaplacianFlow
 from .inner.price import PriceNewton
-from .outer import Method
-from .regulariser import Adaptive, Fixed, Regulariser
+from .objective.batch import Batch
+from .objective.smooth import SmoothBatch
+from .outer.adaptive import Adaptive
+from .outer.iteration import Method
+from .outer.paper import Paper
+from .outer.step import HESSIANS, Recipe, Stepper
 from .settings import InnerSettings, MethodSettings, OuterSettings
 from .sub import Subsolver
 from .sub.dgd import DGD
@@ -61,7 +66,19 @@ def _subsolver(settings: OuterSettings, agent: Agent, links_fail: bool) -> Subso
     return DGD(settings.subsolver_rounds)
 
 
-def _regulariser(settings: MethodSettings, agent: Agent) -> Regulariser:
+def objective_of(agent: Agent) -> type[Batch]:
+    if not has_kinks(agent.constraints.shared):
+        return SmoothBatch
+    from .objective.kinked import KinkedBatch
+
+    return KinkedBatch
+
+
+def _stepper(settings: MethodSettings, agent: Agent) -> Stepper:
+    if has_kinks(agent.constraints.shared) and settings.follows_kinks:
+        from .outer.bundle import Bundle
+
+        return Bundle()
     if settings.weight is None:
         most_surprise = 1e6 if settings.inner.is_exact else 10.0
         return Adaptive(most_surprise, agents_agree=settings.outer.subsolver == "exact")
@@ -71,17 +88,16 @@ def _regulariser(settings: MethodSettings, agent: Agent) -> Regulariser:
         may_be_zero = settings.model == "newton"
         if not (math.isfinite(weight) and (weight > 0 or (weight == 0 and may_be_zero))):
             raise InputError(f"must be a positive number, not {weight:g}.")
-    return Fixed(weight)
+    return Paper(weight)
 
 
 def assemble(settings: MethodSettings, agent: Agent, links_fail: bool) -> Method:
-    hessians = {"partial": hessian.partial, "exact": hessian.exact}
-    return Method(
-        _inner_solver(settings.inner, agent, links_fail),
-        settings.inner.delta or math.nan,
-        hessian.none if settings.model == "gradient" else hessians[settings.outer.hessian],
+    recipe = Recipe(
+        HESSIANS["none" if settings.model == "gradient" else settings.outer.hessian],
         model.cubic if settings.model == "cubic" else model.newton,
         _subsolver(settings.outer, agent, links_fail),
-        _regulariser(settings, agent),
         settings.outer,
     )
+    inner = _inner_solver(settings.inner, agent, links_fail)
+    delta = settings.inner.delta or math.nan
+    return Method(objective_of(agent), inner, delta, recipe, _stepper(settings, agent))

@@ -27,9 +27,7 @@ class LocalModel(NamedTuple):
 
     def is_free(self, x: Floats) -> np.ndarray:
         """The components that are at no limit."""
-        if self.limits is None:
-            return np.ones(x.size, dtype=bool)
-        return (self.limits.lower < x) & (x < self.limits.upper)
+        return self.limits.leave_free(x) if self.limits else np.ones(x.size, dtype=bool)
 
     def value(self, x: Floats) -> float:
         s = x - self.centre
@@ -54,17 +52,20 @@ class LocalModel(NamedTuple):
         return centre, gradient
 
     def curvature_bound(self, network: Network) -> float:
-        """M: bounds all agents' model curvature as far out as their minimisers. Floods."""
+        """M: bounds all agents' model curvature as far out as x may go. Floods."""
         return self.bounds(network)[0]
 
     def bounds(self, network: Network) -> tuple[float, float]:
         """M, and the steepest slope of any agent's model at its centre. Floods."""
         eigenvalues = np.linalg.eigvalsh(self.hessian)
         own = [eigenvalues[-1], max(0, -eigenvalues[0]), math.sqrt(self.g @ self.g), self.rho]
-        highest, negative, slope, rho = network.flood_max(own).tolist()
+        corners = [*self.centre, *-self.centre] if self.rho else []
+        highest, negative, slope, rho, *corners = network.flood_max(own + corners).tolist()
+        spread = math.hypot(*np.reshape(corners, (2, -1)).sum(axis=0))
         # ρ‖s‖ at the distance beyond which every cubic model points back.
         cubic = negative + math.sqrt(negative * negative + 2 * rho * slope) if rho else 0.0
-        return max(highest + cubic, negative) or 1.0, slope
+        # Mixing carries an agent as far as the others' centres, however stiff its model is there.
+        return max(highest + max(cubic, rho * spread), negative) or 1.0, slope
 
 
 ModelRule = Callable[[Floats, Floats, Floats, float], LocalModel]

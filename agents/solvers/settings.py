@@ -40,7 +40,12 @@ class MethodSettings(NamedTuple):
     weight: Value | None  # ρ or η; None where ρ adapts
     inner: InnerSettings
     outer: OuterSettings
-    recorded_samples: int
+    recorded_samples: int  # times the cases
+
+    @property
+    def follows_kinks(self) -> bool:
+        """Whether it may step by cutting planes, for which all agents must hold the same x."""
+        return self.model == "cubic" and self.weight is None and self.outer.subsolver == "exact"
 
     @property
     def is_fast(self) -> bool:

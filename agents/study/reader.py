@@ -75,6 +75,7 @@ def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
                 "x_distance": float(np.linalg.norm(method.x_distance)),
                 "verdict": method.verdict,
                 "remark": method.remark,
+                "objective_error": float(method.objective_error),
             }
             ending = {"method": label, "status": method.status, "iterations": last.pop("iteration")}
             yield common | ending | last | judged | {"error": method.error}

@@ -20,7 +20,8 @@ class History(NamedTuple):
     batches: np.ndarray
     rejections: np.ndarray
     disagreement: float
-    ended_early: bool
+    has_arrived: bool  # by its own account
+    gave_up: bool
 
     @classmethod
     def read(cls, group: h5py.Group, iterations: int) -> "History":
@@ -29,9 +30,9 @@ class History(NamedTuple):
             x[first + block.start : first + block.stop].mean(axis=1)
             for block in blocks(iterations + 1 - first, x.nbytes // len(x))
         ]
-        weights, batches, rejections, ended = (
+        weights, batches, rejections, arrived, next_batches = (
             finished_rows(group, name, iterations, _REMEMBERED_STEPS)
-            for name in ("regulariser", "batch", "rejections", "converged")
+            for name in ("regulariser", "batch", "rejections", "converged", "next_batch")
         )
         return cls(
             x[0, 0],
@@ -40,5 +41,6 @@ class History(NamedTuple):
             batches,
             rejections,
             float(group["disagreement"][iterations]),
-            bool(ended[-1:].any()),
+            bool(arrived[-1:].any()),
+            not next_batches[-1:].all(),
         )

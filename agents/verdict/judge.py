@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.solvers.regulariser import MOST_TRIALS
 from agents.solvers.settings import MethodSettings
 from agents_comm.neighbourhood import Floats
 
-from . import remarks
-from .cutting_planes import curves_down, cut_down
-from .descent import Slope, descend
+from . import rare_events, remarks
+from .causes import cause_of_gap, has_stalled
 from .history import History
-from .landscape import Inquiry, Landscape, Probe, Terrain
-from .sampling_error import standard_error
+from .kinked import curves_down, cut_down
+from .measurement import Inquiry, Known, Measurement, Probe, ask
+from .sampling_error import run_noise, standard_error
+from .slope import Descent, Minimum, Slope
+from .smooth import descend
 
 _MOST_BEYOND_BATCH = 1000  # samples
 _FALSE_ALARMS = 0.005  # the share of runs that have arrived and are not called converged
@@ -29,6 +30,7 @@ class Verdict(NamedTuple):
     remark: str
     x_distance: Floats
     x_error: Floats
+    objective_error: float = np.nan
 
     @classmethod
     def unknown(cls, dimension: int, remark: str = "") -> "Verdict":
@@ -36,147 +38,127 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    history: History, settings: MethodSettings, samples: int, terrain: Terrain
+    history: History, settings: MethodSettings, samples: int, known: Known
 ) -> Inquiry[Verdict]:
     # The mean of x that are all at a limit can round to either side of it.
     x = history.x[-1]
-    for limit in terrain.x_limits or ():
+    for limit in known.x_limits or ():
         np.copyto(x, limit, where=np.isclose(x, limit, rtol=1e-14, atol=0))
     if not samples:
         return Verdict.unknown(x.size, remarks.NO_EVALUATION)
     at_end = yield from _survey(history, samples)
     if at_end is None:
-        return Verdict.unknown(x.size, remarks.NO_LANDSCAPE)
-    end, untold = Slope(at_end, terrain), np.full(x.size, np.inf)
-    if terrain.has_kinks and end.curvature.curves_down and not (yield from curves_down(end)):
-        end = Slope(at_end, terrain._replace(is_convex_here=True))
-    x_error = standard_error(history, settings, end)
-    if end.curvature.curves_down and _is_explained(end.newton_step, end, x_error, history, None):
-        return Verdict("saddle", remarks.saddle(settings), untold, x_error)
-    if terrain.has_kinks:
-        descent = yield from cut_down(end)
-    else:
-        descent = yield from descend(end)
-    if descent.endless:
-        return Verdict("unbounded", remarks.unbounded(x, descent.end.at.x), untold, x_error)
-    bottom = descent.end
-    way = bottom.at.x + bottom.newton_step - x
-    if descent.at_edge:
-        return Verdict("stalled", remarks.AT_EDGE, untold, x_error)
-    if not descent.found:
-        cause = "stalled" if _has_stalled(history, end.terrain) else "moving"
-        return Verdict(
-            cause, remarks.short_of(cause, None, untold, history, settings), untold, x_error
-        )
+        return Verdict.unknown(x.size, remarks.NO_MEASUREMENT)
+    end, untold = Slope(at_end, known), np.full(x.size, np.inf)
+    if at_end.kinks and end.curvature.curves_down and not (yield from curves_down(end)):
+        end = Slope(at_end, known._replace(is_convex_here=True))
+    x_error, variance = standard_error(history, settings, end), at_end.value_variance
 
-    distance = np.sqrt(way**2 + bottom.noise**2 + bottom.rounding**2)
-    distance = np.maximum(distance, _run_noise(bottom, x_error, history))
-    distance[bottom.curvature.flat_components] = np.inf
-    tolerance = settings.outer.tolerance
-    # The planes have shown that no slope is left, though differences across kinks may see one.
-    is_bowl = end.is_bowl or (terrain.has_kinks and not end.curvature.curves_down)
-    if is_bowl and _is_explained(way, bottom, x_error, history, tolerance):
-        if bottom.curvature.flat_components.any():
-            remark = remarks.flat(bottom.curvature.flat_components)
-            return Verdict("flat", remark, distance, x_error)
-        return Verdict("converged", remarks.at_limits(x, terrain.x_limits), distance, x_error)
-    cause = yield from _cause(way, end, bottom, x_error, history, settings)
+    rarity = yield from rare_events.missed_outcome(end, known)
+    if rarity:
+        variance += rarity.variance
+    elif end.curvature.curves_down and _is_explained(end.newton_step, end, x_error, history, None):
+        verdict = Verdict("saddle", remarks.saddle(settings), untold, x_error)
+    else:
+        descent = yield from (cut_down if at_end.kinks else descend)(end)
+        verdict = yield from _of_descent(descent, end, x_error, history, settings)
+        rarity = yield from _rarity_on_the_way(descent, end, verdict, history)
+    if rarity:
+        verdict = Verdict("undersampled", remarks.undersampled(rarity), untold, x_error)
+    return verdict._replace(objective_error=float(np.sqrt(max(variance, 0.0) / samples)))
+
+
+def _of_descent(
+    descent: Descent, end: Slope, x_error: Floats, history: History, settings: MethodSettings
+) -> Inquiry[Verdict]:
+    x, untold = history.x[-1], np.full(x_error.size, np.inf)
+    if descent.endless_to is not None:
+        return Verdict("unbounded", remarks.unbounded(x, descent.endless_to), untold, x_error)
+    if descent.is_blocked:
+        return Verdict("stalled", remarks.BLOCKED, untold, x_error)
+    if (minimum := descent.minimum) is None:
+        cause = "stalled" if has_stalled(history, end) else "moving"
+        remark = remarks.short_of(cause, None, untold, history, settings)
+        return Verdict(cause, remark, untold, x_error)
+
+    bottom, way = minimum.at, minimum.x - x
+    distance = np.sqrt(way**2 + bottom.noise**2 + minimum.doubt**2)
+    distance = np.maximum(distance, run_noise(bottom, x_error, history))
+    distance[minimum.flat] = np.inf
+    if _has_arrived(end, minimum, x_error, history, settings.outer.tolerance):
+        if minimum.flat.any():
+            return Verdict("flat", remarks.flat(minimum.flat, minimum.other), distance, x_error)
+        remark = remarks.held_by(x, end.known.x_limits, minimum.binding)
+        return Verdict("converged", remark, distance, x_error)
+    cause = yield from cause_of_gap(way, end, bottom, x_error, history, settings)
     if cause == "saddle":
         return Verdict(cause, remarks.saddle(settings), untold, x_error)
     is_near = (np.abs(way) <= 8 * bottom.noise).all() or (
-        terrain.has_kinks and _costs_no_more_than_noise(end.unheld, bottom.unheld, history)
+        end.at.kinks and _costs_no_more_than_noise(end.unheld, bottom.unheld, history)
     )
     remark = remarks.short_of(cause, way, bottom.noise, history, settings, bool(is_near))
     return Verdict(cause, remark, distance, x_error)
 
 
-def _costs_no_more_than_noise(end: Landscape, bottom: Landscape, history: History) -> bool:
+def _has_arrived(
+    end: Slope, minimum: Minimum, x_error: Floats, history: History, tolerance: float | None
+) -> bool:
+    # Planes have shown that no slope is left, though differences across kinks may see one.
+    is_bowl = end.is_bowl or bool(end.at.kinks and not end.curvature.curves_down)
+    way = minimum.x - history.x[-1]
+    return is_bowl and (
+        minimum.is_no_lower or _is_explained(way, minimum.at, x_error, history, tolerance)
+    )
+
+
+def _rarity_on_the_way(
+    descent: Descent, end: Slope, verdict: Verdict, history: History
+) -> Inquiry[rare_events.Rarity | None]:
+    if rarity := rare_events.carried_by_few(end.unheld, descent.seen):
+        return rarity
+    if (minimum := descent.minimum) is None:
+        return None
+    bottom, way = minimum.at, minimum.x - history.x[-1]
+    rests_on_batches = (
+        history.batches.size and (np.abs(way) > _deviations(way) * bottom.noise).any()
+    )
+    if rests_on_batches and (
+        rarity := rare_events.missed_by_batches(bottom.unheld, history.batches[-1])
+    ):
+        return rarity
+    if verdict.verdict in ("converged", "flat"):
+        return None
+    return (yield from rare_events.missed_outcome(bottom, end.known))  # or the advice is wrong
+
+
+def _costs_no_more_than_noise(end: Measurement, bottom: Measurement, history: History) -> bool:
     """Between two kinks F may be so flat that the batches favour now one and now the other."""
     way, covariance = bottom.x - end.x, (end.gradient_covariance + bottom.gradient_covariance) / 2
     batch = history.batches[-1] if history.batches.size else np.inf
     return bool((end.value - bottom.value) ** 2 <= 9 * way @ covariance @ way / batch)
 
 
-def _survey(history: History, samples: int) -> Inquiry[Landscape | None]:
+def _survey(history: History, samples: int) -> Inquiry[Measurement | None]:
     """On more samples than the run's own x had, unless one of the added ones cannot be solved."""
     x = history.x[-1]
     batch = int(history.batches.max(initial=0))
     enough = max(samples, _LEAST_SAMPLES, 20 * x.size, batch + min(batch, _MOST_BEYOND_BATCH))
-    landscape = yield Probe(x, enough)
-    if landscape is None and x.size + 5 <= samples < enough:
-        landscape = yield Probe(x, samples)
-    return landscape
+    found = yield from ask(Probe(x, enough))
+    if found is None and x.size + 5 <= samples < enough:
+        found = yield from ask(Probe(x, samples))
+    return found
 
 
-def _run_noise(at: Slope, x_error: Floats, history: History, most: float = 2.0) -> Floats:
-    """`x_error`, up to `most` times one batch's: a method's wild swings are not the samples'."""
-    if not history.batches.size:
-        return np.zeros(x_error.size)
-    one_batch = at.scatter / np.sqrt(history.batches[-1])
-    return np.asarray(np.where(np.isnan(x_error), one_batch, np.minimum(x_error, most * one_batch)))
+def _deviations(way: Floats) -> float:
+    return NormalDist().inv_cdf(1 - _FALSE_ALARMS / (2 * way.size))
 
 
 def _is_explained(
     way: Floats, at: Slope, x_error: Floats, history: History, tolerance: float | None
 ) -> bool:
-    deviations = NormalDist().inv_cdf(1 - _FALSE_ALARMS / (2 * way.size))
-    noise = deviations * np.hypot(at.noise, _run_noise(at, x_error, history, most=1.0))
+    noise = _deviations(way) * np.hypot(at.noise, run_noise(at, x_error, history, most=1.0))
     # Where the minimiser is zero, the gradient's terms still tell what size x might have had.
     natural = np.minimum(at.at.gradient_sizes / at.curvature.scale**2, np.abs(history.x0))
     rounding = _RESOLUTION * np.maximum(np.abs(at.at.x), natural) + 1e-12 * np.abs(history.x0)
     beyond = np.maximum(np.abs(way) - noise - rounding - 100 * at.rounding, 0.0)
     return bool(np.linalg.norm(beyond) <= (tolerance or 0.0))
-
-
-def _recent(history: History) -> int:
-    """The last quarter of the steps."""
-    return -(-len(history.batches) // 4)
-
-
-def _has_stalled(history: History, terrain: Terrain) -> bool:
-    """Closing in on a kink takes a few rejections for every step."""
-    rejections = history.rejections[::-1][: _recent(history)]
-    usual = 5 if terrain.has_kinks else 1
-    return bool(rejections.size and (rejections[0] == MOST_TRIALS or rejections.mean() >= usual))
-
-
-def _cause(
-    way: Floats,
-    end: Slope,
-    bottom: Slope,
-    x_error: Floats,
-    history: History,
-    settings: MethodSettings,
-) -> Inquiry[str]:
-    """Why x is not at the minimiser that lies `way` from it."""
-    scale = bottom.curvature.scale
-
-    def share_of_way(move: Floats) -> float:
-        return float((move * scale) @ (way * scale) / ((way * scale) @ (way * scale)))
-
-    if end.curvature.curves_down and abs(share_of_way(end.newton_step)) < 0.01:
-        return "saddle"
-    progress = share_of_way(history.x[-1] - history.x[-1 - _recent(history)])
-    by_chance = 3 * share_of_way(_run_noise(bottom, x_error, history) * np.sign(way))
-    # Failing links shake x too. How much shows in its steps away from the minimiser.
-    steps = np.diff(history.x[-1 - 3 * _recent(history) :], axis=0)
-    by_chance -= 2 * min([0.0, *map(share_of_way, steps[1:])])
-    if not history.batches.size or (
-        progress > 0.02 + by_chance and history.rejections[-1] < MOST_TRIALS
-    ):
-        return "moving"
-    if _has_stalled(history, end.terrain):
-        return "stalled"
-    batch = min(int(history.batches[-1]), end.at.samples)
-    exact = yield Probe(end.at.x, batch)
-    own = yield Probe(end.at.x, batch, own_solver=True)
-    if (
-        exact
-        and own
-        and share_of_way(end.curvature.inverse @ (own.gradient - exact.gradient)) > 0.5
-    ):
-        return "delta"
-    # DGD's first steps are some twenty times its last, and so is the disagreement that they cause.
-    if 20 * end.at.disagreement_sizes @ np.abs(way) >= abs(end.at.gradient @ way) > 0:
-        return "disagreement"
-    return "moving"

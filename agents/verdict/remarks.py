@@ -9,31 +9,73 @@ from agents.solvers.settings import MethodSettings
 from agents_comm.neighbourhood import Floats
 
 from .history import History
+from .rare_events import FEW, Rarity
 
 NO_EVALUATION = (
     "nothing is known of how good x is, because evaluation is off. Set evaluate.samples, as to 500."
 )
-NO_LANDSCAPE = (
+NO_MEASUREMENT = (
     "nothing is known of how good x is: F's derivatives cannot be measured there. Check that the "
     "cost is smooth at this x, and that problem.limits hold every total."
 )
-AT_EDGE = (
-    "F falls towards an x at which some sample has no schedule or no cost, so no minimiser was "
-    "found. Price what is unmet with problem.shortfall, or bound x with problem.x_limits."
+BLOCKED = (
+    "F falls towards an x at which the cost has no value, so no minimiser was found. Keep x away "
+    "from there with problem.x_limits."
 )
 _FAST = "methods: {fast: {}}"
+_MOST_BINDING = 4
 
 
-def at_limits(x: Floats, limits: XLimits | None) -> str:
+def held_by(x: Floats, limits: XLimits | None, binding: tuple[str, ...]) -> str:
     """The only remark on an x that has converged."""
-    if limits is None:
-        return ""
+    sentences = []
+    if binding:
+        more = "; and more" if len(binding) > _MOST_BINDING else ""
+        sentences.append(
+            f"x is on the edge of what can be scheduled. What binds: "
+            f"{'; '.join(binding[:_MOST_BINDING])}{more}."
+        )
     places = [
         f"{_name(j, x)} is at its {side} limit"
-        for side, limit in zip(("lower", "upper"), limits, strict=True)
+        for side, limit in zip(("lower", "upper"), limits or (), strict=False)
         for j in np.flatnonzero(x == limit).tolist()
     ]
-    return f"{'; '.join(places[:6])}, which problem.x_limits sets." * bool(places)
+    if places:
+        sentences.append(f"{'; '.join(places[:6])}, which problem.x_limits sets.")
+    return " ".join(sentences)
+
+
+def undersampled(rarity: Rarity) -> str:
+    one_in, name = _rounded(1 / min(rarity.chance, 1.0)), rarity.name
+    enough = f"{_rounded(2 * FEW / rarity.chance):,} or more"
+    if rarity.only_in_batches:
+        return (
+            f"about one sample in {one_in:,} decides x, and a batch of {rarity.samples:,} seldom "
+            f"has any. Raise outer.batch to {enough}, or state such outcomes under problem.cases."
+        )
+    mend = (
+        "State such outcomes under problem.cases, with their chances, or raise outer.batch and "
+        f"evaluate.samples to {enough}."
+    )
+    if not name:
+        return (
+            f"x or F hangs on about {rarity.chance * rarity.samples:.0f} of the {rarity.samples:,} "
+            f"samples, as with an outage, a high shortfall price or a heavy tail. {mend}"
+        )
+    what = f"the rare outcome of {name}" if rarity.is_outcome else f"an extreme value of {name}"
+    if rarity.added_cost == np.inf:
+        return (
+            f"{what} leaves no schedule or no cost at this x, and none of the samples has it. "
+            "State it under problem.cases, with its chance, or give problem.shortfall a price."
+        )
+    return (
+        f"{what} comes in about one sample of {one_in:,}, so the {rarity.samples:,} samples miss "
+        f"it, yet it moves x or F; it adds about {float(f'{rarity.added_cost:.2g}'):g} to F. {mend}"
+    )
+
+
+def _rounded(count: float) -> int:
+    return int(float(f"{count:.2g}"))
 
 
 def saddle(settings: MethodSettings) -> str:
@@ -49,12 +91,16 @@ def unbounded(x: Floats, furthest: Floats) -> str:
     )
 
 
-def flat(components: np.ndarray) -> str:
-    names = ", ".join(_name(j, components) for j in np.flatnonzero(components)[:6])
-    return (
-        f"F has neither slope nor curvature along a direction in {names}, so other x may be as "
-        "good or better. Add a small term in x² to problem.cost, or start from another problem.x0."
-    )
+def flat(components: np.ndarray, other: Floats | None) -> str:
+    chosen = np.flatnonzero(components)[:6]
+    if other is None:
+        names = ", ".join(_name(j, components) for j in chosen)
+        why = f"F has neither slope nor curvature along a direction in {names}"
+        why += ", so other x may be as good or better"
+    else:
+        values = ", ".join(f"{_name(j, other)} = {other[j]:.6g}" for j in chosen)
+        why = f"x is a minimiser, but not the only one: F is the same at {values}"
+    return f"{why}. Add a small term in x² to problem.cost, or start from another problem.x0."
 
 
 def short_of(
@@ -72,17 +118,24 @@ def short_of(
         place = math.floor(math.log10(max(3 * noise[j], 1e-3 * abs(way[j]), 1e-300)))
         where = f"F is least near {_name(j, x)} = {round(x[j] + way[j], -place) + 0.0:.10g}"
     why, mend = _moving(history, settings) if cause == "moving" else _held(cause, settings)
-    if cause == "moving" and is_near and settings.is_fast and not history.ended_early:
+    if (
+        cause == "moving"
+        and is_near
+        and settings.is_fast
+        and not (history.has_arrived or history.gave_up)
+    ):
         why, mend = "is a little further off than its batches' noise explains", "Raise outer.batch"
     fast = "" if settings.is_fast or way is None else f", or use {_FAST}"
     return f"x {why}; {where}. {mend}{fast}."
 
 
 def _moving(history: History, settings: MethodSettings) -> tuple[str, str]:
-    if history.ended_early and settings.outer.tolerance:
+    if history.has_arrived and settings.outer.tolerance:
         return "was stopped by a short step", "Lower outer.tolerance or raise outer.batch"
-    if history.ended_early:
-        return "has passed the default outer.x_bound", "Raise that"
+    if history.has_arrived or history.gave_up:
+        if np.abs(history.x[-1]).max() > 1e6 * max(np.abs(history.x0).max(), 1.0):
+            return "has passed the default outer.x_bound", "Raise that"
+        return "was left where the method found no way down", "Start from another problem.x0"
     steps = np.diff(history.x[-7:], axis=0)
     if (
         settings.weight is not None

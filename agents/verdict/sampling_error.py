@@ -10,13 +10,15 @@ import numpy as np
 from agents.solvers.settings import MethodSettings
 from agents_comm.neighbourhood import Floats
 
-from .descent import Slope
 from .history import History
+from .slope import Slope
 
 
 def standard_error(history: History, settings: MethodSettings, end: Slope) -> Floats:
     """For each component of x; NaN unless the run ended where F curves upwards."""
     d, curvature = history.x0.size, end.curvature
+    if history.batches.size and end.at.samples == 1:  # nothing is random
+        return np.zeros(d)
     if not history.batches.size or curvature.curves_down or curvature.flat_components.any():
         return np.full(d, np.nan)
     # In the curvature's own scale, so that components in unlike units invert well.
@@ -30,8 +32,17 @@ def standard_error(history: History, settings: MethodSettings, end: Slope) -> Fl
         dampings = dampings * np.linalg.norm(np.diff(history.x, axis=0), axis=1) / 2
     covariance, identity = np.zeros((d, d)), np.eye(d)
     for damping, batch in zip(dampings, history.batches, strict=True):
-        gain = np.linalg.inv(used + damping * identity / scales)
+        # Without curvature, a step that was not taken has no damping either.
+        gain = np.linalg.pinv(used + damping * identity / scales, rcond=1e-14, hermitian=True)
         kept = identity - gain @ true_hessian
         covariance = kept @ covariance @ kept.T + gain @ noise @ gain.T / batch
     errors: Floats = np.sqrt(np.abs(np.diag(covariance))) / curvature.scale
     return errors
+
+
+def run_noise(at: Slope, x_error: Floats, history: History, most: float = 2.0) -> Floats:
+    """`x_error`, up to `most` times one batch's: a method's wild swings are not the samples'."""
+    if not history.batches.size:
+        return np.zeros(x_error.size)
+    one_batch = at.scatter / np.sqrt(history.batches[-1])
+    return np.asarray(np.where(np.isnan(x_error), one_batch, np.minimum(x_error, most * one_batch)))

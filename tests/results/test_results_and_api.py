@@ -114,7 +114,7 @@ def test_the_python_interface_builds_runs_and_reads(tmp_path):
     (tmp_path / "own.py").write_text(OWN)
     done = call([sys.executable, "-c", NOTEBOOK], tmp_path)
     solved, refused, dispatched = done.stdout.splitlines()
-    assert solved == "2.0 13"
+    assert solved == "2.0 4"  # nothing is random, so it ends once x has settled
     assert "agent 1: problem.cost is not strongly convex" in refused
     assert dispatched == f"{[round(24 / 7 / a, 6) for a in (1, 2, 4)]} nan"
 

@@ -11,7 +11,7 @@ import pytest
 from agents import InputError, Scenario
 from agents.problem.agent import Agent
 from agents.problem.description import XLimits
-from agents.solvers.planes import lowest
+
 from extensive_form import battery_sizing
 from sizing import Sizing
 from support import (

@@ -21,7 +21,7 @@ SHEETS = ["summary", "schedule", "prices", "iterations"]
 
 
 def test_moments_by_chunks_are_numpys():
-    values, moments = np.random.default_rng(1).normal(1e9, 1, (50, 3)), Moments()
+    values, moments = np.random.default_rng(1).normal(1e9, 1, (50, 3)), Moments(np.ones(1))
     values[:, 1] = 0.1
     for chunk in np.array_split(values, 7):
         moments.add({"p": chunk, "upper": chunk * np.inf})

@@ -46,7 +46,19 @@ def stop(tolerance):
 
 # The scenario, its verdict, words of the remark, and the minimiser if there is one.
 CASES = {
-    "bias of DGD": (pair("p^2 + a*(x - 20*w)^2", PAPER, start(-16)), "disagreement", "fast", -16),
+    "bias of DGD": (pair("p^2 + a*(x - 20*w)^2", PAPER), "disagreement", "fast", -16),
+    "bias that leads away": (
+        pair("p^2 + a*(x - 20*w)^2", {"methods": {"discrn": {"rho": 1e-3}}}, start(-16)),
+        "disagreement",
+        "fast",
+        -16,
+    ),
+    "bias that rho: auto refuses": (
+        pair("p^2 + a*(x - 20*w)^2", PAPER, start(-16)),
+        "converged",
+        "",
+        -16,
+    ),
     "bias under failing links": (
         pair("p^2 + a*(x - 20*w)^2", PAPER, {"network.failure": 0.6}),
         "disagreement",

@@ -4,5 +4,6 @@
 - `orders.py`: the leader tells it where to begin or resume;
 - `worker.py`: it iterates, and fills in a record of each iteration with `notes.py`;
 - `evaluation.py`: in between, it does its share of measuring F;
+- `probing.py` and `stress.py`: it answers the verdict's questions;
 - `final_share.py`: at the end, it finds its p at the final x.
 """

@@ -15,14 +15,14 @@ class FinalShare:
         """If its table `is_private`, the agent keeps its limits to itself."""
         self.chunks = evaluator.chunks
         self._x, self._is_private = evaluator.mean_x(own_x), is_private
-        self._solves, self._moments = evaluator.solve(self._x), Moments()
+        self._solves, self._moments = evaluator.solve(self._x), Moments(evaluator.agent.chances)
 
     def add_chunk(self) -> OfLimits | None:
-        solved = next(self._solves)[1]
+        solved = next(self._solves)
         constraints, shape = solved.problem.constraints, solved.batch.draws.chi.shape
         found = outcome(solved, by_step(constraints.shared), shape[0])
         if schedule := solved.solution.schedule:
-            found |= {"cost_gap": solved.solution.cost_gap, "p_error": schedule.p_error}
+            found |= {"cost_gap": solved.cost_gap, "p_error": schedule.p_error}
         if constraints.vary and not self._is_private:
             found |= {k: v + np.zeros(shape) for k, v in constraints.stored_limits().items()}
             found["initial_state"] = constraints.storage.initial if constraints.storage else np.nan

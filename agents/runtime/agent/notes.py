@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from agents.results.record import OfLimits, Records
-from agents.solvers.batch import Batch, Solved
+from agents.solvers.objective.batch import Solved
 from agents_comm.neighbourhood import Floats
 
 
-def note_allocation(record: Records, batch: Batch, solved: Solved) -> OfLimits | None:
+def note_allocation(record: Records, solved: Solved) -> OfLimits | None:
     """The root of an interior solve also returns what it knows of the shared limits."""
-    samples, solution = record["p"].shape[1], solved.solution
+    samples, solution, batch = record["p"].shape[1], solved.solution, solved.batch
     for name, values in outcome(solved, record.dtype.names or (), samples).items():
         record[name] = values
     if schedule := solution.schedule:
-        record["cost_gap"], record["p_error"] = solution.cost_gap, schedule.p_error
+        record["cost_gap"], record["p_error"] = solved.cost_gap, schedule.p_error
         record["interior_iterations"] = schedule.iterations
     record["certificate"], record["inner_rounds"] = solution.certificate, batch.rounds
     for name, count in batch.network.traffic()._asdict().items():
@@ -33,7 +33,8 @@ def outcome(solved: Solved, wanted: Collection[str], samples: int) -> dict[str, 
     numbers = {}
     if "arrival_p" in wanted:
         p = problem.constraints.on_arrival() + np.zeros(solved.batch.draws.chi.shape)
-        numbers["arrival_unmet"], p = problem.constraints.unmet_energy(p).mean(), p.ravel()
+        unmet = problem.constraints.unmet_energy(p).reshape(solved.batch.samples, -1)
+        numbers["arrival_unmet"], p = (unmet @ solved.batch.agent.chances).mean(), p.ravel()
         flat |= {"arrival_p": p, "arrival_cost": problem.value(p)}
         flat["shortfall_cost"] = solved.costs - problem.value(solution.p)
         tariff = problem.gradient(0 * p) if problem.quadratic else np.nan
@@ -50,4 +51,7 @@ def of_limits(solved: Solved, samples: int) -> OfLimits | None:
 
 
 def _first(flat: Floats, samples: int, steps: int) -> Floats:
+    """Where nothing is random, the one sample that was solved stands for all."""
+    if flat.shape[-1] < samples * steps:
+        flat = np.tile(flat, samples * steps // flat.shape[-1])
     return flat[..., : samples * steps].reshape(*flat.shape[:-1], samples, steps)

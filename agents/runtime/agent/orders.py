@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 from agents.results.agent_file import Template
-from agents.solvers.outer import State
+from agents.solvers.outer.step import State
 
 
 class Checkpoint(NamedTuple):
-    iterations: int
     state: State
     clock: float
 

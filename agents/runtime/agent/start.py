@@ -11,7 +11,7 @@ from agents.scenario.plan import AgentSlice
 from agents.scenario.report import Report
 from agents.solvers.assemble import assemble
 from agents.solvers.inner.suitability import check_cost
-from agents.solvers.outer import Method
+from agents.solvers.outer.iteration import Method
 from agents.solvers.sizes import Size
 
 _MOST_STORED_LIMITS = 1_000_000
@@ -23,10 +23,13 @@ class Started(NamedTuple):
     methods: list[Method]
     size: Size
 
-    def with_delta(self, delta: float) -> "Started":
-        """Hand the run's Δ to the methods that have none of their own."""
+    def as_agreed(self, delta: float, is_random: bool) -> "Started":
+        """The run's Δ goes to the methods that have none of their own."""
         methods = [
-            method._replace(delta=settings.inner.delta or delta)
+            method._replace(
+                delta=settings.inner.delta or delta,
+                recipe=method.recipe._replace(is_random=is_random),
+            )
             for method, settings in zip(self.methods, self.own.methods, strict=True)
         ]
         return self._replace(methods=methods)

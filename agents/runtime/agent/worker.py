@@ -4,10 +4,12 @@ import time
 
 from agents.results.agent_file import AgentFile
 from agents.results.record import OfLimits, Records
-from agents.solvers.batch import Batch
-from agents.solvers.outer import State, iterate
+from agents.solvers.inner import InnerSolver
+from agents.solvers.objective.batch import Solver
+from agents.solvers.outer.iteration import iterate
+from agents.solvers.outer.step import State
 from agents.solvers.sizes import Agreed
-from agents.verdict.landscape import Landscape, Probe
+from agents.verdict.measurement import Answer, Question, Stress
 from agents_comm.network import Network
 from agents_comm.wire import Wire
 
@@ -15,14 +17,17 @@ from .evaluation import Evaluator, exact_solver
 from .final_share import FinalShare
 from .notes import note_allocation
 from .orders import Checkpoint, Orders
+from .probing import measure
 from .start import Started
+from .stress import measure_stress
 
 
 class Worker:
     """All agents take each of these steps together."""
 
     def __init__(self, started: Started, agreed: Agreed, orders: Orders, wire: Wire) -> None:
-        started = started.with_delta(orders.stored_delta or agreed.delta)
+        self._is_random = bool(agreed.is_random)
+        started = started.as_agreed(orders.stored_delta or agreed.delta, self._is_random)
         self._own, self._agent, self._methods = started.own, started.agent, started.methods
         self._orders = orders
         self._wire = wire
@@ -31,61 +36,66 @@ class Worker:
 
     def begin_method(self, index: int, record: Records) -> None:
         """`record` is filled in here, and again by each iteration."""
-        agent, settings = self._agent, self._own.methods[index]
         self._index, self._record, self._network = index, record, self._metered_network()
         self.of_limits = None
-        fresh = State(agent.x0, settings.outer.batch, self._methods[index].regulariser.first_weight)
-        self.first_iteration, self.state, self._clock = self._orders.checkpoints.get(
-            settings.label, Checkpoint(0, fresh, 0.0)
+        fresh = Checkpoint(self._methods[index].start(self._agent), 0.0)
+        self.state, self._clock = self._orders.checkpoints.get(
+            self._own.methods[index].label, fresh
         )
 
     def measure_start(self) -> None:
-        unmetered, x = Network(self._wire, self._own.place), self.state.x
-        self._evaluator = Evaluator(self._agent, unmetered, self._own.evaluation_samples)
+        self._evaluator, x = self._evaluator_for(self._own.evaluation_samples), self.state.x
         self._record["x"], self._record["objective"] = x, self._evaluator.objective_share(x)
 
-    def advance(self, k: int) -> None:
-        self.state = self._iterate(k)
+    def advance(self) -> None:
+        self.state = self._iterate()
         self._record["objective"] = self._evaluator.objective_share(self.state.x)
         self._clock = self._record["clock"].item()
 
-    def _iterate(self, k: int) -> State:
-        record, state, began = self._record, self.state, time.perf_counter()
-        self._network.begin_iteration(k, self._clock)
-        step = iterate(self._agent, self._network, self._methods[self._index], state, k)
+    def _iterate(self) -> State:
+        record, began = self._record, time.perf_counter()
+        self._network.begin_iteration(self.state.iterations, self._clock)
+        following, solved, decision = iterate(
+            self._agent, self._network, self._methods[self._index], self.state
+        )
         record["seconds"] = time.perf_counter() - began
-        self.of_limits = note_allocation(record, step.batch, step.solved)
-        decision, following = step.decision, step.state
-        record["x"], record["converged"] = following.x, following.ended
-        record["batch"], record["next_batch"] = state.batch_size, following.batch_size
+        self.of_limits = note_allocation(record, solved)
+        record["x"], record["converged"] = following.x, decision.has_arrived
+        record["batch"] = solved.batch.samples
+        record["next_batch"] = 0 if decision.gives_up else following.batch_size
         record["weight"], record["next_weight"] = decision.weight, decision.next_weight
         record["model_decrease"] = decision.model_decrease
         record["rejections"] = decision.rejections
-        self._file.append(self._index, k + 1, record)
+        self._file.append(self._index, following.iterations, record)
         return following
 
-    def measure(self, probe: Probe) -> Landscape | None:
-        method, network = self._methods[self._index], Network(self._wire, self._own.place)
-        solver = (method.inner, method.delta) if probe.own_solver else ()
-        evaluator = Evaluator(self._agent, network, probe.samples, *solver)
-        return evaluator.landscape(
-            self._agent.within_limits(probe.x.copy()), self.state.x, probe.with_hessian
-        )
+    def answer(self, question: Question) -> Answer:
+        if isinstance(question, Stress):
+            return measure_stress(question, self._evaluator_for(0))
+        method = self._methods[self._index]
+        solver = (method.inner, method.delta) if question.own_solver else ()
+        return measure(question, self._evaluator_for(question.samples, *solver), self.state.x)
 
     def begin_final(self) -> None:
-        network, solver = Network(self._wire, self._own.place), exact_solver(self._agent, True)
-        evaluator = Evaluator(self._agent, network, self._own.evaluation_samples, solver)
+        solver = exact_solver(self._agent, for_show=True)
+        evaluator = self._evaluator_for(self._own.evaluation_samples, solver)
         self.final = FinalShare(evaluator, self.state.x, bool(self._own.private_table))
+
+    def _evaluator_for(
+        self, samples: int, inner: InnerSolver | None = None, delta: float = 0.0
+    ) -> Evaluator:
+        unmetered, inner = Network(self._wire, self._own.place), inner or exact_solver(self._agent)
+        samples = samples if self._is_random else min(samples, 1)
+        return Evaluator(Solver(self._agent, unmetered, inner, delta), samples)
 
     def dispatch(self, record: Records) -> None:
         agent, method, began = self._agent, self._methods[0], time.perf_counter()
         network = self._metered_network()
         network.begin_iteration(0, 0.0)
-        draws = agent.draw(method.settings.batch, "batch")
-        batch = Batch(agent, network, method.inner, method.delta, draws)
+        batch = method.batch(agent, network, method.recipe.settings.batch)
         solved = batch.solve(batch.at(agent.x0))
         record["seconds"], record["objective"] = time.perf_counter() - began, solved.mean_cost
-        self.of_limits = note_allocation(record, batch, solved)
+        self.of_limits = note_allocation(record, solved)
         self._file.append(0, 1, record)
 
     def close(self, stored_elsewhere: bool) -> None:

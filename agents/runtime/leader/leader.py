@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from agents.errors import InputError, OutputError
+from agents.problem.agent import CHI
 from agents.results import record
 from agents.results.agent_file import Template
 from agents.results.final import FinalSplit
@@ -32,12 +33,13 @@ from agents.scenario.delta import is_unchosen, with_delta
 from agents.scenario.fitness import check_steps, method_warnings
 from agents.scenario.plan import Plan
 from agents.scenario.report import Report, private_notes
-from agents.solvers.outer import State, default_x_bound
+from agents.solvers.outer.iteration import default_x_bound
+from agents.solvers.outer.step import State
 from agents.solvers.settings import MethodSettings
 from agents.solvers.sizes import Agreed
 from agents.verdict.history import History
 from agents.verdict.judge import Verdict, judge
-from agents.verdict.landscape import Inquiry, Landscape, Probe, Terrain
+from agents.verdict.measurement import Answer, Inquiry, Known, Question
 from agents_comm.neighbourhood import Floats
 
 
@@ -74,8 +76,8 @@ class Leader:
         """
         check_steps(plan, agreed)
         own = plan.slices[0]
-        shared = own.problem.shared
-        self._terrain = Terrain(own.problem.x_limits, bool(shared and shared.depends_on_x))
+        self._known = Known(own.problem.x_limits, (*dict(own.problem.uncertain), CHI))
+        self._chances = np.array(own.problem.chances)
         self._schedule_rows = ScheduleRows(own.problem.shared, plan.grid)
         plan.notes.extend(private_notes(reports))
         checkpoints: list[dict[str, Checkpoint]] = [{} for _ in reports]
@@ -126,12 +128,13 @@ class Leader:
                 group["next_regulariser"][k - 1],
                 group["agent_clock"][k - 1],
             )
-            batch, ended = int(group["next_batch"][k - 1]), bool(group["converged"][k - 1])
+            batch = int(group["next_batch"][k - 1])
+            ended = bool(group["converged"][k - 1]) or not batch
             x0, x1 = group["x"][:2]
             for agent, own in enumerate(checkpoints):
                 x_bound = default_x_bound(x0[agent], x1[agent])
-                state = State(x[agent].copy(), batch, float(weights[agent]), ended, x_bound)
-                own[label] = Checkpoint(k, state, float(clocks[agent]))
+                state = State(x[agent].copy(), batch, float(weights[agent]), k, x_bound, ended)
+                own[label] = Checkpoint(state, float(clocks[agent]))
 
     def _announce(
         self, plan: Plan, hosts: list[str], ranks: Sequence[int], warnings: list[str]
@@ -163,12 +166,11 @@ class Leader:
         self.made_progress = True
         detail = f"x = {describe_x(row['x'].mean(axis=0))}  F = {row['objective']:.7g}"
         k, total = self._file.iterations[settings.label], settings.outer.iterations
-        self._console.progress(
-            settings.label, k, total, detail, last=k == total or row["converged"]
-        )
+        is_last = k == total or row["converged"] or not row["next_batch"]
+        self._console.progress(settings.label, k, total, detail, last=is_last)
 
     def begin_final(self) -> None:
-        self._final = FinalSplit(self._schedule_rows)
+        self._final = FinalSplit(self._schedule_rows, self._chances)
 
     def add_final_limits(self, chunk: OfLimits | None) -> None:
         self._final.add_limits(chunk)
@@ -177,21 +179,21 @@ class Leader:
         datasets = self._final.datasets(by_agent)
         self._file.add({f"final/{label}/{name}": value for name, value in datasets.items()})
 
-    def begin_verdict(self, settings: MethodSettings, samples: int) -> Probe | None:
+    def begin_verdict(self, settings: MethodSettings, samples: int) -> Question | None:
         """This and `continue_verdict` say where to measure F next, until the method is ended."""
         with open_results(self._file.path) as file:
             label = settings.label
             history = History.read(file["methods"][label], self._file.iterations[label])
         self._inquiry: tuple[str, Inquiry[Verdict]] = (
             label,
-            judge(history, settings, samples, self._terrain),
+            judge(history, settings, samples, self._known),
         )
         return self.continue_verdict(None)
 
-    def continue_verdict(self, landscape: Landscape | None) -> Probe | None:
+    def continue_verdict(self, answer: Answer) -> Question | None:
         label, inquiry = self._inquiry
         try:
-            return inquiry.send(landscape)
+            return inquiry.send(answer)
         except StopIteration as end:
             self.verdicts[label] = end.value.verdict
             self._file.end_method(label, status="complete", **end.value._asdict())

@@ -29,10 +29,20 @@ class InnerSolution(NamedTuple):
     schedule: Schedule | None = None
     # From ∇²ₓₚf to dp*/dx, both (d, size). All agents must call it together.
     sensitivity: Callable[[Floats], Floats] | None = None
-    # If x is in any constraints: this agent's share of their part in each sample's gradient, and
-    # how fast each component moves its bounds, as a share of the size of p.
+    # If x is in any constraints: this agent's share of their part in the gradient of each
+    # independent problem's cost, and how fast each component moves its bounds, by the size of p.
     x_gradients: Floats | None = None
     x_steepness: Floats | None = None
+
+
+class Edge(NamedTuple):
+    """A y that leaves a schedule has  amount + gradient·(y − x) ≤ 0."""
+
+    x: Floats
+    amount: float
+    gradient: Floats
+    what_binds: str
+    case: str  # empty if there are none
 
 
 class InnerSolver(Protocol):

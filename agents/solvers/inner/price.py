@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.errors import InputError, RunError
+from agents.problem.description import name_of
 from agents.problem.inner import InnerProblem, not_finite
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
@@ -115,7 +116,7 @@ def _first_pass(
     infinite = np.zeros(size)
     if problem.limited:
         total, least, most, minus_lowest, highest = of_limits
-        check_feasible(total, least, most, problem.steps, ROUNDING * loads)
+        check_feasible(total, least, most, problem, ROUNDING * loads)
         lowest = -minus_lowest
         # No finite price takes an agent all the way to a limit at which its slope is infinite.
         for limit, price in ((least, lowest), (most, highest)):
@@ -178,7 +179,9 @@ def _certify(error: float, delta: float) -> float:
     return error / delta
 
 
-def check_feasible(total: Floats, least: Floats, most: Floats, steps: int, rounding: float) -> None:
+def check_feasible(
+    total: Floats, least: Floats, most: Floats, problem: InnerProblem, rounding: float
+) -> None:
     miss = np.maximum(total - most, least - total)
     at = int(miss.argmax())
     if miss[at] > rounding:
@@ -188,7 +191,9 @@ def check_feasible(total: Floats, least: Floats, most: Floats, steps: int, round
             cause = f"the lower limits add up to {least[at]:.10g}: a surplus of {miss[at]:.6g}"
         if miss[at] <= 1e-10 * (abs(total[at]) + rounding / ROUNDING):
             cause += " (a limit at which the cost is infinite or undefined cannot be reached)"
-        when = f"sample {at // steps}" + (f", time step {at % steps}" if steps > 1 else "")
+        realisation, step = divmod(at, problem.steps)
+        when = name_of(realisation, problem.constraints.cases)
+        when += f", time step {step}" if problem.steps > 1 else ""
         raise InputError(
             f"problem.limits cannot hold the total of {total[at]:.10g} ({when}); {cause}. "
             "Widen the limits, change problem.p_ref or problem.chi, or price the rest with "

@@ -12,6 +12,6 @@ certified or hopeless. `smooth_cost.py` keeps steps where the cost's curvature f
 
 `solver.py` cuts a batch into `frame.py`s that fit in memory, and reads the schedule off. For each,
 `search.py` adds shared rows as they are violated. If a sample fails, `infeasibility.py` finds out
-why, and `conflict.py` says so. Where x moves the constraints,
-`through_constraints.py` adds their part of the gradient.
+why, and `conflict.py` says so. Where x moves the constraints, `through_constraints.py` adds their
+part of the gradient, and `edges.py` finds the way back from an x that leaves no schedule.
 """

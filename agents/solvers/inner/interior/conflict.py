@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agents.problem.description import name_of
 from agents_comm.neighbourhood import Floats
 
 from .frame import Frame
@@ -15,13 +16,15 @@ def describe(
 ) -> str:
     """`prices` mark the rows in conflict, and `misses` are one way to give. `amounts` has the
     limits that could end the conflict alone."""
-    shared, clock = frame.shared, frame.constraints.clock
-    conflicting = np.flatnonzero(prices.any(axis=1)).tolist()
-    titles = _listed([_title(frame, limit) for limit in conflicting])
-    steps = frame.step_of.ravel()[prices.any(axis=0)].tolist()
-    when = " together" * (len(conflicting) > 1) + f" in {clock.spans(steps)}" * (frame.steps > 1)
-    sample = frame.entries.start // frame.steps
-    lines = [f"{titles} cannot be met{when}{f', in sample {sample}' * bool(sample)}."]
+    shared, cases = frame.shared, frame.constraints.cases
+    conflicting, (titles, when) = (
+        np.flatnonzero(prices.any(axis=1)),
+        limits_in_conflict(frame, prices),
+    )
+    sentence = f"{titles} cannot be met{' together' * (len(conflicting) > 1)} {when}".strip()
+    if (realisation := frame.entries.start // frame.steps) or cases > 1:
+        sentence += f", in {name_of(realisation, cases)}"
+    lines = [f"{sentence}."]
     if names := [shared.agent_names[agent] for agent in np.flatnonzero(involved)]:
         lines.append(f"Their own constraints hold back {_listed(names)}.")
     if mend := "; or ".join(_mend(frame, k, amount, prices[k]) for k, amount in amounts.items()):
@@ -33,12 +36,24 @@ def describe(
         lines.append(f"It would do if these gave way: {_listed(gives)}.")
     priced = ["energy: PRICE"] * (shared.has_energy and not shared.prices_energy)
     priced += ["load: PRICE"] * (0 in conflicting)
-    if shared.depends_on_x:
+    if shared.moved_by_x:
         lines[0] = f"at x = {', '.join(f'{x:g}' for x in frame.problem.x)}, {lines[0]}"
         priced = priced or ["load: PRICE"]
     if priced:
         lines.append(f"Or price what is unmet: problem.shortfall: {{{', '.join(priced)}}}.")
+    if shared.moved_by_x:
+        lines.append(
+            "If this x is problem.x0, start from one that leaves room. If a draw was worse than "
+            "all before it, state the worst outcomes under problem.cases."
+        )
     return "\n".join(lines)
+
+
+def limits_in_conflict(frame: Frame, prices: Floats) -> tuple[str, str]:
+    """Those that have a price, and when; the latter is empty if there is only one step."""
+    titles = _listed([_title(frame, k) for k in np.flatnonzero(prices.any(axis=1)).tolist()])
+    steps = np.resize(frame.step_of, prices.shape[1])[prices.any(axis=0)].tolist()
+    return titles, f"in {frame.constraints.clock.spans(steps)}" if frame.steps > 1 else ""
 
 
 def _is_line(frame: Frame, limit: int) -> bool:

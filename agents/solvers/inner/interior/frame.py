@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.problem.description import SharedLimits
 from agents.problem.inner import InnerProblem
+from agents.problem.x_moves import independent_groups
 from agents_comm.neighbourhood import Floats
 
 _MOST_NUMBERS = 2**24  # in all agents' matrices together
@@ -47,15 +48,24 @@ class Frame:
         flat = by_sample.reshape(*leading, -1)
         return flat[..., self.entries].reshape(*leading, self.count, self.width)
 
-    def nearby(self, j: int) -> "tuple[Frame, Frame, float] | None":
-        """On either side of x[j], and the distance between; None if x is not in its constraints."""
-        if self._whole.nearby is None:
-            return None
+    def beside_x(self) -> Iterator[tuple["Frame", "Frame", Floats]]:
+        """On either side of x, for each group of the components that move the agent's constraints.
+
+        With them comes 1 / the distance, for each component and the rows that it moves: (d, rows).
+        """
+        if (moves := self._whole.x_moves) is None:
+            return
         start, stop = self.entries.start, self.entries.stop
-        samples = slice(start // self.steps, -(-stop // self.steps))
-        below, above, distance = self._whole.nearby(j, samples)
+        realisations = slice(start // self.steps, -(-stop // self.steps))
         entries = slice(start % self.steps, start % self.steps + stop - start)
-        return Frame(below, entries), Frame(above, entries), distance
+        in_steps = np.asarray(
+            moves.in_steps.reshape(len(moves.in_steps), -1, self.width).any(axis=2)
+        )
+        in_rows = in_steps[:, self.step_of[:, 0]]
+        for components in independent_groups(in_steps):
+            below, above, distances = moves.beside(components, realisations)
+            per_unit = np.where(distances > 0, 1 / distances, 0.0)[:, None] * in_rows
+            yield Frame(below, entries), Frame(above, entries), per_unit
 
     def sample_of(self, row: int) -> "Frame":
         """All of that row's sample that is in this frame."""

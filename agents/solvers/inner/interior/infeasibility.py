@@ -27,7 +27,7 @@ from .search import Attempt, Task, search
 from .shared_rows import Rows, Slack, limits_of, real_rows, roots_slack
 
 _NEGLIGIBLE = 1e-9  # of the size of p
-_BINDS = 1e-5  # of a multiplier that is at most 1
+BINDS = 1e-5  # of a multiplier that is at most 1
 _MOST_TRIED = 3
 
 
@@ -46,15 +46,9 @@ def explain(
     """All agents take part, and the root raises the error."""
     assert attempt.failed is not None
     frame = whole.sample_of(attempt.failed)
-    scales, program = find_scales(frame, network), _without_costs(agents_program(frame))
+    scales, program = find_scales(frame, network), without_costs(agents_program(frame))
 
-    def elastic(rows: Rows, weights: Floats) -> Slack:
-        slack = roots_slack(frame, rows, weights)
-        _without_costs(slack.program)
-        for name, sign in (("below", 1), ("above", -1)):
-            slack.allow(name, sign * np.eye(rows.limit.size), 1 / weights[rows.limit])
-        return slack
-
+    elastic = partial(elastic_slack, frame)
     loose = search(frame, network, scales, Task(program, False, elastic), attempt.rows, np.inf)
     prices, suspects, misses = loose.prices(frame), None, None
     if loose.sums is not None and scales.weights is not None:
@@ -63,7 +57,7 @@ def explain(
         misses[0] *= frame.shared.load_prices is None
         misses[np.abs(misses) <= _NEGLIGIBLE * scales.size[:, None] * weights] = 0.0
         failing = np.sign(np.abs(misses).max(axis=(0, 2))) * (loose.failed is None)
-        prices = prices * (np.abs(prices) * weights > _BINDS) * failing[:, None]
+        prices = prices * (np.abs(prices) * weights > BINDS) * failing[:, None]
         prices, misses = (values.reshape(len(values), -1) for values in (prices, misses))
         order = np.lexsort((np.abs(prices).sum(axis=1), np.abs(misses).sum(axis=1)))[::-1]
         found = [limit for limit in order if prices[limit].any()]
@@ -88,7 +82,15 @@ def explain(
     raise AssertionError
 
 
-def _without_costs(program: Program) -> Program:
+def elastic_slack(frame: Frame, rows: Rows, weights: Floats) -> Slack:
+    slack = roots_slack(frame, rows, weights)
+    without_costs(slack.program)
+    for name, sign in (("below", 1), ("above", -1)):
+        slack.allow(name, sign * np.eye(rows.limit.size), 1 / weights[rows.limit])
+    return slack
+
+
+def without_costs(program: Program) -> Program:
     for name, variables in program.variables.items():
         program.variables[name] = variables._replace(cost=0 * variables.cost)
     return program
@@ -108,7 +110,7 @@ def _relaxed_slack(frame: Frame, sides: Floats, rows: Rows, weights: Floats) -> 
     """`sides` are of the first rows: +1 for a lower limit that gives, −1 for an upper one."""
     sides = np.pad(sides, (0, rows.limit.size - sides.size))
     slack = roots_slack(frame, rows, weights)
-    level = _without_costs(slack.program).variables["level"]
+    level = without_costs(slack.program).variables["level"]
     slack.program.variables["level"] = level._replace(
         lower=np.where(sides < 0, -np.inf, level.lower),
         upper=np.where(sides > 0, np.inf, level.upper),
@@ -121,9 +123,9 @@ def _own_involvement(frame: Frame, network: Network, loose: Attempt, failing: Fl
     """Whether the agent would ease the conflict if its own constraints let it."""
     pull = (frame.of_samples(frame.constraints.weights) * loose.prices(frame)).sum(axis=0)
     present = frame.table((frame.problem.lower != 0) | (frame.problem.upper != 0))
-    pulled = np.abs(pull) * failing[:, None] > _BINDS
+    pulled = np.abs(pull) * failing[:, None] > BINDS
     if frame.constraints.energy and not pulled[present].all():  # it could use other steps
-        pulled &= np.abs(loose.p) > _BINDS * np.abs(loose.p).max()
+        pulled &= np.abs(loose.p) > BINDS * np.abs(loose.p).max()
     involved = np.zeros(network.size)
     involved[network.agent] = (pulled & present).any()
     return involved
@@ -161,7 +163,7 @@ def check_alone(problem: InnerProblem) -> None:
     """Refuses storage that conflicts with the agent's own ramp or energy."""
     network = Network(_NoWire(), Neighbourhood(0, (), None, (), 1, 0, 0, 1.0, 1.0))  # type: ignore[arg-type]
     frame = Frame(problem, slice(0, problem.steps))
-    program, each = _without_costs(agents_program(frame)), np.eye(frame.width)
+    program, each = without_costs(agents_program(frame)), np.eye(frame.width)
     for name, sign in (("added", -1), ("removed", 1)):
         program.add(name, np.zeros(frame.width), np.inf, 1.0)
         program.equations["storage"].terms[name] = sign * each

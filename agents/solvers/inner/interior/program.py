@@ -88,7 +88,7 @@ def _energy(program: Program, frame: Frame) -> None:
     if constraints.energy_price is not None and low > -np.inf:
         program.add("unmet", 0.0, np.inf, constraints.energy_price, span=frame.width)
         terms["unmet"] = np.ones((1, 1))
-    elif (p.lower == p.upper).all() and not constraints.depend_on_x:
+    elif (p.lower == p.upper).all() and not constraints.moved_by_x:
         return
     program.add("energy", low, high, span=frame.width)
     program.require("energy", 0.0, **terms)
@@ -102,7 +102,7 @@ def _ramp(program: Program, frame: Frame) -> None:
     may_bind = (p.upper[:, 1:] - p.lower[:, :-1] > up) | (p.upper[:, :-1] - p.lower[:, 1:] > down)
     movable = p.lower < p.upper
     kept = (may_bind & (movable[:, 1:] | movable[:, :-1])).any(axis=0)
-    kept = kept | frame.constraints.depend_on_x  # the program must be alike for nearby x
+    kept = kept | frame.constraints.moved_by_x  # the program must be alike for nearby x
     if kept.any():
         program.add("change", -down[:, kept], up[:, kept])
         steps = np.diff(np.eye(frame.width), axis=0)[kept]

@@ -81,7 +81,7 @@ def loads_in_limits(frame: Frame) -> Floats:
 def agents_coupling(frame: Frame, rows: Rows) -> Coupling:
     weights = rows.pick(frame.of_samples(frame.constraints.weights))
     counts = (frame.table(frame.problem.lower) != 0) | (frame.table(frame.problem.upper) != 0)
-    counts |= frame.constraints.depend_on_x  # a p held at zero still has the multiplier of x
+    counts |= frame.constraints.moved_by_x  # a p held at zero still has the multiplier of x
     own = np.flatnonzero(weights.any(axis=0) & counts.any(axis=0)[rows.column])
     matrix = np.zeros((len(weights), own.size, frame.width))
     matrix[:, np.arange(own.size), rows.column[own]] = weights[:, own]

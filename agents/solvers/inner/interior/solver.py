@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.problem.inner import InnerProblem
-from agents.solvers.inner import InnerSolution, Schedule
+from agents.solvers.inner import Edge, InnerSolution, Schedule
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
@@ -51,6 +51,12 @@ class InteriorPoint(NamedTuple):
         except _Unsolved:
             return None
 
+    def edges(self, problem: InnerProblem, network: Network) -> list[Edge]:
+        """Of a problem that may be unchecked."""
+        from .edges import find_edges
+
+        return find_edges(problem, network)
+
     def solve(
         self, problem: InnerProblem, network: Network, delta: float, explains: bool = True
     ) -> InnerSolution:
@@ -76,14 +82,11 @@ class InteriorPoint(NamedTuple):
         solution = InnerSolution(
             found.p, found.price, certificate, gap, found.extra_costs, schedule, sensitivity
         )
-        if not problem.constraints.x_is_anywhere:
+        if not solves[0].x_slopes:
             return solution
-        by_row, steepness = zip(*(solve.through_constraints for solve in solves), strict=True)
-        by_sample = np.hstack(by_row).reshape(problem.x.size, problem.size // problem.steps, -1)
+        by_row, steepness = zip(*(own.x_slopes for own in solves if own.x_slopes), strict=True)
         return solution._replace(
-            sensitivity=None,
-            x_gradients=by_sample.sum(axis=2) / problem.steps,
-            x_steepness=np.max(steepness, axis=0),
+            sensitivity=None, x_gradients=np.hstack(by_row), x_steepness=np.max(steepness, axis=0)
         )
 
 
@@ -108,12 +111,16 @@ class _Aims(NamedTuple):
     ends_waste: bool
 
 
+def _task_of(frame: Frame) -> Task:
+    return Task(agents_program(frame), True, partial(roots_slack, frame))
+
+
 class _Solve:
     def __init__(self, frame: Frame, network: Network, aims: _Aims) -> None:
         delta, last_round, explains, ends_waste = aims
         self._frame, self._network = frame, network
         scales = find_scales(frame, network)
-        task = Task(agents_program(frame), True, partial(roots_slack, frame), delta)
+        task = _task_of(frame)._replace(delta=delta)
         attempt = search(frame, network, scales, task, Rows.where(first_rows(frame)), last_round)
         if attempt.failed is not None:
             if not explains:
@@ -124,13 +131,15 @@ class _Solve:
         self._iteration, self.iterations = attempt.iteration, attempt.iterations
         self.referee = attempt.iteration.referee
         self.found = self._read(attempt)
-        if frame.shared.depends_on_x:
-            self.through_constraints = through_constraints(frame, attempt, scales)
+        self.x_slopes = None
+        if frame.shared.moved_by_x:
+            gradients, steepness = through_constraints(frame, _task_of, attempt, scales)
+            self.x_slopes = gradients, steepness / scales.size.mean()
         if ends_waste and frame.shared.has_storage:
             self._end_needless_waste(attempt, scales, task)
         for part in attempt.iteration.parts:
             part.forget_factors()
-        if frame.shared.depends_on_x:  # its Hessian comes from differences, so memory can stay flat
+        if self.x_slopes:  # its Hessian comes from differences, so memory can stay flat
             del self._iteration, self._frame
 
     def sensitivity(self, coupling: Floats) -> Floats:
@@ -159,7 +168,10 @@ class _Solve:
                 limits = frame.of_steps(shared.lower[0]), frame.of_steps(shared.upper[0])
                 unmet_load = np.clip(sums[0], *limits) - sums[0]
                 short_price, surplus_price = frame.of_steps(shared.load_prices)
-                extra_costs += np.where(unmet_load > 0, short_price, -surplus_price) * unmet_load
+                price = np.where(unmet_load > 0, short_price, -surplus_price)
+                # Below that price none is unmet. What is left is rounding, which it would magnify.
+                unmet_load *= np.abs(prices[0]) >= np.abs(price) / 2
+                extra_costs += price * unmet_load
         own_arrays = (p, 0.0 - prices[0], extra_costs, state, unmet_energy, wasted, unmet_load)
         shared_arrays = (sums, prices[: len(sums)])
         return _Found(

@@ -1,0 +1,181 @@
+"""What probes have shown of a kinked F: planes that lie below it, and edges of where it exists.
+
+F is a sum of parts, and each part lies above its own planes, which says more than their sums do.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.problem.description import XLimits
+from agents.solvers.inner import Edge
+from agents_comm.neighbourhood import Floats
+
+
+class Tolerances(NamedTuple):
+    cost: float = 1e-9  # of its size: a hundred times what the interior solver aims for
+    # Of x. A probe keeps this far to the gentle side of a kink, since a shortfall's price would
+    # magnify rounding on the other. It keeps further from an edge, where the solver needs room.
+    kink_margin: float = 1e-9
+    edge_margin: float = 1e-8
+    most_widening: float = 1e3  # of both, where that was too little
+    reach: float = 0.1  # of x: modest, and yet across many samples' kinks
+
+
+TOLERANCES = Tolerances()
+_EXACT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+class Tangent(NamedTuple):
+    x: Floats
+    parts: Floats  # (1 + d, parts): they add up to the cost and its gradient
+    cost_size: float
+    gap: float  # bounds the cost's error
+    covariance: Floats  # of the gradient, from sampling
+
+    @property
+    def value(self) -> float:
+        return float(self.parts[0].sum())
+
+
+class Planes:
+    def __init__(self, first: Tangent, lengths: Floats, limits: XLimits | None) -> None:
+        """`lengths` are changes in x that matter."""
+        self.tangents, self.best = [first], first
+        self.edges: list[Edge] = []
+        self.widening = 1.0
+        self._lengths, self._limits = lengths, limits
+
+    def add(self, found: Tangent | list[Edge]) -> None:
+        if isinstance(found, Tangent):
+            self.tangents.append(found)
+            if found.value < self.best.value - found.gap:
+                self.best = found
+        else:
+            self.edges += [edge for edge in found if edge.gradient.any()]
+
+    @property
+    def reach(self) -> Floats:
+        return TOLERANCES.reach * np.maximum(np.abs(self.best.x), self._lengths)
+
+    @property
+    def floor(self) -> float:
+        """The least change in F that can be told."""
+        return TOLERANCES.cost * self.best.cost_size + 2 * self.best.gap
+
+    @property
+    def _scale(self) -> Floats:
+        return self.widening * (np.abs(self.best.x) + 1e-3 * self._lengths)
+
+    def place(self, step: Floats) -> Floats:
+        """A step to a limit can round to either side of it."""
+        x = self.best.x + step
+        for limit in self._limits or ():
+            x = np.where(np.abs(x - limit) <= 1e-10 * self._lengths, limit, x)
+        return self._limits.clip(x) if self._limits else x
+
+    def has_probed(self, x: Floats) -> bool:
+        places = np.array([own.x for own in self.tangents] + [edge.x for edge in self.edges])
+        near = np.abs(places - x) <= 0.1 * TOLERANCES.kink_margin * self._scale
+        return bool(near.all(axis=1).any())
+
+    @property
+    def margin(self) -> Floats:
+        """How far `best` may have been kept from where it belongs."""
+        at_edge = self.edges_at(self.best.x)
+        return (TOLERANCES.edge_margin if at_edge else TOLERANCES.kink_margin) * self._scale
+
+    def edges_at(self, x: Floats) -> list[Edge]:
+        """Those that x is as near to as the margin may let it be."""
+        near = 2 * TOLERANCES.most_widening * TOLERANCES.edge_margin * self._scale / self.widening
+        return [e for e in self.edges if _room(e, x) <= np.abs(e.gradient) @ near]
+
+    def lowest(self, box: Floats) -> tuple[Floats, float]:
+        """The step from `best` to the planes' lowest point in the box, and the promised fall."""
+        program = self._program(box)
+        found = program.solve(program.cost)
+        if found is None:
+            gradient = self.best.parts[1:].sum(axis=1)
+            return -np.sign(gradient) * box, float(np.abs(gradient) @ box)
+        return found[: box.size] * box, -float(program.cost @ found) * program.unit
+
+    def furthest(self, direction: Floats, rise: float, fixed: Floats) -> Floats:
+        """The longest step that way, within reach and at right angles to the `fixed` rows, by which
+        the planes rise no more than so much. Both are in units of the reach."""
+        program, d = self._program(self.reach, holds_idle=False), direction.size
+        others = np.zeros(program.cost.size - d)
+        sideways = np.hstack([fixed, np.tile(others, (len(fixed), 1))])
+        more = np.vstack([program.cost, sideways, -sideways])
+        most = np.append(rise / program.unit, np.full(2 * len(fixed), 1e-7))
+        found = program.with_rows(more, most).solve(np.append(-direction, others))
+        return np.zeros(d) if found is None else found[:d] * self.reach
+
+    def _program(self, box: Floats, holds_idle: bool = True) -> "_Program":
+        """Its variables are the step, in units of the box, and each part's rise above a slope that
+        is taken out of all its planes. That makes the rows sparse."""
+        from scipy import sparse  # only at the one agent that searches
+
+        best, tangents = self.best, self.tangents
+        all_parts = np.array([tangent.parts for tangent in tangents])
+        gradients, ways = all_parts[:, 1:].mT, np.array([best.x - own.x for own in tangents])
+        at_best = all_parts[:, 0] + (gradients @ ways[:, :, None])[:, :, 0]
+        # A plane above F shows that F is not convex. It then counts as lying that far below.
+        below = np.abs(best.parts[0] - at_best)
+        below -= TOLERANCES.kink_margin * np.abs(gradients) @ self._scale
+        gentlest = np.take_along_axis(gradients, np.abs(gradients).argmin(axis=0)[None], axis=0)[0]
+        unit = 1e-3 * (best.cost_size or float((np.abs(gentlest) @ box).sum()) or 1.0)
+        slopes = ((gradients - gentlest) * box / unit).reshape(-1, box.size)
+        slopes[np.abs(slopes) < 1e-9] = 0.0
+        # Halfway, in orders of magnitude, so that the solver drops neither side of a steep row.
+        sizes = np.sqrt(np.maximum(np.abs(slopes).max(axis=1), 1.0))[:, None]
+        of_part = sparse.vstack([-sparse.eye_array(len(gentlest))] * len(tangents))
+        rows = sparse.hstack([sparse.csr_array(slopes), of_part]).multiply(1 / sizes)
+        cost = np.append(gentlest.sum(axis=0) * box / unit, np.ones(len(gentlest)))
+
+        corners = [best.x - box, best.x + box]
+        ends = (
+            np.array([self._limits.clip(x) if self._limits else x for x in corners]) - best.x
+        ) / box
+        if holds_idle:  # what no plane depends on stays
+            ends *= slopes.any(axis=0) | (np.abs(cost[: box.size]) > 1e-9) | self._in_edges()
+        bounds = np.vstack([ends.T, np.tile([-np.inf, np.inf], (len(gentlest), 1))])
+        program = _Program(cost, rows, below.ravel() / unit / sizes[:, 0], bounds, unit)
+        if not self.edges:
+            return program
+        normals = np.array([edge.gradient for edge in self.edges])
+        margins = TOLERANCES.edge_margin * np.abs(normals) @ self._scale
+        # The best x has a schedule, so no edge may cut it off.
+        rooms = np.maximum(np.abs([_room(edge, best.x) for edge in self.edges]) - margins, 0.0)
+        lengths = np.abs(normals) @ box
+        padded = np.pad(normals * box / lengths[:, None], ((0, 0), (0, len(gentlest))))
+        return program.with_rows(padded, rooms / lengths)
+
+    def _in_edges(self) -> Any:
+        return np.any([edge.gradient for edge in self.edges], axis=0)
+
+
+def _room(edge: Edge, x: Floats) -> float:
+    return -edge.amount - float(edge.gradient @ (x - edge.x))
+
+
+class _Program(NamedTuple):
+    cost: Floats  # F's rise, in `unit`s
+    rows: Any
+    most: Floats
+    bounds: Floats
+    unit: float
+
+    def with_rows(self, rows: Floats, most: Floats) -> "_Program":
+        from scipy import sparse
+
+        stacked = sparse.vstack([self.rows, sparse.csr_array(rows)])
+        return self._replace(rows=stacked, most=np.append(self.most, most))
+
+    def solve(self, cost: Floats) -> Floats | None:
+        from scipy.optimize import linprog
+
+        for options in (_EXACT, {}):
+            found = linprog(cost, self.rows, self.most, bounds=self.bounds, options=options)
+            if found.success:
+                return np.asarray(found.x)
+        return None

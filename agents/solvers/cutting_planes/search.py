@@ -1,0 +1,116 @@
+"""Where to probe a kinked F: down to a minimiser, and from there to any x that is as good."""
+
+from collections.abc import Generator
+from enum import Enum
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from agents.solvers.inner import Edge
+from agents_comm.neighbourhood import Floats
+
+from .planes import TOLERANCES, Planes, Tangent
+
+T = TypeVar("T")
+# Where F has no value, it is sent the edges; none if something other than a constraint is at fault.
+Search: TypeAlias = Generator[Floats, Tangent | list[Edge], T]
+
+_ENDLESS = 1e8  # times the first reach
+_NARROWEST = 1e-3  # of the reach; a rise may shrink the box this far
+_NO_DISTANCE = 1e-5  # of the reach, and so a millionth of x
+
+
+class Outcome(Enum):
+    MINIMISER = "no x is lower, by more than can be told"
+    ENOUGH = "what is left to gain does not matter"
+    UNFINISHED = "the probes are used up"
+    BLOCKED = "the way down leads to where F has no value"
+    ENDLESS = "F fell as far as it was followed"
+
+
+class Patience(NamedTuple):
+    """A search ends once the planes promise less than either share."""
+
+    probes: int
+    of_noise: float  # of the standard error of F's change along the step
+    of_fall: float = 0.0  # of what was gained so far
+
+
+def descend(planes: Planes, patience: Patience) -> Search[Outcome]:
+    """Probes the planes' lowest point within a box, which grows while they keep their promise."""
+    start, first_reach = planes.tangents[0], planes.reach
+    box, ceiling = 1.0, np.inf  # times the reach; failed probes set the ceiling
+
+    def tolerance(step: Floats) -> float:
+        noise = abs(float(step @ planes.best.covariance @ step)) ** 0.5
+        gained = start.value - planes.best.value
+        return float(max(planes.floor, patience.of_noise * noise, patience.of_fall * gained))
+
+    for probes in range(patience.probes + 1):
+        step, promise = planes.lowest(box * planes.reach)
+        if promise <= tolerance(step) and box < 1:  # in a small box, a small promise says nothing
+            if (wide := planes.lowest(planes.reach))[1] <= tolerance(wide[0]) or ceiling >= 1:
+                (step, promise), box = wide, 1.0
+            elif promise <= planes.floor:
+                return Outcome.BLOCKED
+        if promise <= tolerance(step) and box >= 1:
+            return Outcome.MINIMISER if promise <= planes.floor else Outcome.ENOUGH
+        if probes == patience.probes:
+            break
+        x, before, length = planes.place(step), planes.best, np.abs(step / planes.reach).max()
+        if planes.has_probed(x):  # and found higher than foretold, through rounding
+            if not _widen_margins(planes):
+                break
+            continue
+        planes.add(found := (yield x))
+        if isinstance(found, Tangent):
+            fall = before.value - found.value
+            if fall > promise / 2 and length > 0.99 * box:
+                box, ceiling = 4 * box, 4 * ceiling
+                if (np.abs(x - start.x) > _ENDLESS * first_reach).any():
+                    return Outcome.ENDLESS
+            elif fall < -promise:
+                box = max(box / 2, min(box, _NARROWEST))
+        elif not (found or (planes.edges_at(x) and _widen_margins(planes))):
+            box = ceiling = length / 4
+    return Outcome.BLOCKED if ceiling < _NARROWEST else Outcome.UNFINISHED
+
+
+def _widen_margins(planes: Planes) -> bool:
+    if can_widen := planes.widening < TOLERANCES.most_widening:
+        planes.widening *= 10
+    return can_widen
+
+
+class Ties(NamedTuple):
+    other: Floats | None  # an x that is as good as the best, and far from it
+    extent: Floats  # how far from the best any such x can be, if there is none
+
+
+def find_ties(planes: Planes, fixed: Floats, least: float) -> Search[Ties]:
+    """Only at right angles to the `fixed` rows, and at `least` so far off, in units of the reach.
+
+    If the minimisers are more than a point, they reach out one way or the other along any direction
+    that is not special. So two searches do. They end early if they find a lower x.
+    """
+    best, d = planes.best, planes.best.x.size
+    direction, extent = np.sin(1.0 + np.arange(d) ** 2), np.zeros(d)
+    for way in (direction, -direction) if len(fixed) < d else ():
+        by_probes = np.full(d, np.inf)
+        for probes in range(12 + 2 * d):
+            rise = max(-planes.lowest(planes.reach)[1], 0.0) + planes.floor / 2
+            step = planes.furthest(way, rise, fixed)
+            x, length = planes.place(step), np.abs(step / planes.reach).max()
+            if length < (least if probes else _NO_DISTANCE) or planes.has_probed(x):
+                break
+            planes.add(found := (yield x))
+            if not isinstance(found, Tangent):
+                if not found:
+                    break
+            elif (excess := found.value - best.value) > rise + planes.floor:
+                # Planes close in on a curved F slowly, so take its rise for a parabola's.
+                by_probes = np.abs(step) * np.sqrt(planes.floor / excess)
+            elif length >= least:
+                return Ties(x, np.abs(step))
+        extent = np.maximum(extent, np.minimum(np.abs(step), by_probes))
+    return Ties(None, extent)
