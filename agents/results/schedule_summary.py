@@ -43,7 +43,7 @@ def _lines(split: Split) -> list[str]:
 
 
 def _proof(gap: float, p_error: float, has_x: bool, is_drawn: bool) -> str:
-    """It is the inner solver's, and says nothing of the best x or of samples that were not drawn."""
+    """It is the inner solver's, and says nothing of the best x or of samples not drawn."""
     scope = " and ".join(["this x"] * has_x + ["these samples"] * is_drawn)
     proof = f"proven for {scope} only" if scope else "proven"
     proof += f": the mean cost is within {gap:.1e} of the least"

@@ -118,7 +118,8 @@ def _at_best(probes: _Probes) -> Inquiry[Slope]:
     """With the Hessian that tells the noise in x. An edge holds x like a very steep wall."""
     start, planes, best = probes.start, probes.planes, probes.best
     curved = probes.with_first_hessian(best)
-    has_moved = (np.abs(best.x - start.at.x) > 3 * start.noise + 0.01 * planes.reach).any()
+    within_differences = 0.05 * np.abs(best.x) + 0.01 * planes.reach
+    has_moved = (np.abs(best.x - start.at.x) > 3 * start.noise + within_differences).any()
     if has_moved and (best.samples > 1 or not probes.kinks.is_linear):
         curved = (yield from ask(Probe(best.x, best.samples))) or curved
     for edge in planes.edges_at(best.x):

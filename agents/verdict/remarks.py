@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from agents.problem.description import XLimits
+from agents.readers.source import some
 from agents.solvers.settings import MethodSettings
 from agents_comm.neighbourhood import Floats
 
@@ -35,13 +36,13 @@ def held_by(x: Floats, limits: XLimits | None, binding: tuple[str, ...]) -> str:
             f"x is on the edge of what can be scheduled. What binds: "
             f"{'; '.join(binding[:_MOST_BINDING])}{more}."
         )
-    places = [
-        f"{_name(j, x)} is at its {side} limit"
-        for side, limit in zip(("lower", "upper"), limits or (), strict=False)
-        for j in np.flatnonzero(x == limit).tolist()
-    ]
+    places = []
+    for side, limit in zip(("lower", "upper"), limits or (), strict=False):
+        if names := [_name(j, x) for j in np.flatnonzero(x == limit).tolist()]:
+            verb = "is at its" if len(names) == 1 else "are each at their"
+            places.append(f"{some(names, 6)} {verb} {side} limit")
     if places:
-        sentences.append(f"{'; '.join(places[:6])}, which problem.x_limits sets.")
+        sentences.append(f"{'; '.join(places)}, which problem.x_limits sets.")
     return " ".join(sentences)
 
 

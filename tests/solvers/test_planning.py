@@ -1,17 +1,13 @@
 """x in the constraints, limits on x, and uncertain values, against closed forms and CVXPY."""
 
 import json
-import os
 import re
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from agents import InputError, Scenario
 from agents.problem.agent import Agent
-from agents.problem.description import XLimits
-
 from extensive_form import battery_sizing
 from sizing import Sizing
 from support import (
@@ -246,32 +242,6 @@ def test_the_exact_hessian_carries_the_multipliers(tmp_path):
     assert method.mean_x[1, 0] - 4 == pytest.approx(1 - np.exp(-1), rel=0.03)
 
 
-MORE_SIZINGS = [range(k, k + 10) for k in range(0, int(os.environ.get("DISCRN_SIZINGS", 0)), 10)]
-
-
-@pytest.mark.parametrize("seeds", MORE_SIZINGS or [(25, 152)])
-def test_sizes_in_mixed_units_reach_the_vertex_of_the_extensive_form(tmp_path, seeds):
-    problems = [Sizing(seed) for seed in seeds]
-    runs = run_scenarios(
-        tmp_path, [problem.scenario(6 if MORE_SIZINGS else 3) for problem in problems]
-    )
-    for problem, results in zip(problems, runs, strict=True):
-        method, (x, least) = results.methods["fast"], problem.solve()
-        assert method.verdict == "converged", method.remark
-        assert method.objective[-1] == pytest.approx(least, rel=1e-7)
-        np.testing.assert_allclose(method.mean_x[-1] * problem.units, x * problem.units, atol=1e-3)
-
-
-def test_a_boundless_multiplier_at_a_limit_hides_no_other_slope():
-    def plane(x, value, gradient):
-        return SimpleNamespace(x=np.array(x), value=value, gradient=np.array(gradient))
-
-    best = plane([5.0, 0.0], 10.0, [0.5, -1e12])
-    planes, limits = [best, plane([5.0, 1.0], 11.0, [0.5, 1.0])], XLimits(*np.outer([0, 9], [1, 1]))
-    step, promise = lowest(planes, best, np.ones(2), limits, 10.0)
-    assert step == pytest.approx([-1, 0]) and promise == pytest.approx(0.5)
-
-
 def test_a_saddle_and_an_endless_fall_are_told_from_kinks(tmp_path):
     endless = {"problem.kinds.own.cost": "p - x", "problem.chi": [4, 0], "outer.iterations": 40}
     ridge = {"problem.kinds.own.cost": "p - (x - 20)^2", "problem.x0": 20, "outer.iterations": 0}
@@ -293,12 +263,11 @@ def test_an_x_that_has_not_arrived_is_not_called_converged(tmp_path):
         assert method.x_distance[0] == pytest.approx(abs(method.mean_x[-1, 0] - best), rel=0.1)
 
 
-def test_an_infeasible_trial_is_rejected_and_otherwise_an_error(tmp_path):
+def test_a_step_past_the_edge_is_cut_short_and_otherwise_an_error(tmp_path):
     changes = {"problem.kinds.other.limits": [0, 1], "problem.chi": [5, 0], "problem.x0": 9}
     data = scenario(changes | {"problem.kinds.own.cost": "9*x + p", "outer.batch": 1}, LINEAR)
     method = run(tmp_path, data).methods["fast"]
-    assert method.verdict == "stalled" and "problem.shortfall" in method.remark
-    assert method.rejections.sum() > 0 and 4 - 1e-5 <= method.mean_x[-1, 0] < 4.2
+    assert method.verdict == "converged" and 4 <= method.mean_x[-1, 0] < 4 + 1e-6
     path = write(tmp_path, scenario({"methods": {"gradient": {"eta": 0.7}}}, data))
     message = one_message(discrn(tmp_path, "run", path, "--ranks", 1, status=2))
     assert "at x = " in message and "problem.shortfall: {load: PRICE}" in message

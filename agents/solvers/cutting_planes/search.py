@@ -71,8 +71,10 @@ def descend(planes: Planes, patience: Patience) -> Search[Outcome]:
                     return Outcome.ENDLESS
             elif fall < -promise:
                 box = max(box / 2, min(box, _NARROWEST))
-        elif not (found or (planes.edges_at(x) and _widen_margins(planes))):
+        elif not (found or _widen_margins(planes)):
+            # The solver did not just lack room, so the cost's domain ends on the way.
             box = ceiling = length / 4
+            planes.widening = 1.0 if ceiling > _NARROWEST else planes.widening
     return Outcome.BLOCKED if ceiling < _NARROWEST else Outcome.UNFINISHED
 
 

@@ -20,7 +20,9 @@ from .adaptive import MOST_TRIALS, natural_rho
 from .step import Decision, Models, Proposal, State
 from .stopping import is_within
 
-_MOST_GROUPS = 30  # of components; the Hessian takes two solves for each
+# Of components. The Hessian takes two solves or more for each, and with linear costs the planes
+# take about a dozen in all.
+_MOST_GROUPS_IF_LINEAR, _MOST_GROUPS = 4, 30
 _LONGEST_NEWTON_STEP = 30  # times the reach; without a kink in sight it has no length of its own
 _OUTCOMES = [None, *Outcome]
 
@@ -95,10 +97,12 @@ class _Probes:
 
     def is_newton_worth_trying(self) -> bool:
         models, batch = self._models, self._batch
-        if not models.recipe.is_random and batch.is_linear(models.here):
+        if (is_linear := batch.is_linear(models.here)) and not models.recipe.is_random:
             return False
-        is_differenced = models.recipe.settings.hessian == "exact"
-        return not is_differenced or len(batch.differences(models.here).groups) <= _MOST_GROUPS
+        if models.recipe.settings.hessian != "exact":
+            return True
+        most = _MOST_GROUPS_IF_LINEAR if is_linear else _MOST_GROUPS
+        return len(batch.differences(models.here).groups) <= most
 
     def try_newton(self, proposal: Proposal) -> tuple[bool, bool]:
         """Whether it lowers the cost as promised, and whether it does as well as on a smooth F."""

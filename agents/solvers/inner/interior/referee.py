@@ -30,6 +30,7 @@ class Referee:
         self.certificate = np.full(
             samples, np.inf
         )  # the same, or the share of Δ where p* is unique
+        self.relative_gap = np.full(samples, np.inf)  # to the cost alone
         self._score = np.full(samples, np.inf)
         self._lowest = np.full((2, samples), np.inf)
         self.idle = np.zeros(samples)  # iterations without a gain
@@ -41,8 +42,9 @@ class Referee:
         shares = np.where(imbalance > 0, imbalance / standing.magnitude, 0.0)
         infeasibility = np.maximum(standing.infeasibility, shares.max(axis=1, initial=0.0))
         # Prices times the rows' rounding errors cannot be proven away.
-        priced = 1e-6 * (np.abs(prices) * standing.magnitude).sum(axis=1)
-        self.cost_size = standing.cost_size + self._least_cost_size + priced
+        self.priced_size = (np.abs(prices) * standing.magnitude).sum(axis=1)
+        self.cost_size = standing.cost_size + self._least_cost_size + 1e-6 * self.priced_size
+        cost_itself = standing.cost_size + self._least_cost_size
         cost_share = np.maximum(
             gap / self.cost_size / GAP_TOLERANCE, infeasibility / INFEASIBILITY_TOLERANCE
         )
@@ -61,6 +63,7 @@ class Referee:
         better = self.running & ((gained > 0) | ((gained == 0) & (score < self._score)))
         for kept, now in (
             (self.gap, gap),
+            (self.relative_gap, gap / cost_itself),
             (self.p_error, p_error),
             (self.cost_share, cost_share),
             (self.certificate, certificate),

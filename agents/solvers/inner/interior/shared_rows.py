@@ -97,10 +97,12 @@ class Slack:
         self._columns = [-np.eye(weights.size)]
         self.program.add("level", lower, upper, span=weights)
 
-    def allow(self, name: str, columns: Floats, cost: Floats | float) -> None:
+    def allow(
+        self, name: str, columns: Floats, cost: Floats | float, most: Floats | float = np.inf
+    ) -> None:
         """Positive variables that enter the rows by `columns`, at a cost."""
         span = (np.abs(columns) * self._weights[:, None]).max(axis=0, initial=0.0)
-        self.program.add(name, np.zeros(span.size), np.inf, cost, span=span)
+        self.program.add(name, np.zeros(span.size), most, cost, span=span)
         self._columns.append(columns)
 
     def coupling(self) -> Coupling:
@@ -108,12 +110,14 @@ class Slack:
         return Coupling(np.arange(rows), np.hstack(self._columns)[None], np.zeros((1, rows)))
 
 
-def roots_slack(frame: Frame, rows: Rows, weights: Floats) -> Slack:
+def roots_slack(
+    frame: Frame, rows: Rows, weights: Floats, most_unmet: Floats | float = np.inf
+) -> Slack:
     lower, upper = map(rows.pick, limits_of(frame))
     slack = Slack(lower, upper, weights[rows.limit])
     if frame.shared.load_prices is not None:
         of_total = np.eye(rows.limit.size)[:, rows.limit == 0]
         short, surplus = frame.of_steps(frame.shared.load_prices)[..., rows.column[rows.limit == 0]]
-        slack.allow("short", of_total, short)
-        slack.allow("surplus", -of_total, surplus)
+        slack.allow("short", of_total, short, most_unmet)
+        slack.allow("surplus", -of_total, surplus, most_unmet)
     return slack

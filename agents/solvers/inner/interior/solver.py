@@ -11,6 +11,7 @@ from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
 from .frame import Frame, frames
+from .idle_shortfall import without_idle_shortfall
 from .messages import combine, spread
 from .program import agents_program, piecewise_cost
 from .referee import GAP_AIM
@@ -122,6 +123,8 @@ class _Solve:
         scales = find_scales(frame, network)
         task = _task_of(frame)._replace(delta=delta)
         attempt = search(frame, network, scales, task, Rows.where(first_rows(frame)), last_round)
+        if frame.shared.moved_by_x and frame.shared.load_prices is not None:
+            attempt = without_idle_shortfall(frame, network, scales, task, attempt, last_round)
         if attempt.failed is not None:
             if not explains:
                 raise _Unsolved

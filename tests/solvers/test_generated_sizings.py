@@ -1,0 +1,70 @@
+"""Generated sizing problems against their extensive form.
+
+DISCRN_SIZINGS=40 gives the rates in docs/planning.md.
+"""
+
+import os
+from collections import Counter
+from itertools import chain
+
+import numpy as np
+import pytest
+
+from sizing import Sizing
+from support import run_scenarios
+
+SEEDS = range(int(os.environ["DISCRN_SIZINGS"])) if "DISCRN_SIZINGS" in os.environ else [25]
+FAMILIES = {
+    "plain": lambda seed: Sizing(seed, batteries=1 + seed % 2),
+    "a large shortfall price": lambda seed: Sizing(seed, shortfall=10.0 ** (3 + seed % 5)),
+    "no shortfall": lambda seed: Sizing(seed, batteries=1 + seed % 2, shortfall=None),
+    "twins": lambda seed: Sizing(seed, twin=True, shortfall=[5, 1e5, None][seed % 3]),
+    "an outage as a case": lambda seed: Sizing(
+        seed, outage=10.0 ** -(2 + seed % 3), shortfall=[10, 1e3, 1e5, None][seed % 4]
+    ),
+    "a drawn outage": lambda seed: Sizing(
+        seed, outage=10.0 ** -(3 + seed % 3), shortfall=[0.6, 1e3, 1e5, 1e7][seed % 4], drawn=True
+    ),
+}
+
+
+def solved(folder, family):
+    problems = [FAMILIES[family](seed) for seed in SEEDS]
+    scenarios = [one.scenario(3, 20) if one.drawn else one.scenario() for one in problems]
+    jobs = (run_scenarios(folder, scenarios[k : k + 10]) for k in range(0, len(problems), 10))
+    return zip(problems, (own.methods["fast"] for own in chain.from_iterable(jobs)), strict=True)
+
+
+@pytest.mark.parametrize("family", list(FAMILIES)[:-1])
+def test_the_optimum_is_found_and_called_flat_only_if_it_is(tmp_path, family):
+    verdicts, faults = Counter(), []
+    for problem, method in solved(tmp_path, family):
+        (x, least), width = problem.solve(), problem.width_of_optimum()
+        verdicts[method.verdict] += 1
+        error, doubt = np.abs(method.mean_x[-1] - x), 3 * method.x_distance
+        is_right = {
+            "converged": width < 1 and (error <= doubt + 1e-6 / problem.units).all(),
+            "flat": width > 0.01,
+        }.get(method.verdict, False)
+        if not (is_right and method.objective[-1] == pytest.approx(least, rel=1e-7)):
+            excess = method.objective[-1] / least - 1
+            faults.append(
+                (problem.seed, method.verdict, method.remark, excess, width, error, doubt)
+            )
+    print(f"\n{family}: {dict(verdicts)}")
+    assert not faults, "\n".join(map(str, faults))
+
+
+def test_a_drawn_outage_that_matters_is_never_called_converged(tmp_path):
+    verdicts = Counter()
+    for problem, method in solved(tmp_path, "a drawn outage"):
+        verdicts[method.verdict] += 1
+        if method.verdict != "undersampled":
+            assert method.verdict == "converged", (problem.seed, method.remark)
+            true_cost = problem.solve(at=method.mean_x[-1])[1]
+            assert true_cost == pytest.approx(problem.solve()[1], rel=2e-3), problem.seed
+            assert (
+                abs(method.objective[-1] - true_cost)
+                <= 3 * method.objective_error + 2e-3 * true_cost
+            )
+    print(f"\na drawn outage: {dict(verdicts)}")
