@@ -129,7 +129,8 @@ class Agent:
             chi = self._chi.draw(stream(0, 0, "typical"), shape)
         else:
             chi = next(self._draws(0, samples, samples, "typical", 0)).chi
-        return float(np.abs(chi + self.constraints.p_ref).mean())
+        by_case = chi.reshape(samples, self.chances.size, self.steps)
+        return float(np.abs(by_case + self.constraints.p_ref).mean())
 
     def inner_problem(self, x: Floats, draws: Draws, checked: bool = True) -> InnerProblem:
         """Unless `checked`, constraints that cannot be met raise no error."""

@@ -78,14 +78,14 @@ def _of_descent(
         return Verdict("stalled", remarks.BLOCKED, untold, x_error)
     if (minimum := descent.minimum) is None:
         cause = "stalled" if has_stalled(history, end) else "moving"
-        remark = remarks.short_of(cause, None, untold, history, settings)
+        remark = remarks.short_of(cause, None, end, history, settings)
         return Verdict(cause, remark, untold, x_error)
 
     bottom, way = minimum.at, minimum.x - x
     distance = np.sqrt(way**2 + bottom.noise**2 + minimum.doubt**2)
     distance = np.maximum(distance, run_noise(bottom, x_error, history))
     distance[minimum.flat] = np.inf
-    if _has_arrived(end, minimum, x_error, history, settings.outer.tolerance):
+    if _has_arrived(end, minimum, x_error, history, settings):
         if minimum.flat.any():
             return Verdict("flat", remarks.flat(minimum.flat, minimum.other), distance, x_error)
         remark = remarks.held_by(x, end.known.x_limits, minimum.binding)
@@ -94,20 +94,24 @@ def _of_descent(
     if cause == "saddle":
         return Verdict(cause, remarks.saddle(settings), untold, x_error)
     is_near = (np.abs(way) <= 8 * bottom.noise).all() or (
-        end.at.kinks and _costs_no_more_than_noise(end.unheld, bottom.unheld, history)
+        end.at.kinks and _excess_in_errors(end, bottom, history) <= 3
     )
-    remark = remarks.short_of(cause, way, bottom.noise, history, settings, bool(is_near))
+    remark = remarks.short_of(cause, way, bottom, history, settings, bool(is_near))
     return Verdict(cause, remark, distance, x_error)
 
 
 def _has_arrived(
-    end: Slope, minimum: Minimum, x_error: Floats, history: History, tolerance: float | None
+    end: Slope, minimum: Minimum, x_error: Floats, history: History, settings: MethodSettings
 ) -> bool:
-    # Planes have shown that no slope is left, though differences across kinks may see one.
-    is_bowl = end.is_bowl or bool(end.at.kinks and not end.curvature.curves_down)
     way = minimum.x - history.x[-1]
-    return is_bowl and (
-        minimum.is_no_lower or _is_explained(way, minimum.at, x_error, history, tolerance)
+    is_explained = _is_explained(way, minimum.at, x_error, history, settings.outer.tolerance)
+    if not end.at.kinks:
+        return end.is_bowl and is_explained
+    # Planes have shown that no slope is left, though differences across kinks may see one. On a
+    # parabola, the excess cost has half as many standard errors as the way.
+    is_by_chance = _excess_in_errors(end, minimum.at, history) <= _deviations(way) / 2
+    return not end.curvature.curves_down and (
+        is_explained or minimum.is_no_lower or (is_by_chance and settings.follows_kinks)
     )
 
 
@@ -131,11 +135,17 @@ def _rarity_on_the_way(
     return (yield from rare_events.missed_outcome(bottom, end.known))  # or the advice is wrong
 
 
-def _costs_no_more_than_noise(end: Measurement, bottom: Measurement, history: History) -> bool:
-    """Between two kinks F may be so flat that the batches favour now one and now the other."""
-    way, covariance = bottom.x - end.x, (end.gradient_covariance + bottom.gradient_covariance) / 2
-    batch = history.batches[-1] if history.batches.size else np.inf
-    return bool((end.value - bottom.value) ** 2 <= 9 * way @ covariance @ way / batch)
+def _excess_in_errors(end: Slope, bottom: Slope, history: History) -> float:
+    """How far the last batch must have erred to favour the end. Between two kinks F may be so flat
+    that batches favour now one and now the other."""
+    here, there = end.unheld, bottom.unheld
+    way, covariance = there.x - here.x, (here.gradient_covariance + there.gradient_covariance) / 2
+    if not (history.batches.size and (variance := float(way @ covariance @ way)) > 0):
+        return np.inf
+    return float(
+        (here.value - there.value)
+        / np.sqrt(variance * (1 / history.batches[-1] + 1 / here.samples))
+    )
 
 
 def _survey(history: History, samples: int) -> Inquiry[Measurement | None]:

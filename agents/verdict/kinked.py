@@ -85,9 +85,9 @@ def cut_down(start: Slope) -> Inquiry[Descent]:
         flat = bottom.curvature.flat_components & (np.diag(best.covariance) > 0)
         if ties.other is not None:
             flat |= ties.extent > 0.01 * (ties.extent / planes.reach).max() * planes.reach
-        doubt = np.maximum(ties.extent, planes.margin)
+        doubt = np.maximum(ties.extent, planes.resolution)
         if limits := start.known.x_limits:
-            doubt *= limits.leave_free(best.x)
+            doubt *= limits.leave_free(best.x) | (doubt > 1e-3 * planes.reach)
         is_no_lower = start.at.value - planes.best.value <= 10 * planes.floor
         minimum = Minimum(bottom, doubt, flat, ties.other, _binding(planes), is_no_lower)
         return Descent(probes.seen, minimum)

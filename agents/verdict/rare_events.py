@@ -71,9 +71,9 @@ def _least_that_matters(at: Measurement) -> Floats:
 
 
 def _in_doubt(at: Measurement) -> np.ndarray:
-    """The slopes whose very sign the samples leave open."""
+    """The slopes whose very sign the samples leave open, by more than a trifle."""
     errors = np.sqrt(np.diag(at.gradient_covariance) / at.samples)
-    return np.asarray((np.abs(at.gradient) < 3 * errors) & (errors > 1e-6 * at.gradient_sizes))
+    return np.asarray((np.abs(at.gradient) < 3 * errors) & (errors > _OF_SLOPE * at.gradient_sizes))
 
 
 def carried_by_few(at_end: Measurement, seen: list[Measurement]) -> Rarity | None:

@@ -11,6 +11,7 @@ from agents_comm.neighbourhood import Floats
 
 from .history import History
 from .rare_events import FEW, Rarity
+from .slope import Slope
 
 NO_EVALUATION = (
     "nothing is known of how good x is, because evaluation is off. Set evaluate.samples, as to 500."
@@ -107,18 +108,20 @@ def flat(components: np.ndarray, other: Floats | None) -> str:
 def short_of(
     cause: str,
     way: Floats | None,
-    noise: Floats,
+    at: Slope,
     history: History,
     settings: MethodSettings,
     is_near: bool = False,
 ) -> str:
-    """x has stopped `way` short of a minimiser that is known to `noise`; None if none was found."""
-    x, where = history.x[-1], "no minimiser was found near it"
+    """x has stopped `way` short of the minimiser `at`; None if none was found."""
+    x, noise, where = history.x[-1], at.noise, "no minimiser was found near it"
     if way is not None:
         j = int((np.abs(way) / (np.abs(x) + np.abs(x + way) + noise + 1e-300)).argmax())
         place = math.floor(math.log10(max(3 * noise[j], 1e-3 * abs(way[j]), 1e-300)))
         where = f"F is least near {_name(j, x)} = {round(x[j] + way[j], -place) + 0.0:.10g}"
     why, mend = _moving(history, settings) if cause == "moving" else _held(cause, settings)
+    if cause == "stalled" and at.at.kinks and not settings.follows_kinks:
+        why, mend = "has stalled at a kink of F", "Start from another problem.x0"
     if (
         cause == "moving"
         and is_near

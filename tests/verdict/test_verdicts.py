@@ -165,6 +165,18 @@ CASES = {
         None,
     ),
     "an inflection": (pair("p^2 + x^3", FAST), "flat", "neither slope", None),
+    "a tolerance beside a pole": (
+        pair("p^2 + x + 1/(x - 1)", FAST, start(1 + 1e-14), stop(1e-3), {"outer.iterations": 150}),
+        "converged",
+        "",
+        2,
+    ),
+    "no iterations beside a pole": (
+        pair("p^2 + x + 1/(x - 1)", FAST, start(1 + 1e-14), {"outer.iterations": 0}),
+        "moving",
+        "still",
+        2,
+    ),
     "no evaluation": (
         pair("(p - x)^2", FAST, {"evaluate.samples": 0}),
         "unknown",
@@ -209,6 +221,10 @@ def test_rho_never_repeats_a_failed_set_of_trials(tmp_path):
     method = run(tmp_path, pair("p^2 + x + x^2.5", FAST, {"outer.iterations": 500})).methods["fast"]
     assert method.verdict == "stalled" and method.iterations < 30
     assert (method.rejections == 16).all() and (np.diff(method.regulariser[:-1]) > 0).all()
+    with h5py.File(tmp_path / "run.h5") as file:
+        assert not file["methods/fast/converged"][:].any()
+    again = run(tmp_path, pair("p^2 + x + x^2.5", FAST, {"outer.iterations": 500}), "--resume")
+    assert again.methods["fast"].iterations == method.iterations
 
 
 def test_a_stated_bound_on_x_is_still_an_error(tmp_path):

@@ -14,11 +14,11 @@ from agents_comm.neighbourhood import Floats
 
 class Tolerances(NamedTuple):
     cost: float = 1e-9  # of its size: a hundred times what the interior solver aims for
-    # Of x. A probe keeps this far to the gentle side of a kink, since a shortfall's price would
-    # magnify rounding on the other. It keeps further from an edge, where the solver needs room.
-    kink_margin: float = 1e-9
-    edge_margin: float = 1e-8
-    most_widening: float = 1e3  # of both, where that was too little
+    # As shares of x. A probe aims at a kink itself, since the solver is slow and at times fails
+    # just beside one. Where that goes wrong, it keeps further to the gentle side.
+    kink_margins: tuple[float, ...] = (1e-13, 1e-11, 1e-9, 1e-7, 1e-6)
+    # On an edge itself prices have no bound, so it keeps off that from the start.
+    edge_margins: tuple[float, ...] = (1e-8, 1e-8, 1e-7, 1e-6, 1e-5)
     reach: float = 0.1  # of x: modest, and yet across many samples' kinks
 
 
@@ -43,7 +43,7 @@ class Planes:
         """`lengths` are changes in x that matter."""
         self.tangents, self.best = [first], first
         self.edges: list[Edge] = []
-        self.widening = 1.0
+        self.widenings = 0  # of the margins
         self._lengths, self._limits = lengths, limits
 
     def add(self, found: Tangent | list[Edge]) -> None:
@@ -65,7 +65,20 @@ class Planes:
 
     @property
     def _scale(self) -> Floats:
-        return self.widening * (np.abs(self.best.x) + 1e-3 * self._lengths)
+        return np.abs(self.best.x) + 1e-3 * self._lengths
+
+    @property
+    def _kink_margin(self) -> Floats:
+        return TOLERANCES.kink_margins[self.widenings] * self._scale
+
+    @property
+    def _edge_margin(self) -> Floats:
+        return TOLERANCES.edge_margins[self.widenings] * self._scale
+
+    def widen_margins(self) -> bool:
+        if can_widen := self.widenings + 1 < len(TOLERANCES.kink_margins):
+            self.widenings += 1
+        return can_widen
 
     def place(self, step: Floats) -> Floats:
         """A step to a limit can round to either side of it."""
@@ -74,20 +87,23 @@ class Planes:
             x = np.where(np.abs(x - limit) <= 1e-10 * self._lengths, limit, x)
         return self._limits.clip(x) if self._limits else x
 
-    def has_probed(self, x: Floats) -> bool:
-        places = np.array([own.x for own in self.tangents] + [edge.x for edge in self.edges])
-        near = np.abs(places - x) <= 0.1 * TOLERANCES.kink_margin * self._scale
-        return bool(near.all(axis=1).any())
+    def found_at(self, x: Floats) -> Tangent | list[Edge] | None:
+        """None unless x was probed."""
+
+        def is_there(other: Floats) -> bool:
+            return bool((np.abs(other - x) <= 0.1 * self._kink_margin).all())
+
+        tangent = next((own for own in self.tangents if is_there(own.x)), None)
+        return tangent or [edge for edge in self.edges if is_there(edge.x)] or None
 
     @property
-    def margin(self) -> Floats:
-        """How far `best` may have been kept from where it belongs."""
-        at_edge = self.edges_at(self.best.x)
-        return (TOLERANCES.edge_margin if at_edge else TOLERANCES.kink_margin) * self._scale
+    def resolution(self) -> Floats:
+        """In x. The solver's constraints hold about as closely as an edge's first margin."""
+        return self._edge_margin
 
     def edges_at(self, x: Floats) -> list[Edge]:
         """Those that x is as near to as the margin may let it be."""
-        near = 2 * TOLERANCES.most_widening * TOLERANCES.edge_margin * self._scale / self.widening
+        near = 2 * TOLERANCES.edge_margins[-1] * self._scale
         return [e for e in self.edges if _room(e, x) <= np.abs(e.gradient) @ near]
 
     def lowest(self, box: Floats) -> tuple[Floats, float]:
@@ -121,7 +137,7 @@ class Planes:
         at_best = all_parts[:, 0] + (gradients @ ways[:, :, None])[:, :, 0]
         # A plane above F shows that F is not convex. It then counts as lying that far below.
         below = np.abs(best.parts[0] - at_best)
-        below -= TOLERANCES.kink_margin * np.abs(gradients) @ self._scale
+        below -= np.abs(gradients) @ self._kink_margin
         gentlest = np.take_along_axis(gradients, np.abs(gradients).argmin(axis=0)[None], axis=0)[0]
         unit = 1e-3 * (best.cost_size or float((np.abs(gentlest) @ box).sum()) or 1.0)
         slopes = ((gradients - gentlest) * box / unit).reshape(-1, box.size)
@@ -143,7 +159,7 @@ class Planes:
         if not self.edges:
             return program
         normals = np.array([edge.gradient for edge in self.edges])
-        margins = TOLERANCES.edge_margin * np.abs(normals) @ self._scale
+        margins = np.abs(normals) @ self._edge_margin
         # The best x has a schedule, so no edge may cut it off.
         rooms = np.maximum(np.abs([_room(edge, best.x) for edge in self.edges]) - margins, 0.0)
         lengths = np.abs(normals) @ box

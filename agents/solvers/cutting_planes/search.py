@@ -9,7 +9,7 @@ import numpy as np
 from agents.solvers.inner import Edge
 from agents_comm.neighbourhood import Floats
 
-from .planes import TOLERANCES, Planes, Tangent
+from .planes import Planes, Tangent
 
 T = TypeVar("T")
 # Where F has no value, it is sent the edges; none if something other than a constraint is at fault.
@@ -58,8 +58,8 @@ def descend(planes: Planes, patience: Patience) -> Search[Outcome]:
         if probes == patience.probes:
             break
         x, before, length = planes.place(step), planes.best, np.abs(step / planes.reach).max()
-        if planes.has_probed(x):  # and found higher than foretold, through rounding
-            if not _widen_margins(planes):
+        if planes.found_at(x):  # and found higher than foretold, through rounding
+            if not planes.widen_margins():
                 break
             continue
         planes.add(found := (yield x))
@@ -71,17 +71,11 @@ def descend(planes: Planes, patience: Patience) -> Search[Outcome]:
                     return Outcome.ENDLESS
             elif fall < -promise:
                 box = max(box / 2, min(box, _NARROWEST))
-        elif not (found or _widen_margins(planes)):
+        elif not (found or planes.widen_margins()):
             # The solver did not just lack room, so the cost's domain ends on the way.
             box = ceiling = length / 4
-            planes.widening = 1.0 if ceiling > _NARROWEST else planes.widening
+            planes.widenings = 0
     return Outcome.BLOCKED if ceiling < _NARROWEST else Outcome.UNFINISHED
-
-
-def _widen_margins(planes: Planes) -> bool:
-    if can_widen := planes.widening < TOLERANCES.most_widening:
-        planes.widening *= 10
-    return can_widen
 
 
 class Ties(NamedTuple):
@@ -103,13 +97,14 @@ def find_ties(planes: Planes, fixed: Floats, least: float) -> Search[Ties]:
             rise = max(-planes.lowest(planes.reach)[1], 0.0) + planes.floor / 2
             step = planes.furthest(way, rise, fixed)
             x, length = planes.place(step), np.abs(step / planes.reach).max()
-            if length < (least if probes else _NO_DISTANCE) or planes.has_probed(x):
+            if length < (least if probes else _NO_DISTANCE):
                 break
-            planes.add(found := (yield x))
+            if (found := planes.found_at(x)) is None:
+                planes.add(found := (yield x))
             if not isinstance(found, Tangent):
                 if not found:
                     break
-            elif (excess := found.value - best.value) > rise + planes.floor:
+            elif (excess := found.value - best.value) > rise + planes.floor + found.gap:
                 # Planes close in on a curved F slowly, so take its rise for a parabola's.
                 by_probes = np.abs(step) * np.sqrt(planes.floor / excess)
             elif length >= least:

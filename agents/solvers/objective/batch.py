@@ -121,7 +121,7 @@ class Fall(NamedTuple):
     """This agent's shares, from one x to another."""
 
     cost: float
-    gap: float  # bounds its error
+    gap: float  # an error to allow for
 
 
 class Batch(ABC):

@@ -120,4 +120,5 @@ class KinkedBatch(Batch):
 
     def fall(self, here: Solved, problem: InnerProblem) -> Fall | None:
         start, end = self.glance(here, here.problem.x), self.glance(here, problem.x)
-        return start and end and Fall(float((start.parts - end.parts)[0].sum()), end.gap)
+        # Beside a kink the gap is wide enough to let a real rise through, so none is allowed for.
+        return start and end and Fall(float((start.parts - end.parts)[0].sum()), 0.0)

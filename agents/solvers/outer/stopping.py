@@ -31,7 +31,7 @@ def is_within(tolerance: float | None, models: Models, proposal: Proposal) -> bo
     way = network.from_root(way, step.size)
     if not (length := float(np.linalg.norm(way))) <= tolerance:
         return False
-    return not length or _is_bracketed(models, pull, way * (tolerance / length))
+    return not length or _is_bracketed(models, pull, way * (2 * tolerance / length))
 
 
 def _way_left(rows: Floats, free: np.ndarray) -> Floats:
@@ -46,12 +46,15 @@ def _way_left(rows: Floats, free: np.ndarray) -> Floats:
 
 
 def _is_bracketed(models: Models, pull: Floats, way: Floats) -> bool:
-    """Whether F's slope, at the end of `way`, has really risen by as much as pulls x along it."""
+    """Whether F's slope, at the end of `way`, has really risen by more than pulls x along it.
+
+    A parabola's would by twice as much. Beside a pole it rises by just that, give or take rounding.
+    """
     here, aim = models.derivatives, models.derivatives.problem.x + way
     end = models.batch.agent.within_limits(aim)
     problem = here.problem_at(end)
     if problem is None or (there := models.batch.attempt(problem)) is None:
         return False
-    own = [(there.x_gradient - here.x_gradient - pull) @ way, (end != aim).any()]
+    own = [(there.x_gradient - here.x_gradient - 1.5 * pull) @ way, (end != aim).any()]
     rise, meets_a_limit = models.network.sum(own).tolist()
     return bool(rise >= 0 or meets_a_limit)
