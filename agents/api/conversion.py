@@ -79,6 +79,8 @@ class _Conversion:
         if _is(value, "pandas", "DataFrame") and name in ("problem.parameters", "problem.signals"):
             with about(self.document.locate(key)):
                 value = self._columns(value, key)
+        elif _is(value, "pandas", "DataFrame") and name == "problem.cases":
+            value = plain(value.to_dict("list"))
         elif _is(value, "pandas", "Series") and name == "problem.parameters":
             value = plain(value.to_dict())
         elif _is(value, "pandas", "DataFrame") and name == "problem.chi":

@@ -60,6 +60,18 @@ class XMoves:
         )
         return np.asarray(((below != here) | (above != here)).any(axis=1))
 
+    @cached_property
+    def is_linear(self) -> bool:
+        """Along a line that is not special, and as long as x itself."""
+        way = self._offsets / _NEARBY * (1.5 + np.sin(np.arange(self._x.size)))
+        for formula, values in self._formulas.items():
+            a, b, c = (
+                evaluate(formula, {**values, "x": list(self._x + t * way)}) for t in range(3)
+            )
+            if (np.abs(a - 2 * b + c) > 1e-9 * (np.abs(a) + np.abs(c))).any() or np.isnan(c).any():
+                return False
+        return True
+
     def beside(self, components: np.ndarray, realisations: slice) -> Beside:
         """With the marked components just below x, and just above."""
         ends = []

@@ -22,9 +22,6 @@ _NEAR = 30  # standard errors
 _MOST_NEWTON_STEPS = 6
 _OF_NOISE = 0.2
 _MOST_DESCENTS = 3
-# How far off, in units of the reach, an x must be as good to count as another minimiser. A curved
-# F is as good as level around its only one.
-_TIE_IF_LINEAR, _TIE_IF_CURVED = 0.01, 0.1
 
 
 class _Probes:
@@ -33,7 +30,9 @@ class _Probes:
     def __init__(self, start: Slope) -> None:
         assert start.unheld.kinks
         self.start, self.kinks, self.seen = start, start.unheld.kinks, [start.unheld]
-        self.planes = Planes(_tangent(start.unheld), self.kinks.lengths, start.known.x_limits)
+        self.planes = Planes(
+            _tangent(start.unheld), self.kinks.lengths, start.known.x_limits, self.kinks.is_linear
+        )
 
     def at(self, x: Floats) -> Inquiry[Tangent | list[Edge]]:
         answer = yield Probe(x, self.start.at.samples, with_hessian=False)
@@ -68,7 +67,6 @@ def _tangent(at: Measurement) -> Tangent:
 def cut_down(start: Slope) -> Inquiry[Descent]:
     probes, d = _Probes(start), start.at.x.size
     planes, bottom = probes.planes, (yield from _by_newton(probes))
-    least = _TIE_IF_LINEAR if probes.kinks.is_linear else _TIE_IF_CURVED
     for _ in range(_MOST_DESCENTS):
         if bottom is None:
             outcome = yield from probes.serve(descend(planes, Patience(80 + 20 * d, _OF_NOISE)))
@@ -78,7 +76,7 @@ def cut_down(start: Slope) -> Inquiry[Descent]:
                 return Descent(probes.seen, is_blocked=outcome is Outcome.BLOCKED)
             bottom = yield from _at_best(probes)
         best = planes.best
-        ties = yield from probes.serve(find_ties(planes, _noisy_directions(planes), least))
+        ties = yield from probes.serve(find_ties(planes, _noisy_directions(planes)))
         if planes.best.value < best.value - 10 * planes.floor:
             bottom = None
             continue

@@ -33,7 +33,7 @@ class Kinks(NamedTuple):
     parts: Floats  # (1 + d, parts): they add up to F and a subgradient at exactly this x
     gap: float  # bounds F's error
     lengths: Floats  # changes in x that matter
-    is_linear: bool  # all costs are, in p and x together
+    is_linear: bool  # all costs and constraints are, in p and x together
 
 
 class Measurement(NamedTuple):

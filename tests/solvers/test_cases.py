@@ -1,6 +1,7 @@
 """Outcomes with stated chances: weighted, never drawn, and exact where nothing else is random."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
@@ -140,6 +141,12 @@ def test_capacity_expansion_without_shedding_equals_the_extensive_form(tmp_path)
     assert method.verdict == "converged" and "What binds: the total" in method.remark
     assert method.objective[-1] == pytest.approx(best.fun, rel=2e-8)
     np.testing.assert_allclose(method.mean_x[-1], best.x[:4], atol=1e-6)
+
+
+def test_cases_may_be_a_dataframe():
+    frame = scenario(SMOOTH | {"problem.cases": None})
+    frame["problem"]["cases"] = pd.DataFrame(CASES)
+    assert Scenario(frame).check() == Scenario(scenario(SMOOTH)).check()
 
 
 def test_an_error_names_the_case(tmp_path):

@@ -122,6 +122,38 @@ def test_an_x_that_is_not_unique_is_flat(outcomes, name):
     assert np.isinf(method.x_distance).tolist() == TIES[name][1]
 
 
+def test_economies_of_scale_hide_no_minimiser_from_the_planes(tmp_path):
+    """F = 60√x + the running cost has a local minimum at 80, and another at 0."""
+    rent, limit = (
+        {"cost": "60*sqrt(x) + 10*p", "limits": [0, "x"]},
+        {"cost": "60*x + 10*p", "limits": [0, "x^2"]},
+    )
+    cases = [
+        (rent, 50, 80),
+        (rent, 200, 80),
+        (rent, 0, 0),
+        (limit, 79**0.5, 80**0.5),
+        (limit, 200**0.5, 80**0.5),
+    ]
+    scenarios = [
+        scenario({"problem.kinds.base": kind, "problem.x0": x0}, PLATEAU) for kind, x0, _ in cases
+    ]
+    for (*_, best), method in zip(
+        cases, map(only_method, run_scenarios(tmp_path, scenarios)), strict=True
+    ):
+        assert method.verdict == "converged" and method.iterations < 4
+        assert method.mean_x[-1, 0] == pytest.approx(best, rel=1e-7)
+
+
+def test_a_plateau_too_short_to_be_flat_lies_within_the_doubt(tmp_path):
+    data = of_kinds(BASE_AND_PEAK, x0=30, cases={"d": [40, 60, 60.02, 100]}, p_ref="d")
+    method = only_method(run(tmp_path, data, ranks=1))
+    ends = np.abs(method.mean_x[-1, 0] - [60, 60.02])
+    assert method.verdict == "converged" and method.x_distance[0] == pytest.approx(
+        ends.max(), rel=0.05
+    )
+
+
 def test_twins_that_differ_a_little_are_not(outcomes):
     method = only_method(outcomes["near twins"])
     assert method.verdict == "converged" and method.mean_x[-1] == pytest.approx([100, 0])

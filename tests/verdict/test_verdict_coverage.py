@@ -5,7 +5,7 @@ DISCRN_PROBLEMS=200 gives the rates in docs/answer.md.
 
 import os
 from collections import Counter
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 
 import numpy as np
@@ -69,6 +69,49 @@ def test_no_wrong_x_is_called_converged_and_the_distance_covers(tmp_path, label)
     assert len(uncovered) <= 0.02 * count
     assert max(inflation) < 4
     assert label != "fast" or verdicts["converged"] >= 0.95 * count
+
+
+def with_twin(problem):
+    """Only the sum of x[0] and a new component matters."""
+    data = with_method(problem, "fast", 10)
+    own = data["problem"]
+    own["cost"] = own["cost"].replace("x[0]", f"(x[0] + x[{problem.d}])")
+    own["x0"].append(0.0)
+    return data
+
+
+def with_rare_event(problem, as_case):
+    """Once in 10,000 it pulls at x[0], so hard that in the mean it outweighs all else."""
+    data = with_method(problem, "fast", 10)
+    own = data["problem"]
+    own["cost"] += " + 1e8*event*(x[0] - 30)^2"
+    if as_case:
+        own["cases"] = {"chance": [0.9999, 1e-4], "event": [0, 1]}
+    else:
+        own["uncertain"] = {"event": {"bernoulli": [1e-4], "common": True}}
+    return data
+
+
+@pytest.mark.parametrize(
+    ("changed", "verdict"),
+    [
+        (with_twin, "flat"),
+        (partial(with_rare_event, as_case=False), "undersampled"),
+        (partial(with_rare_event, as_case=True), "converged"),
+    ],
+    ids=["twins", "a drawn rare event", "a rare case"],
+)
+def test_twins_and_rare_events_get_their_verdicts(tmp_path, changed, verdict):
+    scenarios = [changed(Problem(seed)) for seed in range(PROBLEMS)]
+    jobs = (run_scenarios(tmp_path, scenarios[i : i + 20]) for i in range(0, PROBLEMS, 20))
+    methods = [results.methods["fast"] for results in chain.from_iterable(jobs)]
+    verdicts = Counter(method.verdict for method in methods)
+    print(f"\n{dict(verdicts)}")
+    assert verdicts[verdict] >= 0.95 * PROBLEMS
+    converged = [method.mean_x[-1, 0] for method in methods if method.verdict == "converged"]
+    assert not converged or (
+        verdict == "converged" and converged == pytest.approx([30] * len(converged), rel=0.01)
+    )
 
 
 @pytest.mark.parametrize("label", ["fast", "discrn", "tracking"])

@@ -14,6 +14,8 @@ from agents_comm.neighbourhood import Floats
 
 class Tolerances(NamedTuple):
     cost: float = 1e-9  # of its size: a hundred times what the interior solver aims for
+    slope: float = 1e-7  # of its size: what the solver accepts for a constraint
+    concavity: float = 1e-5  # of the cost, across the reach
     # As shares of x. A probe aims at a kink itself, since the solver is slow and at times fails
     # just beside one. Where that goes wrong, it keeps further to the gentle side.
     kink_margins: tuple[float, ...] = (1e-13, 1e-11, 1e-9, 1e-7, 1e-6)
@@ -39,20 +41,48 @@ class Tangent(NamedTuple):
 
 
 class Planes:
-    def __init__(self, first: Tangent, lengths: Floats, limits: XLimits | None) -> None:
+    def __init__(
+        self, first: Tangent, lengths: Floats, limits: XLimits | None, is_linear: bool
+    ) -> None:
         """`lengths` are changes in x that matter."""
         self.tangents, self.best = [first], first
         self.edges: list[Edge] = []
         self.widenings = 0  # of the margins
         self._lengths, self._limits = lengths, limits
+        self._unit = self.reach
+        self.is_linear = is_linear
+        # The most that each part has shown. Some is assumed, or planes might never be tested.
+        assumed = 0.0 if is_linear else TOLERANCES.concavity * first.cost_size
+        self._concavity = np.full(first.parts.shape[1], assumed / first.parts.shape[1])
 
     def add(self, found: Tangent | list[Edge]) -> None:
         if isinstance(found, Tangent):
+            for other in self.tangents:
+                self._note_concavity(found, other)
+                self._note_concavity(other, found)
             self.tangents.append(found)
             if found.value < self.best.value - found.gap:
                 self.best = found
         else:
             self.edges += [edge for edge in found if edge.gradient.any()]
+
+    def _note_concavity(self, plane: Tangent, point: Tangent) -> None:
+        way = point.x - plane.x
+        above = plane.parts[0] + way @ plane.parts[1:] - point.parts[0]
+        errors = TOLERANCES.slope * (
+            np.abs(way) @ np.abs(plane.parts[1:]) + plane.cost_size + point.cost_size
+        )
+        if (beyond := above - errors - 10 * (plane.gap + point.gap)).max() > 0 and way.any():
+            self._concavity = np.maximum(self._concavity, beyond / ((way / self._unit) ** 2).sum())
+
+    def is_lowered(self, tangent: Tangent) -> bool:
+        """By enough to matter."""
+        return bool(self._lowering(tangent.x[None] - self.best.x).sum() > self.floor)
+
+    def _lowering(self, ways: Floats) -> Floats:
+        """Where F is not convex, as with economies of scale, a far plane may cut a minimiser off.
+        So each is lowered by twice what the concavity would put between it and F."""
+        return np.asarray(2 * ((ways / self._unit) ** 2).sum(axis=1)[:, None] * self._concavity)
 
     @property
     def reach(self) -> Floats:
@@ -115,18 +145,24 @@ class Planes:
             return -np.sign(gradient) * box, float(np.abs(gradient) @ box)
         return found[: box.size] * box, -float(program.cost @ found) * program.unit
 
-    def furthest(self, direction: Floats, rise: float, fixed: Floats) -> Floats:
-        """The longest step that way, within reach and at right angles to the `fixed` rows, by which
-        the planes rise no more than so much. Both are in units of the reach."""
-        program, d = self._program(self.reach, holds_idle=False), direction.size
+    def furthest(self, direction: Floats, fixed: Floats, box: float) -> tuple[Floats, float]:
+        """The longest step that way, within the box and at right angles to the `fixed` rows, along
+        which the planes stay as good as level; and their rise. All three are in units of the reach.
+        """
+        program, d = self._program(box * self.reach, for_ties=True), direction.size
+        lowest = program.solve(program.cost)
+        rise = (
+            max(0.0, 0.0 if lowest is None else program.cost @ lowest) * program.unit
+            + self.floor / 2
+        )
         others = np.zeros(program.cost.size - d)
         sideways = np.hstack([fixed, np.tile(others, (len(fixed), 1))])
         more = np.vstack([program.cost, sideways, -sideways])
         most = np.append(rise / program.unit, np.full(2 * len(fixed), 1e-7))
         found = program.with_rows(more, most).solve(np.append(-direction, others))
-        return np.zeros(d) if found is None else found[:d] * self.reach
+        return np.zeros(d) if found is None else found[:d] * box * self.reach, float(rise)
 
-    def _program(self, box: Floats, holds_idle: bool = True) -> "_Program":
+    def _program(self, box: Floats, for_ties: bool = False) -> "_Program":
         """Its variables are the step, in units of the box, and each part's rise above a slope that
         is taken out of all its planes. That makes the rows sparse."""
         from scipy import sparse  # only at the one agent that searches
@@ -135,8 +171,9 @@ class Planes:
         all_parts = np.array([tangent.parts for tangent in tangents])
         gradients, ways = all_parts[:, 1:].mT, np.array([best.x - own.x for own in tangents])
         at_best = all_parts[:, 0] + (gradients @ ways[:, :, None])[:, :, 0]
-        # A plane above F shows that F is not convex. It then counts as lying that far below.
         below = np.abs(best.parts[0] - at_best)
+        if not for_ties:  # which a probe must bear out anyway
+            below = np.maximum(below, self._lowering(ways))
         below -= np.abs(gradients) @ self._kink_margin
         gentlest = np.take_along_axis(gradients, np.abs(gradients).argmin(axis=0)[None], axis=0)[0]
         unit = 1e-3 * (best.cost_size or float((np.abs(gentlest) @ box).sum()) or 1.0)
@@ -152,7 +189,7 @@ class Planes:
         ends = (
             np.array([self._limits.clip(x) if self._limits else x for x in corners]) - best.x
         ) / box
-        if holds_idle:  # what no plane depends on stays
+        if not for_ties:  # what no plane depends on stays
             ends *= slopes.any(axis=0) | (np.abs(cost[: box.size]) > 1e-9) | self._in_edges()
         bounds = np.vstack([ends.T, np.tile([-np.inf, np.inf], (len(gentlest), 1))])
         program = _Program(cost, rows, below.ravel() / unit / sizes[:, 0], bounds, unit)

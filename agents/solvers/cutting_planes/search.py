@@ -17,6 +17,9 @@ Search: TypeAlias = Generator[Floats, Tangent | list[Edge], T]
 
 _ENDLESS = 1e8  # times the first reach
 _NARROWEST = 1e-3  # of the reach; a rise may shrink the box this far
+# How far off, in units of the reach, an x must be as good to count as another minimiser. A curved
+# F is as good as level around its only one.
+_TIE_IF_LINEAR, _TIE_IF_CURVED = 0.01, 0.1
 _NO_DISTANCE = 1e-5  # of the reach, and so a millionth of x
 
 
@@ -58,8 +61,10 @@ def descend(planes: Planes, patience: Patience) -> Search[Outcome]:
         if probes == patience.probes:
             break
         x, before, length = planes.place(step), planes.best, np.abs(step / planes.reach).max()
-        if planes.found_at(x):  # and found higher than foretold, through rounding
-            if not planes.widen_margins():
+        if known := planes.found_at(x):  # and higher than foretold, perhaps through rounding
+            if isinstance(known, Tangent) and planes.is_lowered(known):
+                box = length / 2
+            elif not planes.widen_margins():
                 break
             continue
         planes.add(found := (yield x))
@@ -83,31 +88,34 @@ class Ties(NamedTuple):
     extent: Floats  # how far from the best any such x can be, if there is none
 
 
-def find_ties(planes: Planes, fixed: Floats, least: float) -> Search[Ties]:
-    """Only at right angles to the `fixed` rows, and at `least` so far off, in units of the reach.
+def find_ties(planes: Planes, fixed: Floats) -> Search[Ties]:
+    """Only at right angles to the `fixed` rows, which are in units of the reach.
 
     If the minimisers are more than a point, they reach out one way or the other along any direction
     that is not special. So two searches do. They end early if they find a lower x.
     """
-    best, d = planes.best, planes.best.x.size
+    best, d, is_linear = planes.best, planes.best.x.size, planes.is_linear
+    least = _TIE_IF_LINEAR if is_linear else _TIE_IF_CURVED
     direction, extent = np.sin(1.0 + np.arange(d) ** 2), np.zeros(d)
     for way in (direction, -direction) if len(fixed) < d else ():
-        by_probes = np.full(d, np.inf)
+        by_probes, box = np.full(d, np.inf), 1.0
         for probes in range(12 + 2 * d):
-            rise = max(-planes.lowest(planes.reach)[1], 0.0) + planes.floor / 2
-            step = planes.furthest(way, rise, fixed)
+            step, rise = planes.furthest(way, fixed, box)
             x, length = planes.place(step), np.abs(step / planes.reach).max()
-            if length < (least if probes else _NO_DISTANCE):
+            if length < (least if probes and not is_linear else _NO_DISTANCE):
                 break
             if (found := planes.found_at(x)) is None:
                 planes.add(found := (yield x))
             if not isinstance(found, Tangent):
-                if not found:
-                    break
+                box = box if found else length / 4
             elif (excess := found.value - best.value) > rise + planes.floor + found.gap:
                 # Planes close in on a curved F slowly, so take its rise for a parabola's.
-                by_probes = np.abs(step) * np.sqrt(planes.floor / excess)
+                by_probes = (
+                    by_probes if is_linear else np.abs(step) * np.sqrt(planes.floor / excess)
+                )
             elif length >= least:
                 return Ties(x, np.abs(step))
+            else:
+                break
         extent = np.maximum(extent, np.minimum(np.abs(step), by_probes))
     return Ties(None, extent)

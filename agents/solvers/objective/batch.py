@@ -40,10 +40,20 @@ class Solved:
     def cost_size(self) -> float:
         return self._mean(np.abs(self.costs))
 
+    def _cost_gradients(self) -> Floats:
+        """An infinite one at a limit of x, as of √x, is replaced by that a hair inside."""
+        agent, x, p = self.batch.agent, self.problem.x, self.solution.p
+        gradients = self.problem.x_gradients(p)
+        if agent.x_limits is None or np.isfinite(gradients).all():
+            return gradients
+        hair = 1e-12 * (np.abs(x) + np.abs(agent.x0) + 1)
+        inside = np.clip(x, agent.x_limits.lower + hair, agent.x_limits.upper - hair)
+        return agent.inner_problem(inside, self.batch.draws, checked=False).x_gradients(p)
+
     @cached_property
     def x_gradients(self) -> Floats:
         """For each sample: (d, samples)."""
-        return self.by_sample(self.problem.x_gradients(self.solution.p), self.solution.x_gradients)
+        return self.by_sample(self._cost_gradients(), self.solution.x_gradients)
 
     @cached_property
     def x_gradient(self) -> Floats:
@@ -75,8 +85,7 @@ class Solved:
 
     def terms(self) -> Floats:
         """Of the cost and then of its gradient: (1 + d, samples, cases, pieces)."""
-        own = self.problem.x_gradients(self.solution.p)
-        gradients = self.by_piece(own, self.solution.x_gradients)
+        gradients = self.by_piece(self._cost_gradients(), self.solution.x_gradients)
         return np.concatenate([self.by_piece(self.costs[None]), gradients])
 
     def of_first(self, some: "Batch") -> "Solved":

@@ -67,10 +67,12 @@ class KinkedBatch(Batch):
         return np.where(steepness > 0, 1 / steepness, np.where(size > 0, size, 1.0))
 
     def is_linear(self, solved: Solved) -> bool:
-        """Whether all agents' costs are, in p and x together."""
+        """Whether all agents' costs and constraints are, in p and x together."""
         problem, p = solved.problem, solved.solution.p
         curves = problem.curvature(p).any() or problem.coupling(p).any() or solved.x_hessian.any()
-        return not self.network.sum(curves)
+        return not self.network.sum(
+            curves or not (problem.x_moves is None or problem.x_moves.is_linear)
+        )
 
     def for_derivatives(self, solved: Solved) -> Solved:
         """At a limit of x, such as a battery of size zero, the multipliers are not unique and say

@@ -23,7 +23,9 @@ from .stopping import is_within
 # Of components. The Hessian takes two solves or more for each, and with linear costs the planes
 # take about a dozen in all.
 _MOST_GROUPS_IF_LINEAR, _MOST_GROUPS = 4, 30
-_LONGEST_NEWTON_STEP = 30  # times the reach; without a kink in sight it has no length of its own
+# Newton's step, in units of the reach. Without a kink in sight it has no length of its own, and
+# where F may not be convex it could leap into another valley.
+_LONGEST_IF_LINEAR, _LONGEST = 30, 3
 _OUTCOMES = [None, *Outcome]
 
 
@@ -71,19 +73,18 @@ class _Probes:
     def __init__(self, models: Models) -> None:
         assert isinstance(models.batch, KinkedBatch)
         self._models, self._batch, self._network = models, models.batch, models.network
-        self._here = models.here
-        if self._network.sum(
-            not np.isfinite(models.here.x_gradient).all()
-        ):  # as of √x at its limit
-            self._here = models.derivatives
-        lengths, start = self._batch.lengths(self._here), self._measure(self._here.problem.x)
-        self._planes = None
+        lengths, self._is_linear = (
+            self._batch.lengths(models.here),
+            self._batch.is_linear(models.here),
+        )
+        models.check(models.here.x_gradient)
+        start, self._planes = self._measure(models.x), None
         if isinstance(start, Tangent):
-            self._planes = Planes(start, lengths, self._batch.agent.x_limits)
+            self._planes = Planes(start, lengths, self._batch.agent.x_limits, self._is_linear)
 
     def _measure(self, x: Floats) -> Tangent | list[Edge]:
         """A tangent only at the root."""
-        if (glance := self._batch.glance(self._here, x)) is None:
+        if (glance := self._batch.glance(self._models.here, x)) is None:
             return self._batch.first_tried().edges(x)
         own = glance.parts, np.array([glance.cost_size, glance.gap]), glance.gradients
         if (totals := self._network.to_root(np.concatenate(own, axis=None))) is None:
@@ -97,44 +98,41 @@ class _Probes:
 
     def is_newton_worth_trying(self) -> bool:
         models, batch = self._models, self._batch
-        if (is_linear := batch.is_linear(models.here)) and not models.recipe.is_random:
+        if self._is_linear and not models.recipe.is_random:
             return False
         if models.recipe.settings.hessian != "exact":
             return True
-        most = _MOST_GROUPS_IF_LINEAR if is_linear else _MOST_GROUPS
+        most = _MOST_GROUPS_IF_LINEAR if self._is_linear else _MOST_GROUPS
         return len(batch.differences(models.here).groups) <= most
 
     def try_newton(self, proposal: Proposal) -> tuple[bool, bool]:
         """Whether it lowers the cost as promised, and whether it does as well as on a smooth F."""
-        network, planes, x, verdict = self._network, self._planes, self._models.x, None
-        totals = network.to_root(np.append(proposal.model.g, proposal.model_decrease))
-        share = None
+        network, planes, step = self._network, self._planes, proposal.x - self._models.x
+        if not step.any():
+            return True, False
+        totals, share = network.to_root(np.append(proposal.model.g, proposal.model_decrease)), None
         if planes:
-            length = np.abs((proposal.x - x) / planes.reach).max()
-            share = np.array([min(1.0, _LONGEST_NEWTON_STEP / length)])
-        (share_taken,) = network.from_root(share, 1)
-        found = self._measure(
-            proposal.x if share_taken == 1 else x + share_taken * (proposal.x - x)
-        )
+            longest = _LONGEST_IF_LINEAR if self._is_linear else _LONGEST
+            share = np.array([min(1.0, longest / np.abs(step / planes.reach).max())])
+        (taken,), outcome = network.from_root(share, 1), None
+        found = self._measure(proposal.x if taken == 1 else self._models.x + taken * step)
         if planes and totals is not None:
-            start, lowers, eases = planes.best, False, False
+            outcome, start, gradient, promise = np.zeros(2), planes.best, totals[:-1], totals[-1]
             if isinstance(found, Tangent):
                 fall = start.value - found.value
                 # A slope can still tell what is too small a fall to show in F.
-                has_cause = fall > planes.floor or np.abs(totals[:-1]) @ planes.reach > planes.floor
-                lowers = has_cause and fall + start.gap + found.gap >= 0.1 * totals[-1]
-                eases = (
-                    lowers
-                    and share_taken == 1
-                    and self._eases(totals[:-1], start, found, planes.reach)
+                has_cause = max(fall, float(np.abs(gradient) @ planes.reach)) > planes.floor
+                outcome[0] = has_cause and fall + start.gap + found.gap >= 0.1 * promise
+                outcome[1] = (
+                    outcome[0] and taken == 1 and self._eases(gradient, start, found, planes.reach)
                 )
-            verdict = np.array([lowers, eases], dtype=float)
             planes.add(found)
-        lowers, eases = network.from_root(verdict, 2).astype(bool).tolist()
+        lowers, eases = network.from_root(outcome, 2).astype(bool).tolist()
         return lowers, eases
 
     def _eases(self, gradient: Floats, start: Tangent, end: Tangent, reach: Floats) -> bool:
-        """Whether every slope that stands above the noise has halved."""
+        """Whether every slope that stands above the noise has halved. Without noise it must shrink
+        tenfold, since the planes would finish what Newton's steps only creep up on."""
         limits, noise = self._batch.agent.x_limits, 2 * np.sqrt(np.diag(start.covariance))
 
         def steepness(x: Floats, gradient: Floats) -> Floats:
@@ -142,7 +140,8 @@ class _Probes:
             return np.asarray(np.maximum(np.abs(gradient) * free - noise, 0.0) * reach)
 
         before, after = steepness(start.x, gradient), steepness(end.x, end.parts[1:].sum(axis=1))
-        return bool((after <= np.maximum(before / 2, before.sum() / 100)).all())
+        allowed = before / (2 if self._models.recipe.is_random else 10)
+        return bool((after <= np.maximum(allowed, before.sum() / 100)).all())
 
     def search(self, patience: Patience) -> tuple[Outcome, Floats, float]:
         """How it ended, the best x, and this agent's share of the fall."""

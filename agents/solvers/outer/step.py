@@ -62,14 +62,14 @@ class Models:
     @cached_property
     def derivatives(self) -> Solved:
         solved = self.batch.for_derivatives(self.here)
-        self._check(solved.x_gradient)
+        self.check(solved.x_gradient)
         return solved
 
     @cached_property
     def hessian(self) -> Floats:
-        return self._check(self.recipe.hessian(self.derivatives))
+        return self.check(self.recipe.hessian(self.derivatives))
 
-    def _check(self, derivatives: Floats) -> Floats:
+    def check(self, derivatives: Floats) -> Floats:
         if not np.isfinite(derivatives).all():
             raise RunError(f"the cost's derivatives in x are not finite at x = {self.x.tolist()}.")
         return derivatives
