@@ -223,6 +223,8 @@ def assert_same_iterates(one, other, up_to_the_shorter=False):
     """Bit for bit, in everything but wall time."""
     assert up_to_the_shorter or list(one.methods) == list(other.methods)
     for label, method in one.methods.items():
+        for name, mine in {} if up_to_the_shorter else method.final.items():
+            np.testing.assert_array_equal(mine, other.methods[label].final[name], err_msg=name)
         for name, mine in vars(method).items():
             if isinstance(mine, np.ndarray) and name != "iteration_seconds":
                 theirs = getattr(other.methods[label], name)

@@ -12,7 +12,7 @@ from agents.errors import InputError
 from agents.results.reader import Results
 from agents.results.schedule_summary import schedule_lines
 from agents.results.split_table import overview
-from agents.results.summary import TextTable, final_x, summarise
+from agents.results.summary import TextTable, final_objective, final_x, summarise
 from agents.study.grid import describe_values
 
 from .catalogue import Catalogue, save
@@ -142,7 +142,8 @@ def answers(run: Results) -> list[Answer]:
         lines = [
             line if "=" in line or "more" in line else f"x = {line}" for line in final_x(method)
         ]
-        lines += [f"F = {method.objective[-1]:.7g}"] * bool(np.isfinite(method.objective[-1]))
+        if np.isfinite(method.objective[-1]):
+            lines.append(f"F = {final_objective(method)}")
         verdict = method.verdict if method.status == "complete" else method.status
         found.append(Answer(label, lines, verdict, verdict == "converged", method.remark))
     return found

@@ -1,5 +1,7 @@
 """The lines below the final table that tell what a schedule comes to, and what is proven of it."""
 
+from itertools import compress
+
 import numpy as np
 
 from agents.readers.source import some
@@ -44,7 +46,7 @@ def _lines(split: Split) -> list[str]:
 
 def _proof(gap: float, p_error: float, has_x: bool, is_drawn: bool) -> str:
     """It is the inner solver's, and says nothing of the best x or of samples not drawn."""
-    scope = " and ".join(["this x"] * has_x + ["these samples"] * is_drawn)
+    scope = " and ".join(compress(["this x", "these samples"], [has_x, is_drawn]))
     proof = f"proven for {scope} only" if scope else "proven"
     proof += f": the mean cost is within {gap:.1e} of the least"
     if np.isfinite(p_error):

@@ -23,12 +23,14 @@ def in_full(split: Split) -> TextTable | None:
         columns = {"p": split.p, "spread (sd)": split.get("p_sd") if split.samples > 1 else None}
         columns |= {side: split.get(side) for side in ("lower", "upper")}
         return _by_agent(split, {k: v[:, 0] for k, v in columns.items() if v is not None})
-    of_p, of_prices = _resolutions(split)
-    times, cells = split.times() or list(map(str, range(steps))), _numbers(split.p, of_p)
+    times, cells = (
+        split.times() or list(map(str, range(steps))),
+        _numbers(_as_resolved(split.p, split)),
+    )
     if split.has_total:
         names, cells = (
             [*names, "marginal cost"],
-            [*cells, *_numbers(split.get("price")[None], of_prices)],
+            [*cells, *_numbers(_prices(split)[None])],
         )
     if n > _MOST_COLUMNS:
         rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
@@ -47,7 +49,7 @@ def overview(split: Split) -> TextTable | None:
 
 
 def _by_agent(split: Split, columns: dict[str, np.ndarray]) -> TextTable:
-    cells = _numbers(np.array(list(columns.values())), _resolutions(split)[0])
+    cells = _numbers(_as_resolved(np.array(list(columns.values())), split))
     rows = [list(row) for row in zip(split.run.names, *cells, strict=True)]
     return TextTable(["agent", *columns], rows, title=_title(split))
 
@@ -57,26 +59,29 @@ def _title(split: Split) -> str:
     return ", ".join(filter(None, ["each agent's p" + f" in {unit}" * bool(unit), split.basis]))
 
 
-def _numbers(values: np.ndarray, resolution: float) -> list[list[str]]:
-    """Each to six digits of its own, but none finer than the solver can tell."""
-    if resolution > 0:
-        finest = 10.0 ** np.ceil(np.log10(resolution))
-        values = np.where(
-            np.abs(values) < 1e15 * finest, np.round(values / finest) * finest, values
-        )
+def _numbers(values: np.ndarray) -> list[list[str]]:
     return [list(map(_to_its_digits, row)) for row in values.tolist()]
 
 
 def _to_its_digits(value: float) -> str:
-    if 10**_DIGITS <= abs(value) < 1e10:  # zeros in place of its last digits would mislead
+    if 10**_DIGITS - 0.5 <= abs(value) < 1e10:  # zeros in place of its last digits would mislead
         return f"{value:.0f}"
     return "-" if np.isnan(value) else f"{value + 0.0:.{_DIGITS}g}"
 
 
-def _resolutions(split: Split) -> tuple[float, float]:
-    """Of p and of prices. An interior point keeps off a limit by about its gap ÷ the price, and
-    leaves a price of about its gap ÷ p where there is none."""
-    size, prices = np.abs(split.p).max(), np.abs(split.get("price"))
-    if (gap := split.get("cost_gap")) is None:
-        return 1e-13 * size, 1e-13 * prices.max(initial=0.0, where=np.isfinite(prices))
-    return 1e-10 * size, 10 * gap / (size or 1.0)
+def _as_resolved(values: np.ndarray, split: Split) -> np.ndarray:
+    """Values of p, without the digits that are only the solver's. An interior point keeps a little
+    off its limits."""
+    share = 1e-13 if split.get("cost_gap") is None else 1e-10
+    finest = 10.0 ** np.ceil(np.log10(share * np.abs(split.p).max() or 1e-300))
+    is_fine = np.abs(values) < 1e15 * finest
+    return np.where(is_fine, np.round(np.where(is_fine, values, 0.0) / finest) * finest, values)
+
+
+def _prices(split: Split) -> np.ndarray:
+    """Where there is none, an interior point leaves one of about its gap ÷ p."""
+    prices, gap, sizes = split.get("price"), split.get("cost_gap"), np.abs(split.p).max(axis=0)
+    trace = 1e-13 * np.abs(prices).max(initial=0.0, where=np.isfinite(prices))
+    if gap is not None:
+        trace = 10 * gap * sizes.size / np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
+    return np.where(np.abs(prices) <= trace, 0.0, prices)

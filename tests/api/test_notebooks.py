@@ -189,6 +189,7 @@ def test_sessions_from_a_dataframe_and_a_sweep_of_their_limit():
         Scenario.from_sessions(sessions, sitelimit=1)
 
 
+@pytest.mark.thorough
 def test_the_example_notebook_runs(tmp_path):
     import nbclient
     import nbformat

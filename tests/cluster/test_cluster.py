@@ -24,6 +24,7 @@ from support import (
     write,
 )
 
+pytestmark = pytest.mark.thorough
 RING = scenario(
     {
         "agents": 6,

@@ -156,6 +156,7 @@ def test_progress_is_a_bar_on_a_terminal_and_plain_lines_elsewhere(tmp_path, lau
     assert "━" in shown.decode() and "[b]" in shown.decode()
 
 
+@pytest.mark.thorough
 def test_the_wheel_runs_outside_the_checkout_and_leaves_jupyters_comm_alone(tmp_path):
     pip = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", tmp_path, ROOT]
     assert call(pip, tmp_path).returncode == 0

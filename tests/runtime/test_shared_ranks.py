@@ -206,6 +206,7 @@ def test_a_rank_that_is_busy_with_many_agents_is_not_taken_for_frozen(tmp_path):
 
 
 @pytest.mark.parametrize(("ranks", "named"), [(1, "a rank's agents on host"), (2, ", agent ")])
+@pytest.mark.thorough
 def test_a_frozen_rank_ends_the_job(tmp_path, ranks, named):
     write(tmp_path, scenario())
     with started([*RUN, *ENDLESS, "--timeout", "1", "--ranks", ranks], tmp_path) as job:
@@ -284,6 +285,7 @@ def test_points_run_side_by_side_and_fail_apart(tmp_path):
     ]
 
 
+@pytest.mark.thorough
 def test_an_interrupted_sweep_of_teams_gives_one_message_and_resumes(tmp_path):
     write(tmp_path, scenario({"outer.iterations": 150}))
     words = ["sweep", "scenario.yaml", "--seeds", "5", "-o", "s.h5"]

@@ -176,6 +176,7 @@ def test_resuming_names_what_changed_and_keeps_the_file(tmp_path):
 
 
 @pytest.mark.parametrize("frozen", [pytest.param(2, marks=pytest.mark.portable), 0])
+@pytest.mark.thorough
 def test_a_frozen_rank_is_named_and_no_process_is_left(tmp_path, frozen):
     write(tmp_path, scenario())
     with started([*RUN, *ENDLESS, "--timeout", "3"], tmp_path) as job:

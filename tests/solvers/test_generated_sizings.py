@@ -13,6 +13,7 @@ import pytest
 from sizing import Sizing
 from support import run_scenarios
 
+pytestmark = pytest.mark.thorough
 SEEDS = range(int(os.environ["DISCRN_SIZINGS"])) if "DISCRN_SIZINGS" in os.environ else [25]
 FAMILIES = {
     "plain": lambda seed: Sizing(seed, batteries=1 + seed % 2),

@@ -8,6 +8,8 @@ import pytest
 
 from agents import InputError, Scenario
 from agents.problem.agent import Agent
+from agents.problem.description import XLimits
+from agents.solvers.cutting_planes.planes import Planes, Tangent
 from extensive_form import battery_sizing
 from sizing import Sizing
 from support import (
@@ -191,15 +193,16 @@ def runs(tmp_path_factory):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_closed_form_is_found_and_judged(runs, name):
-    (_, x, least), results = CASES[name], runs[name]
+    (data, x, least), results = CASES[name], runs[name]
     assert results.status == "complete", results.error
     (method,) = results.methods.values()
     assert method.verdict == "converged", (method.remark, method.mean_x[:, 0])
     assert (np.abs(method.mean_x[-1] - x) <= 4 * method.x_distance + 1e-12).all()
     assert (method.x_distance <= 0.06 * np.abs(x) + 1e-9).all()
     assert least is None or method.objective[-1] == pytest.approx(least, rel=0.05)
-    assert ("at its" in method.remark) == (("a limit" in name or "upper limit" in name) or x == 0)
-    assert "tolerance" not in name or method.iterations < 10
+    limits = np.array(data["problem"].get("x_limits", []), dtype=float).reshape(-1, 2)
+    assert ("at its" in method.remark) == (np.reshape(x, (-1, 1))[: len(limits)] == limits).any()
+    assert "tolerance" not in data["outer"] or method.iterations < 10
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -240,6 +243,35 @@ def test_the_exact_hessian_carries_the_multipliers(tmp_path):
     changes = CONTRACT | newton | {"problem.kinds.other.cost": "exp(p)", "outer": outer}
     method = run(tmp_path, scenario(changes, CURVED), ranks=1).methods["newton"]
     assert method.mean_x[1, 0] - 4 == pytest.approx(1 - np.exp(-1), rel=0.03)
+
+
+def test_the_solver_copes_just_beside_a_kink_under_a_high_shortfall_price(tmp_path):
+    scenarios, costs = [], []
+    for seed in (1, 2, 4):
+        problem = Sizing(seed, shortfall=1e5)
+        x, least = problem.solve()
+        for share in (1 + 1e-9, 1 - 1e-9):
+            start = {"problem.x0": (np.maximum(x, 0) * share).tolist(), "evaluate.samples": 0}
+            once = {"methods": {"gradient": {"eta": 1e30}}, "outer.subsolver": "exact"}
+            scenarios.append(scenario(start | once, problem.scenario(1)))
+            costs.append(least if share > 1 else None)
+    for least, results in zip(costs, run_scenarios(tmp_path, scenarios), strict=True):
+        assert least is None or results.methods["gradient"].cost.mean() == pytest.approx(
+            least, rel=3e-8
+        )
+
+
+def test_a_boundless_multiplier_at_a_limit_hides_no_other_slope():
+    def tangent(x, *value_and_gradient):
+        return Tangent(
+            np.array(x), np.array(value_and_gradient)[:, None], 10.0, 0.0, np.zeros((2, 2))
+        )
+
+    limits = XLimits(*np.outer([0, 9], [1, 1]))
+    planes = Planes(tangent([5.0, 0.0], 10.0, 0.5, -1e12), np.ones(2), limits, is_linear=True)
+    planes.add(tangent([5.0, 1.0], 11.0, 0.5, 1.0))
+    step, promise = planes.lowest(np.ones(2))
+    assert step == pytest.approx([-1, 0]) and promise == pytest.approx(0.5)
 
 
 def test_a_saddle_and_an_endless_fall_are_told_from_kinks(tmp_path):

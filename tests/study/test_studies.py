@@ -77,6 +77,7 @@ def test_the_csv_is_tidy_and_keeps_text_as_text(study):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.thorough
 def test_a_sweep_resumes_and_takes_more_points(tmp_path, how):
     write(tmp_path, scenario({"outer.iterations": 25, "problem.parameters": {"a": 1, "d": 1}}))
     words = ["sweep", "scenario.yaml", "--vary", "agents=3,2", "--seeds"]

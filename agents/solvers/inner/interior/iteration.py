@@ -150,8 +150,7 @@ class Iteration:
         length = np.nan_to_num(np.minimum(1.0, share / worst.blocking))
         # Rounding in the freest variables can hide a tiny imbalance. Damping them brings it out.
         damping = _DAMPING_WHEN_IDLE ** np.minimum(self.referee.idle, 3)
-        # Beside a kink the prices can dwarf the cost, and must still be able to fall.
-        scale = damping * (self.referee.cost_size + self.referee.priced_size) / self._variables
+        scale = damping * self.referee.cost_size / self._variables
         scale = np.where(self.referee.running, scale, self._cost_scale)
         return _Stride(length * self.referee.running, scale)
 

@@ -42,9 +42,9 @@ class Referee:
         shares = np.where(imbalance > 0, imbalance / standing.magnitude, 0.0)
         infeasibility = np.maximum(standing.infeasibility, shares.max(axis=1, initial=0.0))
         # Prices times the rows' rounding errors cannot be proven away.
-        self.priced_size = (np.abs(prices) * standing.magnitude).sum(axis=1)
-        self.cost_size = standing.cost_size + self._least_cost_size + 1e-6 * self.priced_size
-        cost_itself = standing.cost_size + self._least_cost_size
+        priced = 1e-6 * (np.abs(prices) * standing.magnitude).sum(axis=1)
+        unpriced = standing.cost_size + self._least_cost_size
+        self.cost_size = unpriced + priced
         cost_share = np.maximum(
             gap / self.cost_size / GAP_TOLERANCE, infeasibility / INFEASIBILITY_TOLERANCE
         )
@@ -63,7 +63,7 @@ class Referee:
         better = self.running & ((gained > 0) | ((gained == 0) & (score < self._score)))
         for kept, now in (
             (self.gap, gap),
-            (self.relative_gap, gap / cost_itself),
+            (self.relative_gap, gap / unpriced),
             (self.p_error, p_error),
             (self.cost_share, cost_share),
             (self.certificate, certificate),
