@@ -116,6 +116,11 @@ class XLimits(NamedTuple):
     def clip(self, x: Floats) -> Floats:
         return np.clip(x, self.lower, self.upper)
 
+    def just_inside(self, lengths: Floats) -> "XLimits":
+        """By enough of these lengths for the interior solver to have room."""
+        margin = np.minimum(1e-5 * lengths, (self.upper - self.lower) / 2)
+        return XLimits(self.lower + margin, self.upper - margin)
+
     def leave_free(self, x: Floats) -> np.ndarray:
         """The components that are at no limit."""
         return (self.lower < x) & (x < self.upper)

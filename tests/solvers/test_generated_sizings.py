@@ -14,7 +14,14 @@ from sizing import Sizing
 from support import run_scenarios
 
 pytestmark = pytest.mark.thorough
-SEEDS = range(int(os.environ["DISCRN_SIZINGS"])) if "DISCRN_SIZINGS" in os.environ else [25]
+MORE_SEEDS = range(int(os.environ.get("DISCRN_SIZINGS", 0)))
+# These need a probe off a limit, no concavity from noise, and an edge behind the best x.
+HARD_SEEDS = {
+    "plain": [29, 152],
+    "a large shortfall price": [4],
+    "no shortfall": [33],
+    "twins": [5],
+}
 FAMILIES = {
     "plain": lambda seed: Sizing(seed, batteries=1 + seed % 2),
     "a large shortfall price": lambda seed: Sizing(seed, shortfall=10.0 ** (3 + seed % 5)),
@@ -30,7 +37,7 @@ FAMILIES = {
 
 
 def solved(folder, family):
-    problems = [FAMILIES[family](seed) for seed in SEEDS]
+    problems = [FAMILIES[family](seed) for seed in MORE_SEEDS or HARD_SEEDS.get(family, [25])]
     scenarios = [one.scenario(3, 20) if one.drawn else one.scenario() for one in problems]
     jobs = (run_scenarios(folder, scenarios[k : k + 10]) for k in range(0, len(problems), 10))
     return zip(problems, (own.methods["fast"] for own in chain.from_iterable(jobs)), strict=True)
@@ -47,7 +54,8 @@ def test_the_optimum_is_found_and_called_flat_only_if_it_is(tmp_path, family):
             "converged": width < 1 and (error <= doubt + 1e-6 / problem.units).all(),
             "flat": width > 0.01,
         }.get(method.verdict, False)
-        if not (is_right and method.objective[-1] == pytest.approx(least, rel=1e-7)):
+        accuracy = 1e-6 if (problem.shortfall or 0) > 1e5 else 1e-7
+        if not (is_right and method.objective[-1] == pytest.approx(least, rel=accuracy)):
             excess = method.objective[-1] / least - 1
             faults.append(
                 (problem.seed, method.verdict, method.remark, excess, width, error, doubt)

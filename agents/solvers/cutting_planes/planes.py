@@ -57,7 +57,7 @@ class Planes:
 
     def add(self, found: Tangent | list[Edge]) -> None:
         if isinstance(found, Tangent):
-            for other in self.tangents:
+            for other in () if self.is_linear else self.tangents:
                 self._note_concavity(found, other)
                 self._note_concavity(other, found)
             self.tangents.append(found)
@@ -116,6 +116,10 @@ class Planes:
         for limit in self._limits or ():
             x = np.where(np.abs(x - limit) <= 1e-10 * self._lengths, limit, x)
         return self._limits.clip(x) if self._limits else x
+
+    def off_limits(self, x: Floats) -> Floats:
+        """Just inside them. At a limit itself a multiplier can be any size, and say nothing."""
+        return self._limits.just_inside(self._lengths).clip(x) if self._limits else x
 
     def found_at(self, x: Floats) -> Tangent | list[Edge] | None:
         """None unless x was probed."""
@@ -197,11 +201,13 @@ class Planes:
             return program
         normals = np.array([edge.gradient for edge in self.edges])
         margins = np.abs(normals) @ self._edge_margin
-        # The best x has a schedule, so no edge may cut it off.
-        rooms = np.maximum(np.abs([_room(edge, best.x) for edge in self.edges]) - margins, 0.0)
+        rooms = np.array([_room(edge, best.x) for edge in self.edges])
+        # The best x has a schedule, so an edge that lies well behind it is not convex.
+        rooms = np.where(rooms < -1e3 * margins, -rooms, rooms) - margins
         lengths = np.abs(normals) @ box
         padded = np.pad(normals * box / lengths[:, None], ((0, 0), (0, len(gentlest))))
-        return program.with_rows(padded, rooms / lengths)
+        eased = np.append(program.most, np.maximum(rooms, 0.0) / lengths)
+        return program.with_rows(padded, rooms / lengths)._replace(eased=eased)
 
     def _in_edges(self) -> Any:
         return np.any([edge.gradient for edge in self.edges], axis=0)
@@ -217,6 +223,7 @@ class _Program(NamedTuple):
     most: Floats
     bounds: Floats
     unit: float
+    eased: Floats | None = None  # in place of the first of `most`, if those leave no room
 
     def with_rows(self, rows: Floats, most: Floats) -> "_Program":
         from scipy import sparse
@@ -227,8 +234,11 @@ class _Program(NamedTuple):
     def solve(self, cost: Floats) -> Floats | None:
         from scipy.optimize import linprog
 
-        for options in (_EXACT, {}):
-            found = linprog(cost, self.rows, self.most, bounds=self.bounds, options=options)
+        eased = self.most.copy()
+        if self.eased is not None:
+            eased[: self.eased.size] = self.eased
+        for most, options in ((self.most, _EXACT), (eased, _EXACT), (eased, {})):
+            found = linprog(cost, self.rows, most, bounds=self.bounds, options=options)
             if found.success:
                 return np.asarray(found.x)
         return None

@@ -61,6 +61,8 @@ def descend(planes: Planes, patience: Patience) -> Search[Outcome]:
         if probes == patience.probes:
             break
         x, before, length = planes.place(step), planes.best, np.abs(step / planes.reach).max()
+        if planes.found_at(x):
+            x = planes.off_limits(x)
         if known := planes.found_at(x):  # and higher than foretold, perhaps through rounding
             if isinstance(known, Tangent) and planes.is_lowered(known):
                 box = length / 2

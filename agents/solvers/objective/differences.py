@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.problem.description import XLimits
 from agents.problem.x_moves import independent_groups
 from agents_comm.neighbourhood import Floats
 
@@ -14,13 +13,8 @@ if TYPE_CHECKING:
     from .kinked import KinkedBatch
 
 # As shares of the change in x that would move a bound by the whole size of p.
-_WIDEST, _NARROWEST, _JUST_INSIDE = 0.1, 1e-3, 1e-5
+_WIDEST, _NARROWEST = 0.1, 1e-3
 _MOST_NARROWINGS = 2
-
-
-def just_inside(limits: XLimits, lengths: Floats) -> XLimits:
-    margin = np.minimum(_JUST_INSIDE * lengths, (limits.upper - limits.lower) / 2)
-    return XLimits(limits.lower + margin, limits.upper - margin)
 
 
 class Differences:
@@ -32,7 +26,7 @@ class Differences:
         self._solved, self._some, self._lengths = solved, some, lengths
         self._centre = centre = solved.of_first(some)
         network, problem, limits = some.network, centre.problem, some.agent.x_limits
-        self._limits = limits and just_inside(limits, lengths)
+        self._limits = limits and limits.just_inside(lengths)
         d, x = problem.x.size, problem.x
 
         totals = network.sum(centre.x_gradients)

@@ -14,7 +14,7 @@ from agents.solvers.inner.interior.solver import InteriorPoint
 from agents_comm.neighbourhood import Floats
 
 from .batch import Batch, Fall, Solved
-from .differences import Differences, just_inside
+from .differences import Differences
 
 _MOST_TRIED = 1000  # realisations; only the curvature's part of a step's outcome is in doubt
 _MOST_DIFFERENCED = 256  # realisations
@@ -79,7 +79,7 @@ class KinkedBatch(Batch):
         little of what growing would gain. Those from just inside do."""
         if (limits := self.agent.x_limits) is None:
             return solved
-        inside = just_inside(limits, self.lengths(solved)).clip(solved.problem.x)
+        inside = limits.just_inside(self.lengths(solved)).clip(solved.problem.x)
         if not self.network.sum((inside != solved.problem.x).any()):
             return solved
         return self.attempt_near(solved, inside) or solved
