@@ -3,13 +3,16 @@
 F is a sum of parts, and each part lies above its own planes, which says more than their sums do.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.problem.description import XLimits
 from agents.solvers.inner import Edge
 from agents_comm.neighbourhood import Floats
+
+from .linear_program import LinearProgram
 
 
 class Tolerances(NamedTuple):
@@ -25,7 +28,6 @@ class Tolerances(NamedTuple):
 
 
 TOLERANCES = Tolerances()
-_EXACT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 class Tangent(NamedTuple):
@@ -142,103 +144,43 @@ class Planes:
 
     def lowest(self, box: Floats) -> tuple[Floats, float]:
         """The step from `best` to the planes' lowest point in the box, and the promised fall."""
-        program = self._program(box)
-        found = program.solve(program.cost)
-        if found is None:
+        if (found := self._program(box, self._lowering).lowest()) is None:
             gradient = self.best.parts[1:].sum(axis=1)
             return -np.sign(gradient) * box, float(np.abs(gradient) @ box)
-        return found[: box.size] * box, -float(program.cost @ found) * program.unit
+        return found[0] * box, -found[1]
 
     def furthest(self, direction: Floats, fixed: Floats, box: float) -> tuple[Floats, float]:
-        """The longest step that way, within the box and at right angles to the `fixed` rows, along
-        which the planes stay as good as level; and their rise. All three are in units of the reach.
+        """The longest step that way along which the planes stay as good as level, and their rise.
+
+        It keeps within the box, and at right angles to the `fixed` rows, all in units of the reach.
+        No plane is lowered, since a probe must bear the step out anyway.
         """
-        program, d = self._program(box * self.reach, for_ties=True), direction.size
-        lowest = program.solve(program.cost)
-        rise = (
-            max(0.0, 0.0 if lowest is None else program.cost @ lowest) * program.unit
-            + self.floor / 2
+        program = self._program(box * self.reach, lambda _: 0.0)
+        lowest = program.lowest()
+        rise = max(lowest[1] if lowest else 0.0, 0.0) + self.floor / 2
+        program = program.with_rows(
+            np.vstack([fixed, -fixed]), np.full(2 * len(fixed), TOLERANCES.slope)
         )
-        others = np.zeros(program.cost.size - d)
-        sideways = np.hstack([fixed, np.tile(others, (len(fixed), 1))])
-        more = np.vstack([program.cost, sideways, -sideways])
-        most = np.append(rise / program.unit, np.full(2 * len(fixed), 1e-7))
-        found = program.with_rows(more, most).solve(np.append(-direction, others))
-        return np.zeros(d) if found is None else found[:d] * box * self.reach, float(rise)
+        return program.furthest(direction, rise) * box * self.reach, rise
 
-    def _program(self, box: Floats, for_ties: bool = False) -> "_Program":
-        """Its variables are the step, in units of the box, and each part's rise above a slope that
-        is taken out of all its planes. That makes the rows sparse."""
-        from scipy import sparse  # only at the one agent that searches
-
-        best, tangents = self.best, self.tangents
-        all_parts = np.array([tangent.parts for tangent in tangents])
-        gradients, ways = all_parts[:, 1:].mT, np.array([best.x - own.x for own in tangents])
+    def _program(self, box: Floats, lowering: Callable[[Floats], Floats | float]) -> LinearProgram:
+        best, all_parts = self.best, np.array([tangent.parts for tangent in self.tangents])
+        gradients, ways = all_parts[:, 1:].mT, np.array([best.x - own.x for own in self.tangents])
         at_best = all_parts[:, 0] + (gradients @ ways[:, :, None])[:, :, 0]
-        below = np.abs(best.parts[0] - at_best)
-        if not for_ties:  # which a probe must bear out anyway
-            below = np.maximum(below, self._lowering(ways))
+        below = np.maximum(np.abs(best.parts[0] - at_best), lowering(ways))
         below -= np.abs(gradients) @ self._kink_margin
-        gentlest = np.take_along_axis(gradients, np.abs(gradients).argmin(axis=0)[None], axis=0)[0]
-        unit = 1e-3 * (best.cost_size or float((np.abs(gentlest) @ box).sum()) or 1.0)
-        slopes = ((gradients - gentlest) * box / unit).reshape(-1, box.size)
-        slopes[np.abs(slopes) < 1e-9] = 0.0
-        # Halfway, in orders of magnitude, so that the solver drops neither side of a steep row.
-        sizes = np.sqrt(np.maximum(np.abs(slopes).max(axis=1), 1.0))[:, None]
-        of_part = sparse.vstack([-sparse.eye_array(len(gentlest))] * len(tangents))
-        rows = sparse.hstack([sparse.csr_array(slopes), of_part]).multiply(1 / sizes)
-        cost = np.append(gentlest.sum(axis=0) * box / unit, np.ones(len(gentlest)))
-
-        corners = [best.x - box, best.x + box]
-        ends = (
-            np.array([self._limits.clip(x) if self._limits else x for x in corners]) - best.x
-        ) / box
-        if not for_ties:  # what no plane depends on stays
-            ends *= slopes.any(axis=0) | (np.abs(cost[: box.size]) > 1e-9) | self._in_edges()
-        bounds = np.vstack([ends.T, np.tile([-np.inf, np.inf], (len(gentlest), 1))])
-        program = _Program(cost, rows, below.ravel() / unit / sizes[:, 0], bounds, unit)
+        corners = np.array([best.x - box, best.x + box])
+        ends = ((self._limits.clip(corners) if self._limits else corners) - best.x) / box
+        program = LinearProgram.of_planes(gradients * box, below, ends, best.cost_size)
         if not self.edges:
             return program
         normals = np.array([edge.gradient for edge in self.edges])
-        margins = np.abs(normals) @ self._edge_margin
+        margins, lengths = np.abs(normals) @ self._edge_margin, np.abs(normals) @ box
         rooms = np.array([_room(edge, best.x) for edge in self.edges])
         # The best x has a schedule, so an edge that lies well behind it is not convex.
         rooms = np.where(rooms < -1e3 * margins, -rooms, rooms) - margins
-        lengths = np.abs(normals) @ box
-        padded = np.pad(normals * box / lengths[:, None], ((0, 0), (0, len(gentlest))))
-        eased = np.append(program.most, np.maximum(rooms, 0.0) / lengths)
-        return program.with_rows(padded, rooms / lengths)._replace(eased=eased)
-
-    def _in_edges(self) -> Any:
-        return np.any([edge.gradient for edge in self.edges], axis=0)
+        return program.with_rows(normals * box / lengths[:, None], rooms / lengths)
 
 
 def _room(edge: Edge, x: Floats) -> float:
     return -edge.amount - float(edge.gradient @ (x - edge.x))
-
-
-class _Program(NamedTuple):
-    cost: Floats  # F's rise, in `unit`s
-    rows: Any
-    most: Floats
-    bounds: Floats
-    unit: float
-    eased: Floats | None = None  # in place of the first of `most`, if those leave no room
-
-    def with_rows(self, rows: Floats, most: Floats) -> "_Program":
-        from scipy import sparse
-
-        stacked = sparse.vstack([self.rows, sparse.csr_array(rows)])
-        return self._replace(rows=stacked, most=np.append(self.most, most))
-
-    def solve(self, cost: Floats) -> Floats | None:
-        from scipy.optimize import linprog
-
-        eased = self.most.copy()
-        if self.eased is not None:
-            eased[: self.eased.size] = self.eased
-        for most, options in ((self.most, _EXACT), (eased, _EXACT), (eased, {})):
-            found = linprog(cost, self.rows, most, bounds=self.bounds, options=options)
-            if found.success:
-                return np.asarray(found.x)
-        return None

@@ -73,10 +73,8 @@ class _Probes:
     def __init__(self, models: Models) -> None:
         assert isinstance(models.batch, KinkedBatch)
         self._models, self._batch, self._network = models, models.batch, models.network
-        lengths, self._is_linear = (
-            self._batch.lengths(models.here),
-            self._batch.is_linear(models.here),
-        )
+        lengths = self._batch.lengths(models.here)
+        self._is_linear = self._batch.is_linear(models.here)
         models.check(models.here.x_gradient)
         start, self._planes = self._measure(models.x), None
         if isinstance(start, Tangent):
