@@ -124,9 +124,24 @@ def _at_best(probes: _Probes) -> Inquiry[Slope]:
         normal = edge.gradient / (np.abs(edge.gradient) @ planes.reach)
         wall = 1e4 * best.value_size * np.outer(normal, normal)
         curved = curved._replace(exact_hessian=curved.exact_hessian + wall)
-    bottom = Slope(curved, start.known._replace(is_convex_here=True))
+    known = start.known._replace(is_convex_here=True)
+    for way in Slope(curved, known).curvature.flat_directions.T if best.samples > 1 else ():
+        bend = yield from _bend_along(way / np.abs(way / planes.reach).max(), probes)
+        curved = curved._replace(exact_hessian=curved.exact_hessian + bend)
+    bottom = Slope(curved, known)
     bottom.newton_step = np.zeros(best.x.size)
     return bottom
+
+
+def _bend_along(step: Floats, probes: _Probes) -> Inquiry[Floats]:
+    """F's curvature that way on all the samples, of which the Hessian saw only the first."""
+    planes, rises = probes.planes, []
+    for end in (planes.place(step), planes.place(-step)):
+        found = yield from probes.at(end)
+        rises.append(found.value - planes.best.value if isinstance(found, Tangent) else 0.0)
+    across = step / planes.reach**2 / ((step / planes.reach) ** 2).sum()
+    bend = sum(rises) if sum(rises) > 10 * planes.floor else 0.0
+    return np.asarray(bend * np.outer(across, across))
 
 
 def _binding(planes: Planes) -> tuple[str, ...]:

@@ -70,9 +70,11 @@ def undersampled(rarity: Rarity) -> str:
             f"{what} leaves no schedule or no cost at this x, and none of the samples has it. "
             "State it under problem.cases, with its chance, or give problem.shortfall a price."
         )
+    about = "about" if rarity.is_outcome else "at least"  # a tail is tried at its mildest
     return (
-        f"{what} comes in about one sample of {one_in:,}, so the {rarity.samples:,} samples miss "
-        f"it, yet it moves x or F; it adds about {float(f'{rarity.added_cost:.2g}'):g} to F. {mend}"
+        f"{what} comes in {about} one sample of {one_in:,}, so the {rarity.samples:,} samples miss "
+        f"it, yet it moves x or F; it adds {about} {float(f'{rarity.added_cost:.2g}'):g} to F. "
+        f"{mend}"
     )
 
 

@@ -50,6 +50,17 @@ CASES = {
         "outcome of up",
     ),
     "a harmless outage": (backup(**outage(1e-4), price=0.5), "converged", "lower limit"),
+    **{
+        f"an outage among as many samples as advised, seed {seed}": (
+            scenario(
+                {"seed": seed, "outer.batch": 20000, "evaluate.samples": 20000, "problem.x0": x0},
+                backup(**outage(1e-3)),
+            ),
+            "converged",
+            "",
+        )
+        for seed, x0 in ((0, 50), (2, 150))
+    },
     "a common outage": (scenario({"outer.batch": 100}, backup(**outage(0.2))), "converged", ""),
     "a price that dwarfs the cost": (newsvendor(1e5, **NORMAL), "undersampled", "problem.cases"),
     "a tail beyond x's limit": (
@@ -90,6 +101,12 @@ def test_the_verdict_and_its_remark(outcomes, name):
     method, (_, verdict, words) = only_method(outcomes[name]), CASES[name]
     assert method.verdict == verdict and words in method.remark, method.remark
     assert np.isinf(method.x_distance).all() == (verdict == "undersampled")
+
+
+def test_a_large_batch_is_not_cut_down_to_samples_that_lack_its_rare_event(outcomes):
+    for seed in (0, 2):
+        method = only_method(outcomes[f"an outage among as many samples as advised, seed {seed}"])
+        np.testing.assert_allclose(method.mean_x[1:], 100, rtol=1e-7)
 
 
 def test_the_error_of_f_is_that_of_its_samples_with_what_they_miss(outcomes):

@@ -17,6 +17,7 @@ from .batch import Batch, Fall, Solved
 from .differences import Differences
 
 _MOST_TRIED = 1000  # realisations; only the curvature's part of a step's outcome is in doubt
+_USUAL_SHARE = 0.05  # which leaves fifty among those
 _MOST_DIFFERENCED = 256  # realisations
 # F is cut into parts, each with planes of its own. More of them save solves, and enlarge the LP.
 _PARTS_FOR_A_COMPONENT, _MOST_PARTS = 16, 128
@@ -33,6 +34,8 @@ class Glance(NamedTuple):
 
 
 class KinkedBatch(Batch):
+    _tried: "KinkedBatch | None" = None
+
     @property
     def _interior(self) -> InteriorPoint:
         assert isinstance(self._solver.inner, InteriorPoint)
@@ -101,13 +104,24 @@ class KinkedBatch(Batch):
             terms, room = np.stack([own.sum(axis=axis) for own in groups], axis), room // count
         return terms.reshape(len(terms), -1)
 
-    def first_tried(self) -> "KinkedBatch":
-        return self.first(_MOST_TRIED)
+    def to_try_on(self, here: Solved) -> "KinkedBatch":
+        """The first samples of a large batch, if they are like the rest. Those that stand out from
+        the others' slopes have the kinks, so there must be enough of them."""
+        if self._tried is None:
+            self._tried = self.first(_MOST_TRIED)
+            if self._tried is not self:
+                slopes = self.network.sum(here.x_gradients)
+                offsets = np.abs(slopes - np.median(slopes, axis=1, keepdims=True))
+                carriers = offsets.sum(axis=1) ** 2 / (offsets**2).sum(axis=1)
+                scatters = offsets.max(axis=1) > 1e-6 * np.abs(slopes).max(axis=1)
+                if not (scatters & (carriers >= _USUAL_SHARE * self.samples)).all():
+                    self._tried = self
+        return self._tried
 
     def glance(self, here: Solved, x: Floats) -> Glance | None:
-        """None as for `attempt_near`. Of a large batch only the first samples are solved, and the
+        """None as for `attempt_near`. If only the batch's first samples are solved, the
         rest enter by their gradients at `here`."""
-        some = self.first_tried()
+        some = self.to_try_on(here)
         if x is here.problem.x:
             there: Solved | None = here.of_first(some)
         else:

@@ -83,7 +83,7 @@ class _Probes:
     def _measure(self, x: Floats) -> Tangent | list[Edge]:
         """A tangent only at the root."""
         if (glance := self._batch.glance(self._models.here, x)) is None:
-            return self._batch.first_tried().edges(x)
+            return self._batch.to_try_on(self._models.here).edges(x)
         own = glance.parts, np.array([glance.cost_size, glance.gap]), glance.gradients
         if (totals := self._network.to_root(np.concatenate(own, axis=None))) is None:
             return []
