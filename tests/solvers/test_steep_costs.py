@@ -112,6 +112,13 @@ def test_a_start_beside_the_pole_is_not_taken_for_arrival(tmp_path):
     assert (found.mean_cost, found.price.item()) == pytest.approx((29.142136, 2.914214), abs=1e-6)
 
 
+def test_a_slope_that_ends_at_a_wall_does_not_bracket_the_price(tmp_path):
+    cost = "p + 1e-9*p^2 + softplus(1e4*(p - 5))/10"
+    data = priced({"cost": cost, "limits": [0, 9.96], "p_ref": 10.04})
+    found = run(tmp_path, scenario({"inner.delta": 0.1}, data)).dispatch
+    assert found.price.item() == pytest.approx(1001)
+
+
 def test_a_total_at_limits_of_infinite_slope_has_an_infinite_price(tmp_path):
     found = run(tmp_path, priced(QUEUE | {"cost": "-sqrt(mu*p)", "p_ref": [0, 6]})).dispatch
     np.testing.assert_allclose(found.p[:, 0], [[0, 4], [0, 2]], atol=1e-9)
