@@ -52,20 +52,21 @@ def judge(
     end, untold = Slope(at_end, known), np.full(x.size, np.inf)
     if at_end.kinks and end.curvature.curves_down and not (yield from curves_down(end)):
         end = Slope(at_end, known._replace(is_convex_here=True))
-    x_error, variance = standard_error(history, settings, end), at_end.value_variance
+    x_error = standard_error(history, settings, end)
 
-    rarity = yield from rare_events.missed_outcome(end, known)
+    rarity, missed_variance = yield from rare_events.missed_outcome(end, known)
+    error = float(np.sqrt(max(at_end.value_variance + missed_variance, 0.0) / samples))
     if rarity:
-        variance += rarity.variance
-    elif end.curvature.curves_down and _is_explained(end.newton_step, end, x_error, history, None):
+        return Verdict("undersampled", remarks.undersampled(rarity), untold, x_error, error)
+    if end.curvature.curves_down and _is_explained(end.newton_step, end, x_error, history, None):
         verdict = Verdict("saddle", remarks.saddle(settings), untold, x_error)
     else:
         descent = yield from (cut_down if at_end.kinks else descend)(end)
         verdict = yield from _of_descent(descent, end, x_error, history, settings)
         rarity = yield from _rarity_on_the_way(descent, end, verdict, history)
-    if rarity:
-        verdict = Verdict("undersampled", remarks.undersampled(rarity), untold, x_error)
-    return verdict._replace(objective_error=float(np.sqrt(max(variance, 0.0) / samples)))
+        if rarity:
+            verdict = Verdict("undersampled", remarks.undersampled(rarity), untold, x_error)
+    return verdict._replace(objective_error=error)
 
 
 def _of_descent(
@@ -132,7 +133,8 @@ def _rarity_on_the_way(
         return rarity
     if verdict.verdict in ("converged", "flat"):
         return None
-    return (yield from rare_events.missed_outcome(bottom, end.known))  # or the advice is wrong
+    # If the samples lack something there, the advice to go there is wrong.
+    return (yield from rare_events.missed_outcome(bottom, end.known)).rarity
 
 
 def _excess_in_errors(end: Slope, bottom: Slope, history: History) -> float:

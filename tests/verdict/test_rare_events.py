@@ -84,6 +84,13 @@ CASES = {
         "undersampled",
         "adds about 20 to F",
     ),
+    "a rare pull that moves x a little": (
+        smooth(
+            "p^2 + (x - 2)^2 + 10*fault*x", uncertain={"fault": {"bernoulli": [1e-4]}}, p_ref=100
+        ),
+        "undersampled",
+        "outcome of fault",
+    ),
     "a mild tail": (smooth("(p - x)^2", chi={"lognormal": [0, 0.4]}), "converged", ""),
 }
 
@@ -114,6 +121,10 @@ def test_the_error_of_f_is_that_of_its_samples_with_what_they_miss(outcomes):
     beyond = stats.norm(50, 10).rvs(10**6, random_state=0) - method.mean_x[-1, 0]
     assert method.objective_error == pytest.approx(
         4 * np.maximum(beyond, 0).std() / 500**0.5, rel=0.15
+    )
+    # An outage costs 50 where a usual day costs 10.
+    assert only_method(outcomes["a harmless outage"]).objective_error == pytest.approx(
+        40 * (1e-4 / 500) ** 0.5, rel=1e-3
     )
     missed = only_method(outcomes["an unseen outage"])
     assert missed.objective[-1] == pytest.approx(10)
