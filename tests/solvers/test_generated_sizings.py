@@ -15,12 +15,14 @@ from support import run_scenarios
 
 pytestmark = pytest.mark.thorough
 MORE_SEEDS = range(int(os.environ.get("DISCRN_SIZINGS", 0)))
-# These need a probe off a limit, no concavity from noise, and an edge behind the best x.
+# In turn these need a probe off a limit, no concavity from noise, an edge behind the best x, the
+# solver's gap in a tie, and a second search after wide margins.
 HARD_SEEDS = {
     "plain": [29, 152],
     "a large shortfall price": [4],
     "no shortfall": [33],
     "twins": [5],
+    "an outage as a case": [18],
 }
 FAMILIES = {
     "plain": lambda seed: Sizing(seed, batteries=1 + seed % 2),

@@ -107,6 +107,10 @@ class Planes:
     def _edge_margin(self) -> Floats:
         return TOLERANCES.edge_margins[self.widenings] * self._scale
 
+    @property
+    def has_wide_margins(self) -> bool:
+        return TOLERANCES.kink_margins[self.widenings] > TOLERANCES.cost
+
     def widen_margins(self) -> bool:
         if can_widen := self.widenings + 1 < len(TOLERANCES.kink_margins):
             self.widenings += 1

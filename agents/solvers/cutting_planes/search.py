@@ -25,7 +25,7 @@ _NO_DISTANCE = 1e-5  # of the reach, and so a millionth of x
 
 class Outcome(Enum):
     MINIMISER = "no x is lower, by more than can be told"
-    ENOUGH = "what is left to gain does not matter"
+    ENOUGH = "what is left to gain is not worth this search"
     UNFINISHED = "the probes are used up"
     BLOCKED = "the way down leads to where F has no value"
     ENDLESS = "F fell as far as it was followed"
@@ -57,7 +57,9 @@ def descend(planes: Planes, patience: Patience) -> Search[Outcome]:
             elif promise <= planes.floor:
                 return Outcome.BLOCKED
         if promise <= tolerance(step) and box >= 1:
-            return Outcome.MINIMISER if promise <= planes.floor else Outcome.ENOUGH
+            # Wide margins cost more than the floor, and a fresh search may do without them.
+            is_final = planes.best is start or not planes.has_wide_margins
+            return Outcome.MINIMISER if promise <= planes.floor and is_final else Outcome.ENOUGH
         if probes == patience.probes:
             break
         x, before, length = planes.place(step), planes.best, np.abs(step / planes.reach).max()
