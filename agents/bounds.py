@@ -2,6 +2,7 @@
 
 SCENARIO_BYTES = 5 * 2**20
 DATA_FILE_BYTES = 100 * 2**20
+KEPT_INPUT_BYTES = 10 * 2**20  # of a file on disk that a result carries
 TABLE_CELLS = 10_000_000
 YAML_DEPTH = 30
 YAML_VALUES = 1_000_000  # with aliases expanded

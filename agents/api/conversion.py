@@ -114,7 +114,9 @@ class _Conversion:
         if callable(value) and key[-1] == "cost":
             from .functions import as_cost_file
 
-            return self._attach(f"{_stem(key)}-function.py", as_cost_file(value))
+            data, contents = as_cost_file(value)
+            self._note(key, contents)
+            return self._attach(f"{_stem(key)}-function.py", data)
         if _is(value, "pandas", "Series") and key[-1] not in ("file", "recorded", "table"):
             return self._series(value, key, name)
         if hasattr(value, "to_csv") and _FILES.fullmatch(name):

@@ -2,19 +2,16 @@
 
 import base64
 import inspect
-import io
-import site
 import sys
-import sysconfig
 import textwrap
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from types import CodeType
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-import cloudpickle
-
 from agents.errors import InputError
+from agents.readers.source import some
+
+from .pickling import Pickled, pickled
 
 _TEMPLATE = """\
 # A cost that was given as a Python function, with the values that it refers to.
@@ -34,22 +31,11 @@ def cost(*, {arguments}):
 """
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def reducer_override(self, value: Any) -> Any:
-        """Without its place, which changes with every kernel, so that a run can be resumed."""
-        if isinstance(value, CodeType):
-            return self.dispatch_table[CodeType](
-                value.replace(co_filename="cost", co_firstlineno=1)
-            )
-        return super().reducer_override(value)
-
-
-def as_cost_file(function: Callable[..., Any]) -> bytes:
-    buffer = io.BytesIO()
+def as_cost_file(function: Callable[..., Any]) -> tuple[bytes, str]:
+    """With a note on what it holds."""
     try:
         parameters = inspect.signature(function).parameters.values()
-        with _own_modules_by_value():
-            _Pickler(buffer).dump(function)
+        packed = pickled(function)
     except Exception as error:
         raise InputError(
             f"the function cannot be sent to the ranks ({error}). Let it refer only to numbers, "
@@ -61,33 +47,21 @@ def as_cost_file(function: Callable[..., Any]) -> bytes:
     source = ""
     with suppress(OSError, TypeError):
         source = textwrap.dedent(inspect.getsource(function))
-    return _TEMPLATE.format(
+    text = _TEMPLATE.format(
         source="".join(f"#   {line}\n" for line in source.splitlines()),
         version=sys.version_info[:2],
-        pickled=base64.b64encode(buffer.getvalue()).decode(),
+        pickled=base64.b64encode(packed.data).decode(),
         given=", ".join(f"{own.name!r}: {own.name}" for own in named),
         arguments=", ".join(own.name + "=..." * (own.default is not own.empty) for own in named),
-    ).encode()
+    )
+    return text.encode(), _contents(packed)
 
 
-@contextmanager
-def _own_modules_by_value() -> Iterator[None]:
-    """The ranks can import what is installed, but not what lies beside a notebook."""
-    installed = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
-    registered = cloudpickle.list_registry_pickle_by_value()
-    own = [
-        module
-        for name, module in list(sys.modules.items())
-        if isinstance(path := getattr(module, "__dict__", {}).get("__file__"), str)
-        and path.endswith(".py")
-        and not path.startswith(installed)
-        and module.__name__ == name not in registered
-        and name.partition(".")[0] not in ("agents", "agents_comm", "discrn", "__main__")
-    ]
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
+def _contents(packed: Pickled) -> str:
+    parts = [f"this function, pickled ({len(packed.data):,} bytes)"]
+    if packed.names:
+        parts.append(f"what it refers to ({some(packed.names, 30)})")
+    for module in packed.modules:
+        names = [name for name in vars(module) if not name.startswith("__")]
+        parts.append(f"the whole module {module.__name__} ({some(names, 30)})")
+    return f"the result will hold {'; '.join(parts)}. Whoever gets the result gets these too."

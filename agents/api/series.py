@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from agents.errors import InputError
-from agents.readers.clock_changes import usual_step
-from agents.readers.series import Signal
-from agents.readers.source import some
-from agents.readers.time_columns import DAY, HOUR, stamps_of
+from agents.readers.series import Signal, read_order
+from agents.readers.source import DataSource, Log, some
+from agents.readers.stamps import parse_stamp
 from agents.scenario.graph import agent_finder
+
+from .frames import as_csv
 
 
 class Agents:
@@ -66,18 +66,13 @@ class Agents:
 
 def in_time(series: pd.Series) -> tuple[list[Any], Signal | None, list[str]]:
     """The values, their times if the index has any, and notes."""
-    if isinstance(series.index, pd.PeriodIndex):
-        series = series.to_timestamp()
-    if not isinstance(series.index, pd.DatetimeIndex) or series.empty or series.index.hasnans:
-        return series.tolist(), None, []
-    notes = ["it was sorted by time."] * (not series.index.is_monotonic_increasing)
-    series = series.sort_index(kind="stable")
-    index = series.index
-    wall = np.asarray((index.tz_localize(None) - pd.Timestamp(0)).total_seconds())
-    elapsed = np.asarray((index - index[0]).total_seconds())
-    step = usual_step(elapsed) if elapsed.size > 1 else 0.0
-    if 0 < step < DAY and (uneven := np.abs(np.diff(elapsed) - step) > 1).any():
-        notes.append(f"its times are uneven after {index[uneven.argmax()]}. Each value is a step.")
-    span = f"{index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M}"
-    times = Signal(np.empty(0), 0, False, span, wall[0] % DAY, step / HOUR or None, stamps_of(wall))
-    return series.tolist(), times, notes
+    index, values = series.index, series.tolist()
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if series.empty or not all(parse_stamp(str(time)) for time in index):
+        return values, None, []
+    rows = as_csv(pd.Series(0, index.map(str).rename(None)), False, "value")
+    source, log = DataSource("", "its index", flags={}), Log()
+    order, times = read_order(rows, source, log)
+    notes = [note.removeprefix("its index: ") for note in log.notes]
+    return [values[row] for row in order], times, notes

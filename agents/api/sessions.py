@@ -3,18 +3,21 @@
 import argparse
 import os
 import re
+from datetime import tzinfo
 from typing import Any, NoReturn
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from agents.commands.importing import add_import_arguments, imported_site
+from agents.commands.importing import add_import_arguments
+from agents.commands.importing_sessions import imported_site
 from agents.errors import InputError, about, did_you_mean
+from agents.readers.zones import name_of, zone_named
 from agents.scenario.document import Document
-from agents.scenario.yaml_file import parse_yaml
 
 from .frames import as_csv
 
-_NOT_FOR_SESSIONS = {"case", "lines"}
+_NOT_FOR_SESSIONS = {"files", "lines"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,13 +27,17 @@ class _Parser(argparse.ArgumentParser):
 
 def document_of(sessions: Any, options: dict[str, Any]) -> Document:
     try:
-        files, remarks = imported_site(*_as_command(sessions, options))
+        imported = imported_site(*_as_command(sessions, options))
     except InputError as error:
-        text = re.sub(r"(?<!\S)--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), str(error))
-        raise InputError(text.replace(" See `discrn import help`.", "")) from None
-    data = parse_yaml(files.pop("scenario.yaml").decode(), "scenario")[0]
-    notes = [remark.removeprefix("note: ") for remark in remarks]
-    return Document(data, "scenario", os.getcwd(), attached=files, notes=notes)
+        raise InputError(_in_keywords(str(error))) from None
+    document = imported.document()
+    document.notes = [_in_keywords(remark.removeprefix("note: ")) for remark in imported.remarks]
+    return document
+
+
+def _in_keywords(text: str) -> str:
+    text = re.sub(r"(?<!\S)--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), text)
+    return text.replace(" See `discrn import help`.", "")
 
 
 def _as_command(
@@ -43,6 +50,8 @@ def _as_command(
         raise InputError(f"from_sessions has no option {name}. {did_you_mean(name, sorted(known))}")
 
     def named(value: Any, name: str) -> Any:
+        if isinstance(value, tzinfo):
+            return name_of(value) or value
         if name == "tariff" and pd.api.types.is_list_like(value) and not hasattr(value, "to_csv"):
             value = pd.Series(value)
         if not isinstance(value, pd.DataFrame | pd.Series):
@@ -51,12 +60,10 @@ def _as_command(
             attached[f"{name}.csv"] = as_csv(value, False, "price")
         return f"{name}.csv"
 
-    if isinstance(sessions, pd.DataFrame):
-        zones = {str(dtype.tz) for dtype in sessions.dtypes if getattr(dtype, "tz", None)}
-        options = {
-            "decimal": ".",
-            "timezone": min(zones) if "/" in min(zones, default="") else None,
-        } | options
+    several = list(sessions) if isinstance(sessions, list | tuple) and sessions else [sessions]
+    if frames := [one for one in several if isinstance(one, pd.DataFrame)]:
+        options = {"decimal": "."} | options
+        options["timezone"] = options.get("timezone") or _sites_zone(frames)
     words = [
         f"--{name.replace('_', '-')}={each}"
         for name, value in options.items()
@@ -65,4 +72,14 @@ def _as_command(
         )
         if each is not None
     ]
-    return parser.parse_args([*words, "--", str(named(sessions, "sessions"))]), attached
+    names = ["sessions", *(f"sessions-{k + 1}" for k in range(1, len(several)))]
+    paths = [str(named(one, name)) for one, name in zip(several, names, strict=True)]
+    return parser.parse_args([*words, "--", *paths]), attached
+
+
+def _sites_zone(frames: list[pd.DataFrame]) -> str | None:
+    """The zone of the frames' times. UTC says nothing of the site, and stamps have offsets."""
+    dtypes = [dtype for frame in frames for dtype in (*frame.dtypes, frame.index.dtype)]
+    names = {name_of(zone) or "" for dtype in dtypes if (zone := getattr(dtype, "tz", None))}
+    local = {name for name in names if isinstance(zone_named(name), ZoneInfo)}
+    return min(local) if len(local) == 1 else None

@@ -3,6 +3,7 @@
 import math
 import os
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,25 +17,41 @@ _AGENT_BYTES = 50e3
 _ARRAYS = {"searching": 70, "one pass": 16}  # that the price solver holds, each as long as a batch
 _MATRICES = {False: 3, True: 30}  # steps × steps, in the interior solver without and with storage
 _FRAME_NUMBERS = 2**25
-_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def machine_cores() -> int:
-    """Those that this process may use, or a container's quota if that is lower."""
+    """Those that this process may use, or its control group's quota if that is lower."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        return min(cores or 1, math.ceil(quota / period))
-    return cores or 1
+    counts = [cores or 1]
+    for text in _group_settings("cpu", ["cpu.max"]):
+        with suppress(ValueError):
+            quota, period = map(int, text.split())
+            counts.append(math.ceil(quota / period))
+    return min(counts)
 
 
 def machine_bytes() -> int:
-    """The physical memory, or a container's limit if that is lower."""
-    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for path in _GROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            sizes.append(int(Path(path).read_text()))
-    return min(sizes)
+    """The physical memory, or its control group's limit if that is lower."""
+    limits = _group_settings("memory", ["memory.max", "memory.limit_in_bytes"])
+    sizes = [int(text) for text in limits if text.strip().isdecimal()]
+    return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *sizes])
+
+
+def _group_settings(controller: str, names: list[str]) -> list[str]:
+    """Of this process's group and all above it: Slurm limits a job, and runs it further down."""
+    groups = [_GROUPS, _GROUPS / controller]  # as a container sees its own, in version 2 and in 1
+    with suppress(OSError, ValueError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controller in controllers.split(",") or not controllers:
+                own = Path(path.lstrip("/"))
+                groups += [_GROUPS / controllers / group for group in (own, *own.parents)]
+    texts = []
+    for group, name in product(groups, names):
+        with suppress(OSError):
+            texts.append((group / name).read_text())
+    return texts
 
 
 class Footprint(NamedTuple):

@@ -29,9 +29,13 @@ def init(parsed: Namespace) -> None:
     if parsed.name is None:
         _say("\n".join(["Choose one, as in `discrn init depot`:", "", *starter.described()]))
         return
-    stored = parsed.name.endswith(".h5")
-    files = starter.from_results(parsed.name) if stored else starter.shipped(parsed.name)
+    if parsed.name.endswith(".h5"):
+        files, warnings = starter.from_results(parsed.name)
+    else:
+        files, warnings = starter.shipped(parsed.name), []
     starter.write_files(files, parsed.output, parsed.overwrite)
+    for warning in warnings:
+        _say(f"warning: {warning}")
     _say(f"Wrote {', '.join(files)}. {_next_step(parsed.output)}")
 
 

@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from agents import bounds
 from agents.errors import InputError
@@ -13,8 +13,7 @@ from agents.errors import InputError
 if TYPE_CHECKING:
     from agents.importers.imported import Imported
 
-_DEFAULTS = {"hours": 24.0, "step_minutes": 15.0, "wear": 0.0}
-_NOT_FOR_SESSIONS = ("action", "case", "output", "overwrite", "lines")
+_NOT_FOR_SESSIONS = ("action", "files", "output", "overwrite", "lines")
 
 
 def _number(may_be_zero: bool = False) -> Callable[[str], float]:
@@ -35,8 +34,15 @@ def _plain(text: str) -> float | None:
         return None
 
 
+def _one_of(*units: str) -> dict[str, Any]:
+    spellings = {unit.casefold(): unit for unit in units}
+    return {"choices": units, "type": lambda text: spellings.get(text.casefold(), text)}
+
+
 def add_import_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", metavar="FILE", help="a MATPOWER case, or charging sessions")
+    parser.add_argument(
+        "files", metavar="FILE", nargs="+", help="a MATPOWER case, or files of charging sessions"
+    )
     parser.add_argument_group("for a case").add_argument(
         "--lines",
         choices=("matpower", "powermodels"),
@@ -54,87 +60,51 @@ def add_import_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("where a file of sessions leaves doubt").add_argument
     for event in ("--arrival", "--departure"):
         add(event, action="append", metavar="HEADING", help="twice for a date and a time")
-    for column in ("--energy", "--station", "--tariff-column"):
+    for column in ("--energy", "--station"):
         add(column, metavar="HEADING")
+    add("--energy-unit", **_one_of("Wh", "kWh", "MWh"))
+    add("--power-unit", **_one_of("W", "kW", "MW"))
     add("--timezone", metavar="ZONE", help="the site's, such as Europe/Berlin")
     add("--dates", choices=("day-first", "month-first", "year-first"))
     add("--decimal", choices=(".", ","), metavar="MARK")
     add("--encoding")
     add("--sheet")
+    add = parser.add_argument_group("where a tariff leaves doubt").add_argument
+    add("--tariff-column", metavar="HEADING")
+    add("--tariff-where", metavar="HEADING=VALUE", help="which rows count, as in Zone=North")
+    add("--tariff-unit", help="what a price is for", **_one_of("kWh", "MWh"))
+    add("--tariff-timezone", metavar="ZONE", help="of its times, such as UTC or Europe/Berlin")
+    add("--tariff-sheet", metavar="SHEET")
 
 
 def imported_from(parsed: argparse.Namespace) -> "Imported":
-    from agents.readers.text import read_bytes
+    from agents.importers.imported import check_runs
 
-    data = read_bytes(parsed.case, parsed.case, bounds.DATA_FILE_BYTES)
+    path = parsed.files[0]
     given = [k for k, v in vars(parsed).items() if v is not None and k not in _NOT_FOR_SESSIONS]
-    is_table = re.search(r"\.(csv|tsv|xlsx|json)(\.\w+)?$", parsed.case, re.I)
-    if given and (parsed.lines or re.search(r"\.(m|mat)(\.gz)?$", parsed.case, re.I)):
+    is_table = re.search(r"\.(csv|tsv|xlsx|json)(\.\w+)?$", path, re.I)
+    if given and (parsed.lines or re.search(r"\.(m|mat)(\.gz)?$", path, re.I)):
         raise InputError(
             f"--{given[0].replace('_', '-')} is for sessions, not for a case. Remove it."
         )
     if given or (is_table and not parsed.lines):
-        imported = imported_site(parsed, {parsed.case: data})
+        from .importing_sessions import imported_site
+
+        imported = imported_site(parsed, {})
+    elif parsed.files[1:]:
+        raise InputError(f"{parsed.files[1]}: import one case at a time.")
     else:
         from agents.importers.grid_case import import_case
         from agents.readers.matpower import read_case
+        from agents.readers.text import read_bytes
 
-        imported = import_case(read_case(data, parsed.case), parsed.lines)
-    inputs = {os.path.realpath(path) for path in (parsed.case, parsed.tariff) if path}
+        case = read_case(read_bytes(path, path, bounds.DATA_FILE_BYTES), path)
+        imported = import_case(case, parsed.lines)
+    inputs = {os.path.realpath(name) for name in (*parsed.files, parsed.tariff) if name}
     for name in imported.files:
-        if os.path.realpath(path := os.path.join(parsed.output, name)) in inputs:
+        if os.path.realpath(target := os.path.join(parsed.output, name)) in inputs:
             raise InputError(
-                f"the import would write over its input {path}. Choose a folder with -o."
+                f"the import would write over its input {target}. Choose a folder with -o."
             )
+    check_runs(imported, path)
     return imported
-
-
-def imported_site(parsed: argparse.Namespace, at_hand: dict[str, bytes]) -> "Imported":
-    """Files that are not `at_hand` are read from disk."""
-    from agents.importers.charging_site import Site, import_site
-    from agents.readers.sessions import Columns, Sessions
-    from agents.readers.source import DataSource, Log
-    from agents.readers.text import read_bytes
-
-    def read(path: str) -> bytes:
-        return at_hand[path] if path in at_hand else read_bytes(path, path, bounds.DATA_FILE_BYTES)
-
-    if missing := [name for name in ("max_power", "tariff") if getattr(parsed, name) is None]:
-        flags = " and ".join(f"--{name.replace('_', '-')}" for name in missing)
-        raise InputError(f"{parsed.case}: sessions need {flags}. See `discrn import --help`.")
-    power, tariff = _plain(parsed.max_power), _plain(parsed.tariff)
-    if power is not None and power <= 0:
-        raise InputError(f"--max-power {parsed.max_power}: give a positive number of kW.")
-    options = {
-        name: getattr(parsed, name)
-        for name in ("dates", "decimal", "encoding", "sheet", "timezone")
-    }
-    source = DataSource(parsed.case, parsed.case, flags={n: f"--{n}" for n in options}, **options)
-    prices = DataSource(
-        parsed.tariff,
-        parsed.tariff,
-        column=parsed.tariff_column,
-        dates=parsed.dates,
-        decimal=parsed.decimal,
-        flags={"column": "--tariff-column", "dates": "--dates", "decimal": "--decimal"},
-    )
-    hours, minutes, wear = (
-        default if (value := getattr(parsed, name)) is None else value
-        for name, default in _DEFAULTS.items()
-    )
-    site = Site(
-        parsed.start,
-        hours,
-        minutes,
-        power,
-        parsed.site_limit,
-        (read(prices.path), prices) if tariff is None else tariff,
-        wear,
-        parsed.shortfall_price,
-    )
-    times = (parsed.arrival or (), parsed.departure or ())
-    columns, log = (
-        Columns(*times, parsed.energy, parsed.station, None if power else parsed.max_power),
-        Log(),
-    )
-    return import_site(Sessions(read(parsed.case), source, columns, log), source, site, log)

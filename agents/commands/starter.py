@@ -1,5 +1,6 @@
 """The files that `discrn init` writes."""
 
+import json
 import os
 import re
 import textwrap
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.errors import InputError, did_you_mean, writing
+from agents.problem.user_code import holds_pickle
 
 
 def shipped_folder() -> Path:
@@ -41,8 +43,9 @@ def shipped(name: str) -> dict[str, bytes]:
     return {"scenario.yaml": scenario} | {n: (shipped_folder() / n).read_bytes() for n in needed}
 
 
-def from_results(path: str) -> dict[str, bytes]:
-    """The scenario and shared files that a result carries, side by side in one folder."""
+def from_results(path: str) -> tuple[dict[str, bytes], list[str]]:
+    """The scenario and shared files that a result carries, side by side; and warnings."""
+    from agents.readers.source import some
     from agents.results.stored import open_results
     from agents.scenario.yaml_file import dump_yaml, parse_yaml
 
@@ -56,6 +59,7 @@ def from_results(path: str) -> dict[str, bytes]:
             name = re.split(r"[/\\]", original)[-1]
             renamed[original] = f"{index}-{name}" if name in [*files, "scenario.yaml"] else name
             files[renamed[original]] = file["inputs"][str(index)][:].tobytes()
+        used = json.loads(file.attrs.get("identity", "{}")).get("files", {})
 
     def rename(value: Any) -> Any:
         if isinstance(value, dict):
@@ -64,7 +68,24 @@ def from_results(path: str) -> dict[str, bytes]:
             return [rename(item) for item in value]
         return renamed.get(value, value)
 
-    return {"scenario.yaml": dump_yaml(rename(scenario)).encode()} | files
+    warnings = [warning for name, data in files.items() if (warning := _code_warning(name, data))]
+    if lacking := [name for name in used if name not in renamed]:
+        warnings.append(
+            f"the result has no copy of {some(lacking)}, being private or large. Put them in place."
+        )
+    return {"scenario.yaml": dump_yaml(rename(scenario)).encode()} | files, warnings
+
+
+def _code_warning(name: str, data: bytes) -> str | None:
+    if not name.endswith(".py"):
+        return None
+    runs = "`discrn check` and `discrn run` will run it with your rights"
+    if not holds_pickle(data.decode(errors="replace")):
+        return f"{name} is Python code, and {runs}. Read it first."
+    return (
+        f"{name} holds pickled Python code, which cannot be read, and which its comments need not "
+        f"describe. {runs}: go on only if you trust whoever made this result."
+    )
 
 
 def write_files(files: dict[str, bytes], folder: str, overwrite: bool) -> None:

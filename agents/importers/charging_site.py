@@ -1,6 +1,7 @@
 """Turns charging sessions into a site's day: an agent for each car that arrives."""
 
-from collections import Counter
+from collections.abc import Sequence
+from datetime import UTC, tzinfo
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -8,13 +9,17 @@ import numpy as np
 
 from agents import bounds
 from agents.errors import InputError, shown
-from agents.readers.sessions import Sessions
-from agents.readers.source import DataSource, Log, lines_named
+from agents.readers.dates import HOUR, days_of, minute_of, moment_of
+from agents.readers.session_json import lacking_pages
+from agents.readers.sessions import SessionFile
+from agents.readers.site_zone import site_zone
+from agents.readers.source import Log
 from agents.readers.stamps import parse_stamp
-from agents.readers.tariff import Steps, read_tariff
-from agents.readers.time_columns import HOUR, days_of, moment_of
-from agents_comm.neighbourhood import Floats
+from agents.readers.tariff import Steps, Tariff
+from agents.readers.units import Quantity
+from agents.readers.zones import instants_in, walls_in
 
+from .cars import Cars, arrivals_of, choose_cars
 from .imported import Imported, scenario_file, table
 
 
@@ -24,116 +29,89 @@ class Site(NamedTuple):
     step_minutes: float
     max_power: float | None  # None where a column has it
     site_limit: float | None
-    tariff: float | tuple[bytes, DataSource]
     wear: float
     shortfall_price: float | None
 
-
-def import_site(sessions: Sessions, source: DataSource, site: Site, log: Log) -> Imported:
-    start_wall, count = _start(site.start, sessions, source), _step_count(site)
-    start = sessions.instant(start_wall)
-    arrive, leave = (sessions.arrival - start) / HOUR, (sessions.departure - start) / HOUR
-    arriving = (arrive >= 0) & (arrive < site.hours)
-    if not arriving.any():
-        raise InputError(
-            f"{source.shown_as}: no session arrives in the {site.hours:g} h from {site.start}. "
-            f"{_arrivals(sessions)}"
-        )
-    energy, power = np.full((2, arrive.size), np.nan)
-    energy[arriving] = sessions.energies(arriving)
-    power[arriving] = site.max_power or sessions.powers(arriving)
-    remarks, kept = [], arriving.copy()
-    for fault, wrong in (
-        ("have no arrival time", np.isnan(arrive)),
-        ("have no departure time", arriving & np.isnan(leave)),
-        ("do not leave after they arrive", arriving & (leave <= arrive)),
-        ("have no energy given", arriving & ~np.isfinite(energy)),
-        ("have an energy of zero or less", arriving & (energy <= 0)),
-        ("have no positive power", arriving & ~(power > 0)),
-        ("are still there from before the start", (arrive < 0) & (leave > 0)),
-    ):
-        if (wrong := wrong & (kept | ~arriving)).any():
-            remarks.append(
-                f"Left out: {wrong.sum():,} that {fault} ({lines_named(sessions.lines(wrong))})."
+    def step_count(self) -> int:
+        count = 60 * self.hours / self.step_minutes
+        if abs(count - round(count)) > 1e-9 * count:
+            raise InputError(
+                f"--hours {self.hours:g} is no whole number of {self.step_minutes:g}-minute steps. "
+                "Change it, or --step-minutes."
             )
-            kept &= ~wrong
-    if not kept.any():
-        raise InputError("\n".join([f"{source.shown_as}: no session is left.", *remarks]))
-    arrive, leave, energy, power = (values[kept] for values in (arrive, leave, energy, power))
-    if cut := (leave > site.hours).sum():
-        remarks.append(f"{cut:,} stay past the horizon, and are cut at its end.")
-    leave = np.minimum(leave, site.hours)
-    need = np.minimum(energy, power * (leave - arrive))
-    if lowered := (need < energy).sum():
-        remarks.append(
-            f"The energy of {lowered:,} was lowered to what fits their windows, by "
-            f"{(energy - need).sum():.6g} kWh in all."
-        )
-    stations = sessions.stations(kept)
-    alike = Counter(zip(stations, arrive, leave, energy, strict=True))
-    if repeats := len(stations) - len(alike):
-        remarks.append(f"{repeats:,} repeat another session exactly, and were kept.")
-    remarks.insert(0, f"{kept.sum():,} of {kept.size:,} sessions, with {need.sum():.7g} kWh.")
+        if count > bounds.SHARED_ROWS:
+            raise InputError(
+                f"{count:,.0f} steps are past the limit of {bounds.SHARED_ROWS:,}. Lower --hours, "
+                "or raise --step-minutes."
+            )
+        return round(count)
 
-    instants = start + 60 * site.step_minutes * np.arange(count)
-    steps = Steps(
-        sessions.wall(instants), instants if sessions.knows_utc else None, 60 * site.step_minutes
-    )
-    if np.ptp(steps.wall - instants):
+
+def import_site(
+    files: Sequence[SessionFile],
+    zone: tzinfo | None,
+    tariff: Tariff | Quantity,
+    site: Site,
+    log: Log,
+) -> Imported:
+    """`zone` is the site's, if it is stated. A `Quantity` is one price for all times."""
+    start_wall, count = _start(site.start, files, zone), site.step_count()
+    timed = tariff if isinstance(tariff, Tariff) else None
+    zone = zone or site_zone(files, timed, (start_wall, start_wall + HOUR * site.hours), log)
+    start = float(instants_in(zone, np.array([start_wall]))[0])
+    cars, remarks = choose_cars(files, zone, start, site.hours, site.max_power)
+    edges = start + np.round(60 * site.step_minutes * np.arange(count + 1), 3)
+    if np.ptp(walls_in(zone, edges[:-1]) - edges[:-1]) > 1:
         remarks.append(
             "The clocks change within the horizon. Hours count the time since the start."
         )
-    if isinstance(site.tariff, tuple):
-        prices = read_tariff(*site.tariff, steps, log)
+    if isinstance(tariff, Tariff):
+        prices = tariff.prices(Steps(edges, zone))
     else:
-        prices = np.full(count, site.tariff)
-    remarks += [*log.facts, *(f"note: {note}" for note in log.notes)]
-    cars = [
-        [f"car {number} {stations[i]}".strip(), arrive[i], leave[i], need[i], power[i]]
-        for number, i in enumerate(np.argsort(arrive, kind="stable"), start=1)
-    ]
+        prices = tariff._replace(values=np.repeat(tariff.values, count))
+    if lacking := lacking_pages([file.page for file in files if file.page]):
+        log.note(files[0].source, lacking)
+    remarks = [*dict.fromkeys(log.facts), *remarks, *(f"note: {note}" for note in log.notes)]
+    remarks += _understood(cars, prices, zone, start, sum(file.walls.shape[1] for file in files))
+    rows = zip(cars.names(), cars.arrive, cars.leave, cars.need, cars.power, strict=True)
     title = "Imported from charging sessions. p is in kW, energy in kWh, and the cost is per hour."
-    name = f"{PurePath(source.shown_as).name.partition('.')[0]}, {moment_of(start_wall):%Y-%m-%d}"
-    files = {
+    stem = PurePath(files[0].source.shown_as).name.partition(".")[0]
+    name = f"{stem}, {moment_of(start_wall):%Y-%m-%d}"
+    written = {
         "scenario.yaml": scenario_file(title, remarks, name, _keys(site, start_wall)),
-        "cars.csv": table(["name", "arrive", "leave", "need", "p_max"], cars),
-        "prices.csv": table(["step", "price"], enumerate(prices.tolist())),
+        "cars.csv": table(["name", "arrive", "leave", "need", "p_max"], rows),
+        "prices.csv": table(["step", "price"], enumerate(prices.values.tolist())),
     }
-    return Imported(files, remarks)
+    return Imported(written, remarks)
 
 
-def _start(text: str | None, sessions: Sessions, source: DataSource) -> float:
-    stamp = parse_stamp(text or "")
-    day: Floats = (
-        days_of([stamp.date], "ymd") if stamp and stamp.orders == ("ymd",) else np.full(1, np.nan)
+def _understood(cars: Cars, prices: Quantity, zone: tzinfo, start: float, count: int) -> list[str]:
+    """The figures by which a user sees a wrong unit or hour at a glance."""
+    ends = start + np.round(HOUR * np.array([cars.arrive.min(), cars.leave.max()]))
+    first, last = map(minute_of, walls_in(zone, ends))
+    power, price = (
+        " to ".join(dict.fromkeys(f"{end(values):.6g}" for end in (np.min, np.max)))
+        for values in (cars.power, prices.values)
     )
-    if stamp is None or np.isnan(day[0]) or stamp.offset is not None:
-        fault = f"--start {shown(text)} is no local time" if text else "--start is missing"
-        raise InputError(
-            f"{source.shown_as}: {fault}. Write it as in 2031-03-01 or '2031-03-01 06:00'. "
-            f"{_arrivals(sessions)}"
-        )
-    return float(day[0] + (stamp.clock or 0.0))
+    return [
+        f"Cars:   {cars.need.size:,} of {count:,} sessions, with {cars.need.sum():.7g} kWh",
+        f"Times:  first arrival {first}, last departure {last}, in the site's time",
+        f"Power:  {power} kW",
+        f"Price:  {' '.join(filter(None, [price, prices.money]))} per kWh",
+    ]
 
 
-def _arrivals(sessions: Sessions) -> str:
-    known = sessions.arrival[~np.isnan(sessions.arrival)]
-    first, last = map(moment_of, sessions.wall(np.array([known.min(), known.max()])))
-    return f"Its arrivals go from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
-
-
-def _step_count(site: Site) -> int:
-    count = 60 * site.hours / site.step_minutes
-    if abs(count - round(count)) > 1e-9 * count:
-        raise InputError(
-            f"--hours {site.hours:g} is no whole number of {site.step_minutes:g}-minute steps."
-        )
-    if count > bounds.SHARED_ROWS:
-        raise InputError(
-            f"{count:,.0f} steps are past the limit of {bounds.SHARED_ROWS:,}. Lower --hours, or "
-            "raise --step-minutes."
-        )
-    return round(count)
+def _start(text: str | None, files: Sequence[SessionFile], zone: tzinfo | None) -> float:
+    stamp = parse_stamp(text or "")
+    if stamp and stamp.orders == ("ymd",) and stamp.offset is None and not stamp.zone:
+        wall = float(days_of([stamp.date], "ymd")[0] + (stamp.clock or 0.0))
+        if not np.isnan(wall):
+            return wall
+    fault = f"--start {shown(text)} is no local time" if text else "--start is missing"
+    raise InputError(
+        f"{files[0].source.shown_as}: {fault}. Write it as in 2031-03-01 or '2031-03-01 06:00'. "
+        f"{arrivals_of(files, zone or UTC)}"
+    )
 
 
 def _keys(site: Site, start_wall: float) -> str:

@@ -8,14 +8,13 @@ import numpy as np
 
 from agents.errors import InputError
 from agents.readers.matpower import Case
-from agents.readers.source import some
 from agents_comm.neighbourhood import Floats
 
 from .imported import table
 
-# Columns of mpc.branch and mpc.dcline, counted from 0.
+# Columns of mpc.branch and mpc.bus, counted from 0.
 _FROM, _TO, _R, _X, _RATE_A, _TAP, _SHIFT, _STATUS, _ANGLES = 0, 1, 2, 3, 5, 8, 9, 10, slice(11, 13)
-_DC_STATUS = 2
+_BUS_TYPE, _BUS_ANGLE, _REFERENCE = 1, 8, 3
 _POWERMODELS_ANGLE = math.degrees(1.0472)  # its limit where a case has none within ±90°
 _FLOWS = {
     "matpower": "(Δθ − shift)/(x·tap), as in MATPOWER",
@@ -27,17 +26,17 @@ def network_tables(
     case: Case, loads: dict[float, float], generating: set[int], convention: str
 ) -> tuple[dict[str, bytes], list[str]]:
     """`loads` has the buses that are not isolated."""
-    if "dcline" in case.fields and (case.matrix("dcline", 3)[:, _DC_STATUS] > 0).any():
-        raise InputError(f"{case.shown_as} has DC lines in service. Switch them off to import it.")
     branches, every_bus = case.matrix("branch", 11), case.matrix("bus", 1)[:, 0]
     if len(set(every_bus)) < len(every_bus):
         raise InputError(f"{case.shown_as}: mpc.bus has a bus number twice. Correct it.")
     if (strays := ~np.isin(branches[:, :2], every_bus).all(axis=1)).any():
         raise InputError(f"{case.shown_as}: branch {strays.argmax() + 1}'s bus is not in mpc.bus.")
     serving = (branches[:, _STATUS] > 0) & np.isin(branches[:, :2], list(loads)).all(axis=1)
-    buses = _live_island(case, loads, generating, branches[serving])
+    islands = _live_islands(loads, generating, branches[serving])
+    live = set().union(*islands)
+    buses = [bus for bus in loads if bus in live]
     serving &= np.isin(branches[:, _FROM], buses)
-    base, parallel, rows = case.number("baseMVA"), Counter[str](), []
+    base, parallel, rows = case.number("baseMVA"), Counter[str](), list[list[object]]()
     turned = _turn_parallels(branches) if convention == "powermodels" else 0
     for index in np.flatnonzero(serving):
         branch, who = branches[index], f"{case.shown_as}: branch {index + 1}"
@@ -50,20 +49,24 @@ def network_tables(
             [name, start, end, base * susceptance, shift, rating, *_angles(branch, convention)]
         )
     headings = ["name", "from", "to", "susceptance", "shift", "rating", "angle_min", "angle_max"]
+    ties, about_ties = _ties(case, islands, convention)
+    if not rows + ties:
+        raise InputError(f"{case.shown_as} has no line in service. Import it without --lines.")
     tables = {
         "buses.csv": table(["bus", "load"], ([f"{bus:.0f}", loads[bus]] for bus in buses)),
-        "lines.csv": table(headings, rows),
+        "lines.csv": table(headings, rows + ties),
     }
     remarks = [
         f"{len(buses):,} buses with {math.fsum(loads.values()):.10g} MW of load and shunts, and "
         f"{len(rows):,} lines in service.",
-        f"A line carries {_FLOWS[convention]}. Losses are left out.",
+        f"A line carries {_FLOWS[convention]}.",
+        "Voltages, reactive power and losses are not modelled.",
     ]
+    if idle := len(loads) - len(buses):
+        remarks.append(f"Nor are {idle} cut-off bus(es) with neither load nor generator.")
     if turned:
         remarks.append(f"{turned} transformer(s) against a parallel one have r and x times tap².")
-    if idle := len(loads) - len(buses):
-        remarks.append(f"So are {idle} cut-off bus(es) with neither load nor generator.")
-    return tables, remarks
+    return tables, remarks + about_ties
 
 
 def _turn_parallels(branches: Floats) -> int:
@@ -76,20 +79,44 @@ def _turn_parallels(branches: Floats) -> int:
     return turned.size
 
 
-def _live_island(
-    case: Case, loads: dict[float, float], generating: set[int], branches: Floats
-) -> list[float]:
+def _live_islands(
+    loads: dict[float, float], generating: set[int], branches: Floats
+) -> list[set[float]]:
     graph = nx.empty_graph(loads)
     graph.add_edges_from(branches[:, :2].tolist())
-    islands = sorted(nx.connected_components(graph), key=len)
-    live = [buses for buses in islands if any(loads[bus] or bus in generating for bus in buses)]
-    if len(live) > 1:
-        raise InputError(
-            f"{case.shown_as} falls into {len(live)} islands, the smallest with bus(es) "
-            f"{some([f'{bus:.0f}' for bus in sorted(live[0])])}. Import one at a time, with the "
-            "others' buses set to type 4."
+    islands = nx.connected_components(graph)
+    return [buses for buses in islands if any(loads[bus] or bus in generating for bus in buses)]
+
+
+def _ties(
+    case: Case, islands: list[set[float]], convention: str
+) -> tuple[list[list[object]], list[str]]:
+    """Rows of lines that carry nothing, and remarks.
+
+    One that is the only way to an island makes it balance by itself. One without susceptance
+    holds the angle between two reference buses, as both tools do.
+    """
+    buses, rows, remarks = case.matrix("bus", 2), list[list[object]](), []
+    references = buses[buses[:, _BUS_TYPE] == _REFERENCE]
+    for island in islands[1:]:
+        start, end = (f"{min(own):.0f}" for own in (islands[0], island))
+        rows.append([f"{start} to {end} (open)", start, end, case.number("baseMVA"), 0, None, 0, 0])
+    if rows:
+        remarks.append(
+            f"Its {len(islands)} islands are joined by lines '(open)' that carry nothing."
         )
-    return [bus for bus in loads if bus in live[0]]
+    for island in islands:
+        own = references[np.isin(references[:, 0], list(island))]
+        for other in own[1:]:
+            start, end = f"{own[0, 0]:.0f}", f"{other[0]:.0f}"
+            is_given = convention == "matpower" and other.size > _BUS_ANGLE
+            angle = own[0, _BUS_ANGLE] - other[_BUS_ANGLE] if is_given else 0.0
+            rows.append([f"{start} to {end} (references)", start, end, 0, 0, None, angle, angle])
+            remarks.append(
+                f"Buses {start} and {end} are both references, so the angle between them is held "
+                f"at {angle:g}°. To free it, give one of them type 2."
+            )
+    return rows, remarks
 
 
 def _flow_law(branch: Floats, convention: str, who: str) -> tuple[float, float]:

@@ -14,6 +14,10 @@ from agents.errors import InputError
 from agents_comm.neighbourhood import Floats
 
 
+def has_proportions(loads: Floats) -> bool:
+    return bool(abs(loads.sum()) > 1e-9 * np.abs(loads).sum())
+
+
 class PowerGrid:
     def __init__(
         self,
@@ -27,7 +31,10 @@ class PowerGrid:
     ) -> None:
         """Angles are in radians; `ends` and `angle_limits` have a row for each line."""
         self.buses, self.lines, self.loads = buses, lines, loads
-        self._shares = loads / loads.sum()
+        # Loads that cancel have no proportions, and are injections that never change.
+        self._shares = (
+            loads / loads.sum() if has_proportions(loads) else np.ones(loads.size) / loads.size
+        )
         self._ends, self._susceptance, self._shift = ends, susceptance, shift
         self._angle_limits = angle_limits
         sizes = np.abs(susceptance)
@@ -60,8 +67,10 @@ class PowerGrid:
 
     @cached_property
     def _differences_at_rest(self) -> Floats:
-        """Those that the shifts cause."""
+        """Those that the shifts cause, and loads that cancel."""
         injections = self._incidence.T @ (self._susceptance * self._shift)
+        if not has_proportions(self.loads):
+            injections = injections - self.loads
         return np.asarray(self._incidence @ self._angles(injections[:, None]))[:, 0]
 
     def weights(self, buses: list[int]) -> Floats:

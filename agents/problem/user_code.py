@@ -10,6 +10,11 @@ from typing import NamedTuple
 from agents.errors import InputError
 
 
+def holds_pickle(source: str) -> bool:
+    """As does the file that is made of a Python function."""
+    return "pickle.loads(" in source
+
+
 class UserCode(NamedTuple):
     filename: str
     source: str

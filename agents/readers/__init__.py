@@ -9,9 +9,15 @@ from `delimited.py` or `workbook.py`. `layout.py` finds the header and the rows 
 `column.py` their `numbers.py`.
 
 `series.py` and `days.py` read signals and recorded values from the columns that `choice.py` picks.
-For their time, `stamps.py` reads one cell, `time_columns.py` puts a table's columns together, and
-`timeline.py` orders and checks them, with `clock_changes.py`.
+`sessions.py` reads charging sessions, with `session_columns.py` and `session_json.py`, `tariff.py`
+their prices, and `site_zone.py` the site's clock from both.
 
-`graph_files.py` reads graphs, with `graph_tables.py` for those in rows. `matpower.py` reads cases.
-`sessions.py` reads charging sessions from the `session_columns.py`, and `tariff.py` their prices.
+All of them go one way from a cell to an instant. `stamps.py` reads the cell, `dates.py` counts its
+seconds, and `placing.py` finds which of the `zones.py` it is in. For a series, `time_columns.py`
+puts the columns together, with `interval_ends.py`; `instants.py` follows the `clock_changes.py`;
+and `timeline.py` orders and checks the rows. `units.py` is the one way from a column to a quantity,
+and `plausible.py` knows what it can be.
+
+`graph_files.py` reads graphs, with `graph_tables.py` for those in rows. `matpower.py` reads cases,
+from `mat_files.py` or from `matlab_statements.py` and their `matlab_arithmetic.py`.
 """

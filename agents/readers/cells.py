@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from datetime import datetime, timedelta
 from enum import IntEnum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ Cell = str | float
 HEADER_SEARCH_ROWS = 200
 UNCOMPUTED = "#UNCOMPUTED!"  # stands for a formula whose stored result cannot be trusted
 
+# A spreadsheet holds a time of day as a date on its day zero, and 24:00 as the day after.
+_DAY_ZERO, _BEFORE_DAY_ZERO = datetime(1899, 12, 31), datetime(1899, 12, 29)
 _MISSING = re.compile(r"#?n/[abde]|n\.?a\.?|#nv|nan|null|none|missing|<na>|[-–—.?]{1,3}", re.I)
 _ERROR = re.compile(r"#[\w/¡¿]+[!?]|#{3,}|Err:\d+")
 
@@ -74,9 +77,7 @@ def tidy(rows: Iterable[tuple[int, Iterable[Any]]], source: DataSource) -> list[
         cells = [_cell(value) for value in values]
         count += len(cells) + 1
         if count > bounds.TABLE_CELLS:
-            raise InputError(
-                f"{source.shown_as} has more than {bounds.TABLE_CELLS:,} cells. Cut it down."
-            )
+            raise too_many_cells(source)
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
@@ -85,9 +86,18 @@ def tidy(rows: Iterable[tuple[int, Iterable[Any]]], source: DataSource) -> list[
     return kept
 
 
+def too_many_cells(source: DataSource) -> InputError:
+    return InputError(f"{source.shown_as} has more than {bounds.TABLE_CELLS:,} cells. Cut it down.")
+
+
 def _cell(value: Any) -> Cell:
     if type(value) in (int, float):
         return float(value)
+    if isinstance(value, datetime) and _BEFORE_DAY_ZERO < value < _DAY_ZERO + timedelta(days=2):
+        value = max(value - _DAY_ZERO, (value - _DAY_ZERO) % timedelta(days=1))
+    if isinstance(value, timedelta) and value >= timedelta():
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     text = "" if value is None else " ".join(str(value).replace("\u200b", "").split())
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 

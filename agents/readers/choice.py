@@ -32,7 +32,8 @@ def choose_column(table: Table, names: list[str], others: Collection[str]) -> tu
         )
     candidates = _quantities(table, 1)
     if len(candidates) != 1:
-        found = f" ({some([table.title(column) for column in candidates])})" * bool(candidates)
+        titles = [shown(table.heading(c) or table.title(c)) for c in candidates]
+        found = f" ({some(titles, 30)})" * bool(candidates)
         unread = [c for c in range(table.width) if not table.role(c) and c not in candidates]
         if unread and not candidates:
             found = f" ({table.title(unread[-1])} starts with {shown(table.cells(unread[-1])[0])})"

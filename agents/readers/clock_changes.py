@@ -1,83 +1,76 @@
 """Summer time, in stamps that do not say their offset from UTC."""
 
-from collections.abc import Callable
-from datetime import timedelta
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
-from .time_columns import DAY, HOUR, Times, moment_of
+from .dates import DAY, HOUR, usual_step
+from .time_columns import Times
+from .zones import changing_zones, offsets_at_walls
 
-# Between them, these change their clocks on the days that most of the world's markets do.
-_ZONES = (
-    "Europe/Berlin",
-    "America/New_York",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-    "America/Santiago",
-)
 _NIGHT = 5 * HOUR
 
 
-def usual_step(times: Floats) -> float:
-    """The commonest distance between neighbours; the shortest of equally common ones."""
-    steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
-    return float(steps[counts.argmax()]) if steps.size else 0.0
+class Elapsed(NamedTuple):
+    """Days go by their midnight."""
+
+    seconds: Floats  # with clock changes taken out; NaN for empty rows in an hour that never was
+    changes: dict[float, int]  # those that the rows show: +1 forward, −1 back
+    passed: list[float]  # days of a change, through which the rows run evenly
 
 
-def elapsed_time(
-    times: Times, absent: np.ndarray, zone: ZoneInfo | None, note: Callable[[float, str], None]
-) -> Floats:
-    """The wall times with clock changes taken out. NaN for empty rows in an hour that never was."""
+def changes_on(zone: tzinfo, midnights: Floats) -> Floats:
+    """+1 where clocks go forward in the night from that midnight, −1 where back, and else 0."""
+    before, after = (offsets_at_walls(zone, midnights + hours * HOUR) for hours in (-12, 12))
+    return np.sign(after - before)
+
+
+def elapsed_time(times: Times, absent: np.ndarray, zone: tzinfo | None) -> Elapsed:
     wall, step = times.wall, usual_step(times.wall)
-    elapsed = wall + (0 if times.overrun is None else times.overrun)
+    found = Elapsed(wall + (0 if times.overrun is None else times.overrun), {}, [])
     midnights = wall // DAY * DAY
-    zones = [zone] if zone else [ZoneInfo(name) for name in _ZONES]
-    for midnight in np.unique(midnights).tolist() if 0 < step <= HOUR else ():
-        changes = {_change(one, midnight) for one in zones}
-        if changes == {0}:
-            continue
+    days = np.unique(midnights) if 0 < step <= HOUR else np.empty(0)
+    possible = np.array([changes_on(one, days) for one in ([zone] if zone else changing_zones())])
+    for day in np.flatnonzero(possible.any(axis=0)):
+        midnight = float(days[day])
         today = np.flatnonzero(midnights == midnight)
         night = today[wall[today] <= midnight + _NIGHT]
-        if -1 in changes:
-            newest_first = wall[0] > wall[-1]
-            if (later := _after_repeat(times, today, night, newest_first)) is not None:
-                elapsed[later] += HOUR
-                note(midnight, "went back: both rows of the repeated hour are steps")
-        if 1 in changes:
-            void = night[absent[night]]
-            if void.size and (
-                np.ptp(wall[void]) >= HOUR or np.unique(wall[void]).size * step != HOUR
-            ):
-                continue
-            # Where periods are numbered, it is the day's end that is missing.
-            span = (midnight - step, midnight + (_NIGHT if times.overrun is None else DAY))
-            near = np.setdiff1d(wall[(span[0] <= wall) & (wall <= span[1])], wall[void])
-            if (holes := np.flatnonzero(np.diff(near) == step + HOUR)).size:
-                elapsed[wall > near[holes[0]]] -= HOUR
-                elapsed[void] = np.nan
-                note(midnight, "went forward: the hour that was left out is no step")
-    return elapsed
+        if -1 in possible[:, day] and (later := _after_repeat(times, today, night)) is not None:
+            found.seconds[later] += HOUR
+            found.changes[midnight] = -1
+        void = night[absent[night]]
+        if 1 in possible[:, day] and (hole := _skipped_after(times, midnight, void, step)):
+            found.seconds[wall > hole] -= HOUR
+            found.seconds[void] = np.nan
+            found.changes[midnight] = 1
+        if midnight not in found.changes and night.size * step >= _NIGHT:
+            found.passed.append(midnight)
+    return found
 
 
-def _change(zone: ZoneInfo, midnight: float) -> int:
-    """+1 if clocks go forward in the night from this midnight, −1 if back."""
-    before, after = (
-        zone.utcoffset(moment_of(midnight + hours * HOUR)) or timedelta() for hours in (-12, 12)
-    )
-    return (after > before) - (after < before)
+def _skipped_after(times: Times, midnight: float, void: np.ndarray, step: float) -> float | None:
+    """The time after which an hour is left out, or has only the empty rows `void`."""
+    wall = times.wall
+    if void.size and (np.ptp(wall[void]) >= HOUR or np.unique(wall[void]).size * step != HOUR):
+        return None
+    # Where periods are numbered, it is the day's end that is missing, also on the last day.
+    end = midnight + (_NIGHT if times.overrun is None else DAY)
+    near = np.setdiff1d(wall[(midnight - step <= wall) & (wall <= end)], wall[void])
+    if times.overrun is not None and wall.max() < end:
+        near = np.append(near, end)
+    holes = np.flatnonzero(np.diff(near) == step + HOUR)
+    return float(near[holes[0]]) if holes.size else None
 
 
-def _after_repeat(
-    times: Times, today: np.ndarray, night: np.ndarray, newest_first: bool
-) -> np.ndarray | None:
+def _after_repeat(times: Times, today: np.ndarray, night: np.ndarray) -> np.ndarray | None:
     """Which rows come after the clocks went back, if the day shows that they did."""
     wall = times.wall
     if times.overrun is not None and times.overrun[today].any():
         return np.asarray(wall > wall[today].max())
-    night = night[::-1] if newest_first else night
+    night = night[::-1] if wall[0] > wall[-1] else night
     again = np.delete(night, np.unique(wall[night], return_index=True)[1])
     if not again.size or np.ptp(wall[again]) >= HOUR or np.unique(wall[again]).size < again.size:
         return None

@@ -22,7 +22,7 @@ class Column:
         self._marks = marks
         self._delimiter = delimiter
 
-    def numbers(self, rows: list[Row], absent: str | None) -> list[float]:
+    def numbers(self, rows: list[Row], absent: str | None, converted: bool) -> list[float]:
         """A missing value is NaN, or if `absent` says how to mend it, an error."""
         cells = [row.cell(self._index) for row in rows]
         distinct = dict.fromkeys(cells)
@@ -36,7 +36,7 @@ class Column:
             except InputError as error:
                 faults[cell] = str(error)
         if any(units):
-            faults = self._check_units(values, cells) | faults
+            faults = self._check_units(values, cells, converted) | faults
         if faults:
             errors = [
                 f"{self._source.at(row.line)}, {self._title}: {faults[cell]}"
@@ -68,8 +68,10 @@ class Column:
             found = {mark: value for mark, value in found.items() if mark == self._source.decimal}
         if not found:
             raise InputError(
-                f"{shown(cell)} is not a number. Write it plainly, or if this is no row of data, "
-                f"name those that are: {self._source.option('lines: [FIRST, LAST]')}."
+                f"{shown(cell)} is not a number. Write it plainly."
+                + self._source.offer(
+                    "If this is no row of data, name those that are", "lines: [FIRST, LAST]"
+                )
             )
         value = next(iter(found.values()))
         if len(set(found.values())) > 1:
@@ -83,15 +85,17 @@ class Column:
         if len(marks) != 1:
             least, most = sorted(found.values(), key=abs)
             raise InputError(
-                f"{shown(cell)} may be {least:g} or {most:g}. Name the decimal mark: "
-                f"""{self._source.option("decimal: ','")} or decimal: '.'."""
+                f"{shown(cell)} may be {least:g} or {most:g}."
+                + self._source.offer("Name the decimal mark", "decimal: ','", "decimal: '.'")
             )
         (mark,) = marks
         if mark not in cell:
             self._note(f"has thousands separators: other cells show that '{mark}' marks decimals.")
         return found[mark]
 
-    def _check_units(self, values: dict[Cell, float], cells: list[Cell]) -> dict[Cell, str]:
+    def _check_units(
+        self, values: dict[Cell, float], cells: list[Cell], converted: bool
+    ) -> dict[Cell, str]:
         """One unit is dropped. Zeros may go without it, and any number without a currency."""
         units = {cell: _unit(cell) for cell, value in values.items() if value == value != 0}
         weights = [units[cell] for cell in cells if cell in units]
@@ -99,7 +103,10 @@ class Column:
         given = {unit.replace(" ", "").casefold() for unit in units.values()}
         unit = next(filter(None, map(_unit, values)), "")
         if len(given - {""} if re.fullmatch(CURRENCY, unit) else given) <= 1:
-            self._note("is in percent: 45% is 0.45." if unit == "%" else f"is in {unit}, left off.")
+            if unit == "%":
+                self._note("is in percent: 45% is 0.45.")
+            elif not converted:
+                self._note(f"is in {unit}, left off.")
             return {}
         others = f"are in {usual}" if usual else "have no unit"
         return {

@@ -9,11 +9,11 @@ from agents.errors import InputError
 from agents_comm.neighbourhood import Floats
 
 from .choice import choose_column, columns_for_agents
-from .clock_changes import usual_step
+from .dates import DAY, HOUR, moment_of, usual_step
 from .series import with_empty_lines
 from .source import DataSource, Log, some
 from .table import Table
-from .time_columns import DAY, HOUR, moment_of, times_of
+from .time_columns import times_of
 from .timeline import Timeline
 
 

@@ -11,6 +11,7 @@ from agents import bounds
 from agents.errors import InputError
 
 from .cells import Row, text_of
+from .delimited import choose_delimiter
 from .headings import barely, role_of
 from .labelled_graph import LabelledGraph, node_name
 from .numbers import readings
@@ -42,6 +43,10 @@ def headings_in(row: Row) -> int:
     return 2 * bool(_end_columns([text_of(cell) for cell in row.cells]))
 
 
+def _best_match(rows: list[Row]) -> int:
+    return max(map(headings_in, rows[:50]), default=0)
+
+
 def graph_from_text(text: str, source: DataSource, names: list[str] | None) -> LabelledGraph:
     lines: dict[int, str] = {}
     for number, line in enumerate(text.split("\n"), start=1):
@@ -55,9 +60,9 @@ def graph_from_text(text: str, source: DataSource, names: list[str] | None) -> L
     listed = {number: _LISTED.fullmatch(line) for number, line in lines.items()}
     if lines and all(listed.values()) and source.layout != "edges":
         return _neighbour_list([(n, [m[1], *_items(m[2], names)]) for n, m in listed.items() if m])
-    delimiter = next(
-        (d for d in "\t;|," if 2 * sum(d in line for line in lines.values()) > len(lines)), " "
-    )
+    # In '0,1' the comma is no decimal mark, and names may stand side by side with only spaces.
+    plain = source._replace(decimal=".")
+    delimiter = choose_delimiter("\n".join(lines.values()), plain, _best_match) or " "
     rows = []
     for number, line in lines.items():
         spaced = " ".join(line.split()) if delimiter == " " else line

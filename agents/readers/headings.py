@@ -26,6 +26,15 @@ _FILLER = re.compile(
 _ID = re.compile(r"(.*_)?(id|ptid|no|nr|number|num|index|code|nº|n°)|")
 # These count rows in some files, and are quantities in others.
 _PERHAPS = {"t": "slot", "k": "slot", "h": "hour", "min": "minute", "i": "other", "n": "other"}
+_SPELT_OUT = {
+    "kilo-?(?=watt)": "k",
+    "mega-?(?=watt)": "M",
+    "watt[ _-]?(hours?|stunden?)": "Wh",
+    "watts?": "W",
+    r"\bradians?": "rad",
+    r"\bdegrees?|°": " deg ",
+    r"\bp\.u\.?|\bper[ -]unit": " pu ",
+}
 _SERIES_LABEL = re.compile(
     r"zone|region|area|node|name|location|site|station|meter|market|country|hub|point|bus|id|type"
 )
@@ -48,11 +57,23 @@ def words_of(heading: str) -> tuple[str, ...]:
         parts[-1] in ("in", "per")
         or (
             (UNIT.fullmatch(parts[-1]) or UNIT.fullmatch(parts[-1].upper()))
-            and not re.fullmatch(r"[A-Za-z]|(?i:min)", parts[-1])
+            and (parts[-2] == "in" or not re.fullmatch(r"[A-Za-z]|(?i:min)", parts[-1]))
         )
     ):
         parts.pop()
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=\D)(?=\d)", " ", " ".join(parts))
+    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+@lru_cache(maxsize=2**12)
+def symbols_in(text: str) -> tuple[str, ...]:
+    """Its words with the units among them, as symbols: 'Energy(kW·h)' is energy, kwh."""
+    for word, symbol in _SPELT_OUT.items():
+        text = re.sub(word, symbol, text, flags=re.I)
+    text = re.sub(r"(?i)\b([kmg]?) ?w[ ·.*-]?h(rs?)?\b", r" \1wh ", text)
+    units = r"(?i:[kmg]wh|[kmg]w\b|[km]va\b)|[kKMG]W(?![a-z])"
+    text = re.sub(units, lambda unit: f" {unit[0].lower()} ", text)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text)
     return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
 
 

@@ -15,11 +15,16 @@ _REMARK = re.compile(rf"[*©]|{_LEAD}|.*:( |$)", re.I)
 _PLAIN_REMARK = re.compile(rf"©|{_LEAD}.*:", re.I)
 _FORMAT_OR_UNIT = re.compile(
     rf"[(\[].*[)\]]|(?i:[dmyhs]{{2,4}}([-/.: ][dmyhs]{{2,4}})+|utc)|{UNIT.pattern}"
+    r"|(?i:rad(ians)?|deg(rees)?)"
+    r"|[A-Za-z]{2,5} ?(/|per ) ?(?i:[km]wh)|CES?T(/CEST)?|(UTC|GMT) ?[-+][\d:]+"
 )
 
 
 class Layout:
-    """`kinds` has the columns that hold numbers or times. `units` is a row of them, if any."""
+    """`kinds` has the columns that hold numbers or times. `units` is a row of them, if any.
+
+    `remarks` are the lines around the table.
+    """
 
     def __init__(
         self, rows: list[Row], source: DataSource, headings_in: Callable[[Row], int], log: Log
@@ -28,6 +33,7 @@ class Layout:
         self.header: Row | None = None
         self.units: Row | None = None
         self.kinds: dict[int, Kind] = {}
+        self.remarks: list[str] = []
         if source.lines:
             first, last = source.lines
             self.rows = [row for row in rows if first <= row.line <= last]
@@ -36,6 +42,8 @@ class Layout:
             self.header = max(reversed(above), key=headings_in, default=None)
             if self.header and not headings_in(self.header):
                 self.header = self._header_among(above)
+            if len(above) > 1 and self.header in above[-2:] and _gives_units(above[-1], above[-2]):
+                self.header, self.units = above[-2:]
         else:
             self._survey(rows)
             top, start = self._find_header(rows)
@@ -103,6 +111,8 @@ class Layout:
             top = max(ranks, key=ranks.__getitem__)
             return top, top + 1
         start = next((i for i, row in enumerate(head) if self._is_whole(row)), None)
+        if start is None:  # some columns begin only further down
+            start = next((i for i, row in enumerate(head) if self._is_data(row)), None)
         if start is None:
             return (0, 1) if rows else (None, 0)
         while start and self._is_data(rows[start - 1]):  # data with gaps
@@ -170,6 +180,7 @@ class Layout:
 
     def _skip(self, why: str, rows: list[Row]) -> None:
         if rows:
+            self.remarks += [" ".join(map(text_of, row.cells)) for row in rows[:HEADER_SEARCH_ROWS]]
             start = shown(next(text_of(cell) for cell in rows[0].cells if cell != ""))
             lines = lines_named([row.line for row in rows])
             self._log.note(self._source, f"skipped {lines} {why} ({start}).")

@@ -3,6 +3,8 @@
 import io
 from typing import Any
 
+import numpy as np
+
 from agents.errors import InputError
 
 
@@ -24,8 +26,10 @@ def read_mat(data: bytes, shown_as: str) -> dict[str, Any]:
     arrays = {}
     waiting = [(name, value) for name, value in variables.items() if not name.startswith("__")]
     for name, value in waiting:
-        if value.dtype.names and value.size == 1:
+        # A subclass of ndarray is an object or a function's handle, whose parts are no data.
+        if type(value) is np.ndarray and value.dtype.names and value.size == 1:
             waiting += [(f"{name}.{field}", value[field].item()) for field in value.dtype.names]
         else:
-            arrays[name] = value
+            is_data = isinstance(value, np.ndarray) or hasattr(value, "toarray")
+            arrays[name] = value if is_data else np.array([None])
     return arrays

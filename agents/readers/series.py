@@ -10,6 +10,7 @@ from agents_comm.neighbourhood import Floats
 
 from .cells import ABSENT, Row, kind_of
 from .choice import choose_column, columns_for_agents
+from .dates import DAY, usual_step
 from .source import DataSource, Log, lines_named, some
 from .table import Table
 from .time_columns import times_of
@@ -62,11 +63,32 @@ def read_signal(
         log.note(source, f"skipped {lines}, where {table.title(column)} has no value.")
         values, elapsed = values[~missing], elapsed[~missing]
     log.facts.append(f"{name} ← {table.describe(column, values)}")
-    span = f"{timeline.label(0)} to {timeline.label(-1)}" if timeline else ""
-    clock = (timeline.time_of_day, timeline.step_hours) if timeline else (None, None)
-    return Signal(
-        values, column, guessed, span, *clock, timeline.stamps(elapsed) if timeline else None
-    )
+    if timeline is None:
+        return Signal(values, column, guessed, "", None, None, None)
+    return _timed(values, column, guessed, timeline, elapsed)
+
+
+def read_order(data: bytes, source: DataSource, log: Log) -> tuple[list[int], Signal | None]:
+    """For values that are held elsewhere, and of which each is a step: their order and times."""
+    table = Table(data, source._replace(lines=[2, len(data)]), [], log, per_agent=False)
+    if (times := times_of(table)) is None:
+        return list(range(len(table.rows))), None
+    timeline = Timeline(table, times, np.zeros(len(table.rows), dtype=bool))
+    timeline.put_in_order(allow_repeats=True)
+    elapsed = timeline.elapsed
+    step = usual_step(elapsed)
+    if step < DAY and (uneven := np.abs(np.diff(elapsed) - step) > 1).any():
+        after = timeline.label(int(uneven.argmax()))
+        log.note(source, f"its times are uneven after {after}. Each value is a step.")
+    return timeline.order.tolist(), _timed(np.empty(0), 0, False, timeline, elapsed)
+
+
+def _timed(
+    values: Floats, column: int, guessed: bool, timeline: Timeline, elapsed: Floats
+) -> Signal:
+    span = f"{timeline.label(0)} to {timeline.label(-1)}"
+    clock = timeline.time_of_day, timeline.step_hours
+    return Signal(values, column, guessed, span, *clock, timeline.stamps(elapsed))
 
 
 def with_empty_lines(table: Table) -> list[Row]:

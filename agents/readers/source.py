@@ -1,5 +1,6 @@
 """A file to read, and the record of how it was read."""
 
+import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,14 +25,26 @@ class DataSource(NamedTuple):
     layout: str | None = None
     ends: list[str] | None = None
     variable: str | None = None
+    unit: str | None = None
     flags: dict[str, str] | None = None  # for a file on the command line, by option
 
     def option(self, text: str) -> str:
-        """How a user gives an option for this file."""
-        if self.flags is not None:
-            name, _, value = text.partition(": ")
-            return f"{self.flags[name]} {value}" if name in self.flags else "edit the file"
-        return f"{{file: {self.shown_as}, {text}}}"
+        """How a user gives an option for this file. Empty if there is no way to."""
+        if self.flags is None:
+            return f"{{file: {self.shown_as}, {text}}}"
+        name, _, value = text.partition(": ")
+        if name not in self.flags:
+            return ""
+        is_pair = value.startswith("{")
+        value = value[1:-1].replace(": ", "=", 1) if is_pair else value.strip("'")
+        return f"{self.flags[name]} {shlex.quote(value)}"
+
+    def offer(self, lead: str, option: str, *others: str) -> str:
+        """A sentence to add to a message, unless the option cannot be given for this file."""
+        if not (first := self.option(option)):
+            return ""
+        rest = others if self.flags is None else map(self.option, others)
+        return f" {lead}: {' or '.join([first, *rest])}."
 
     def one_column_for(self, first: str, second: str) -> str:
         return (

@@ -15,6 +15,7 @@ _SUMS = (
 )
 SUMMARY = re.compile(rf"\W*({_SUMS})\W*", re.I)
 _PERHAPS = re.compile(rf"\b({_SUMS}|all|overall|annual|(min|max)(imum)?|median|std|count)\b", re.I)
+_STEM = re.compile(r"\D+(?=\d)")
 _MOST_COLUMNS = 20
 
 
@@ -50,8 +51,8 @@ def find_summaries(
     has_summary = len(others) < len(rows)
     for index in (-1, 0) if len(others) > 2 else ():
         row = others[index]
-        if not dated or is_odd(row):
-            rest = others[:-1] if index else others[1:]
+        rest = others[:-1] if index else others[1:]
+        if (not dated or is_odd(row)) and not _is_numbered_like(row, rest):
             set_off = index and row.after_blank and not others[-2].after_blank
             stands_out = is_odd(row) or has_summary or bool(set_off)
             if certainty := _by_arithmetic(row, rest, quantities[:_MOST_COLUMNS], stands_out):
@@ -60,6 +61,12 @@ def find_summaries(
 
 def _label(row: Row) -> str:
     return next((text_of(cell) for cell in row.cells if kind_of(cell) is Kind.TEXT), "")
+
+
+def _is_numbered_like(row: Row, rest: list[Row]) -> bool:
+    """'car 3' after 'car 1' and 'car 2' is one more car."""
+    stems = {stem and stem[0] for own in (row, *rest) for stem in [_STEM.match(_label(own))]}
+    return len(stems) == 1 and None not in stems
 
 
 def _is_word(cell: str | float) -> bool:

@@ -1,5 +1,6 @@
 """A table's rows of data, and its columns by name and by kind."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from functools import cache, cached_property
@@ -26,11 +27,17 @@ class Table:
     """`wanted` are names to look for among the headings.
 
     A table `per_agent` refuses rows of units and totals, since each row would be an agent. A series
-    skips them.
+    skips them. Where rows `are_referred_to` by name, one that adds up the others does so by chance.
     """
 
     def __init__(
-        self, data: bytes, source: DataSource, wanted: Collection[str], log: Log, per_agent: bool
+        self,
+        data: bytes,
+        source: DataSource,
+        wanted: Collection[str],
+        log: Log,
+        per_agent: bool,
+        are_referred_to: bool = False,
     ) -> None:
         self.source, self.log = source, log
         self._mapped = {normal_name(k): heading for k, heading in (source.columns or {}).items()}
@@ -48,13 +55,14 @@ class Table:
         self.width = len(self.header) or max(len(row.cells) for row in self.rows)
         self.kind = cache(self._kind)
         self.role = cache(self._role)
-        if layout.units:
+        self.remarks, self._units = layout.remarks, layout.units
+        if layout.units and not source.lines:
             self._drop_units(layout.units, per_agent)
         self._check_widths()
         self.has_all_rows = True
         self._filter()
         if not source.lines:
-            self._drop_summaries(per_agent)
+            self._drop_summaries(per_agent, are_referred_to)
 
     def _headings_in(self, row: Row) -> int:
         headings = (cell for cell in row.cells if isinstance(cell, str) and len(cell) < 200)
@@ -70,8 +78,8 @@ class Table:
             line, self.header, self.rows = self.rows[0].line, first, self.rows[1:]
             self.log.note(
                 self.source,
-                f"line {line} ({some(first)}) was taken for the header. If it is data, say so: "
-                f"{self.lines_option(line)}.",
+                f"line {line} ({some(first)}) was taken for the header."
+                + self.offer_lines("If it is data, say so", line),
             )
             return
         below = [abs(v) for row in self.rows[1:50] for c in row.cells for v in readings(c).values()]
@@ -79,20 +87,21 @@ class Table:
         if 2 * fractions > len(below) and numbers[0] > 10 * max(below):
             raise InputError(
                 f"{self.source.at(self.rows[0].line)} ({some(first)}) may be a header or data. "
-                f"Name the lines of data: {self.lines_option(self.rows[1].line)}."
+                "Give it a header of words."
+                + self.offer_lines("Or name the lines of data", self.rows[1].line)
             )
 
-    def lines_option(self, first: int | None = None, last: int | None = None) -> str:
-        lines = f"lines: [{first or self.rows[0].line}, {last or self.rows[-1].line}]"
-        return self.source.option(lines)
+    def offer_lines(self, lead: str, first: int | None = None) -> str:
+        lines = f"lines: [{first or self.rows[0].line}, {self.rows[-1].line}]"
+        return self.source.offer(lead, lines)
 
     def _drop_units(self, row: Row, per_agent: bool) -> None:
         if per_agent:
             raise InputError(
                 f"{self.source.at(row.line)} holds no number. If it gives units, move them into "
-                f"the header, as in 'p_max (kW)', or name the lines of data: {self.lines_option()}."
+                "the header, as in 'p_max (kW)'." + self.offer_lines("Or name the lines of data")
             )
-        self.log.note(self.source, f"skipped line {row.line} as a row of units.")
+        self.log.note(self.source, f"line {row.line} was taken for a row of units.")
 
     def _check_widths(self) -> None:
         for row in self.rows if self.delimiter else ():
@@ -122,26 +131,24 @@ class Table:
             self.rows = [row for row in self.rows if row.cell(column) in fitting]
             self.has_all_rows = False
 
-    def _drop_summaries(self, per_agent: bool) -> None:
+    def _drop_summaries(self, per_agent: bool, by_label_only: bool) -> None:
         counters = [c for c in range(self.width) if self.role(c) and self.kind(c) is not Kind.TEXT]
-        quantities = [column for column in self._numeric() if column not in counters]
+        quantities = [] if by_label_only else [c for c in self._numeric() if c not in counters]
         dropped = []
         for row, certainty in find_summaries(self.rows, quantities, counters, per_agent):
             where, label = (
                 self.source.at(row.line),
                 some([text_of(c) for c in row.cells if c != ""], 3),
             )
-            keep = f"If it is data, say so: {self.lines_option()}."
+            keep = self.offer_lines("If it is data, say so")
             if certainty is Certainty.POSSIBLE:
                 self.log.note(
                     self.source, f"line {row.line} ({label}) was kept, but may sum up the others."
                 )
             elif certainty is Certainty.LIKELY:
-                raise InputError(
-                    f"{where} ({label}) seems to be a summary. Remove that row. {keep}"
-                )
+                raise InputError(f"{where} ({label}) seems to be a summary. Remove that row.{keep}")
             elif per_agent or len(self.rows) == 1:
-                raise InputError(f"{where} is a summary ({label}). Remove that row. {keep}")
+                raise InputError(f"{where} is a summary ({label}). Remove that row.{keep}")
             else:
                 dropped.append(row.line)
         if dropped:
@@ -157,6 +164,11 @@ class Table:
 
     def heading(self, column: int) -> str:
         return self.header[column] if self.header else ""
+
+    def labels(self, column: int) -> list[str]:
+        """Its heading, and its cell in a row of units."""
+        unit = text_of(self._units.cell(column)) if self._units else ""
+        return [text for text in (self.heading(column), unit) if text]
 
     def cells(self, column: int) -> list[Cell]:
         return [row.cell(column) for row in self.rows]
@@ -182,15 +194,18 @@ class Table:
                 continue
             rivals = {other for other in self._wanted if spell(other) == spell(name)}
             if len(found) > 1 or len(rivals - set(self._headings)) > 1:
+                choice = self.source.offer("To choose", f"columns: {{{name}: HEADING}}")
                 raise InputError(
                     f"{self.source.shown_as}: it is unclear which column is '{name}' "
                     f"({', '.join(self.header[i] for i in found)}). Give each its own, exact "
-                    f"heading, or choose: {self.source.option(f'columns: {{{name}: HEADING}}')}."
+                    f"heading, or call it 'column {found[0] + 1}'."
+                    + (choice or self.source.offer("To choose", "column: HEADING"))
                 )
             if spell is barely:
                 self.log.note(self.source, f"{self.title(found[0])} was taken for {name}.")
             return found[0]
-        return None
+        number = re.fullmatch(r"(?i)column (\d{1,6})", name)  # as `title` calls it
+        return int(number[1]) - 1 if number and 0 < int(number[1]) <= self.width else None
 
     @cached_property
     def _headings(self) -> list[str]:
@@ -230,6 +245,12 @@ class Table:
         whole = all(number.is_integer() for number in numbers)
         if role:
             return role if whole or role in ("hour", "time") else None
+        if (
+            whole
+            and all(_is_minute_since_1970(number) for number in numbers)
+            and len(set(numbers)) > 1
+        ):
+            return "time"
         if self.counts_rows(column):
             if likely := likely_role_of(heading):
                 return likely
@@ -266,15 +287,21 @@ class Table:
         column: int,
         rows: list[Row] | None = None,
         absent: str | None = "Fill it in, or remove the row.",
+        converted: bool = False,
     ) -> list[float]:
-        """A missing value is an error that ends with `absent`, or if that is None, NaN."""
+        """A missing value is an error that ends with `absent`, or if that is None, NaN.
+
+        A unit in the cells is left off, with a note unless the numbers will be `converted`.
+        """
         title, marks = self.title(column), self._decimal_marks
         reader = Column(self.source, title, column, marks, self.delimiter, self.log)
-        return reader.numbers(self.rows if rows is None else rows, absent)
+        return reader.numbers(self.rows if rows is None else rows, absent, converted)
 
-    def describe(self, column: int, values: Collection[float]) -> str:
+    def describe(self, column: int, values: Collection[float], unit: str | None = None) -> str:
         span = " to ".join(dict.fromkeys(f"{end(values):g}" for end in (min, max)))
-        return f"{self.source.shown_as}, {self.title(column)}: {span}"
+        if unit is None:
+            unit = "".join(f" {unit}" for unit in self.labels(column)[1:])
+        return f"{self.source.shown_as}, {self.title(column)}: {span}{unit}"
 
     def names(self) -> list[str] | None:
         """From the column `name`, `agent` or `id`, or else from a first column of distinct text."""
@@ -309,3 +336,8 @@ class Table:
                 f"{self.source.option('encoding: cp1250')}."
             )
         return names
+
+
+def _is_minute_since_1970(count: float) -> bool:
+    """In seconds or milliseconds, from 2001 on."""
+    return any(1e9 <= count / unit < 3e9 and count % (60 * unit) == 0 for unit in (1, 1000))

@@ -1,41 +1,39 @@
 """Puts a table's date, time, hour and period columns together into one time for each row."""
 
 import re
-from datetime import UTC, date, datetime
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from agents.errors import InputError, did_you_mean, shown
+from agents.errors import InputError, shown
 from agents_comm.neighbourhood import Floats
 
 from .cells import Kind, Row, text_of
+from .dates import DAY, HOUR, date_readings, days_of, usual_step, without_drift
 from .headings import role_of, words_of
+from .interval_ends import marks_ends, marks_starts, rounded_up, starts_of
 from .numbers import readings
-from .stamps import Stamp, parse_stamp
+from .placing import Placing, place
+from .stamps import Stamp, parse_stamp, stamp_of_epoch, stamp_of_serial
 from .table import Table
 
-HOUR, DAY = 3600.0, 86400.0
-_EPOCH = date(1970, 1, 1).toordinal()
-_ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
 _SLOTS_A_DAY = (24, 48, 96, 144, 288, 1440)
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
-_SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1982 on
-_SERIAL_OF_1970 = 25569
-_HOUR_RANGE = re.compile(r"(\d{1,2}) ?[-–] ?\d{1,2}")
+_HOUR_RANGE = re.compile(r"(\d{1,2}) ?[-–] ?(\d{1,2})")
+_SERIAL_HEADINGS = {"date", "datum", "stamp", "timestamp", "datetime"}
 
 
 class Times(NamedTuple):
-    """For each row. `scale` is dated, yearless, clock (within a day) or count."""
+    """When each row begins. `scale` is dated, yearless, clock (within a day) or count."""
 
     scale: str
     columns: list[int]
     wall: Floats  # seconds since 1970 by the clock on the wall; or the bare count
-    offsets: Floats | None = None  # from UTC, where all stamps give one
     overrun: Floats | None = None  # how far a period's number goes past the end of its day
     coarse: bool = False  # so that rows may well share a time
     other_wall: Floats | None = None  # if day and month can be read the other way round
+    until: Floats | None = None  # the time of day at which it ends, if the file says
+    placing: Placing | None = None  # of dates with a time of day
 
 
 def times_of(table: Table, but: int | None = None) -> Times | None:
@@ -43,41 +41,6 @@ def times_of(table: Table, but: int | None = None) -> Times | None:
     if table.source.time is False:
         return None
     return _TimeColumns(table, but).times()
-
-
-def seconds_of(day: date) -> float:
-    return (day.toordinal() - _EPOCH) * DAY
-
-
-def moment_of(seconds: float) -> datetime:
-    return datetime.fromtimestamp(seconds, UTC).replace(tzinfo=None)
-
-
-def stamps_of(wall: Floats, scale: str = "dated") -> np.ndarray:
-    """As ASCII, like 2031-03-01 08:00, without the parts that the scale does not know."""
-    seconds = np.round(wall).astype(np.int64)
-    stamps = np.datetime_as_string(seconds.astype("M8[s]"), "s" if (seconds % 60).any() else "m")
-    skipped = {"dated": 0, "yearless": 5, "clock": 11}[scale]
-    return np.array([stamp[skipped:].replace("T", " ") for stamp in stamps.tolist()], dtype="S")
-
-
-def stamp_of_count(text: str) -> Stamp | None:
-    """A spreadsheet's count of days, or the seconds or milliseconds since 1970."""
-    if _SERIAL.fullmatch(text):
-        days = float(text.replace(",", ".")) - _SERIAL_OF_1970
-        return parse_stamp(str(moment_of(round(days * DAY))))
-    if text.isdecimal() and len(text) in (10, 13) and text[0] in "12":
-        return parse_stamp(f"{moment_of(int(text[:10]))}Z")
-    return None
-
-
-def find_zone(name: str | None, shown_as: str) -> ZoneInfo | None:
-    try:
-        return ZoneInfo(name) if name else None
-    except (KeyError, ValueError, OSError):
-        advice = did_you_mean(name or "", sorted(available_timezones()))
-        advice = advice if advice.startswith("Did") else "Write it as in Europe/Berlin."
-        raise InputError(f"{shown_as}: unknown timezone '{name}'. {advice}") from None
 
 
 class _TimeColumns:
@@ -103,10 +66,12 @@ class _TimeColumns:
                 self._numbers.setdefault(role, column)
             elif named or (role == "time" and re.match(r"\d", text_of(table.rows[0].cell(column)))):
                 self._unreadable(column, bool(named))
-        # Of several, the one that tells most rows apart; a start before an end.
+        self._clock = min(clocks, key=self._marks_ends, default=None)
         self._date = max(dated, key=self._merit, default=None)
-        self._clock = clocks[0] if clocks else None
-        if len(dated) > 1 and self._date is not None:
+        self._end = next((c for c in (*clocks, *dated) if self._marks_ends(c)), None)
+        self._own_stamps: list[Stamp | None] = [None] * len(table.rows)
+        others = [column for column in dated if column not in (self._date, self._end)]
+        if others and self._date is not None:
             self._note(f"of its {len(dated)} columns of dates, {table.title(self._date)} was used.")
 
     def _unreadable(self, column: int, needed: bool) -> None:
@@ -118,27 +83,28 @@ class _TimeColumns:
         self._note(f"{text}, so it was not checked for order, gaps and repeats.")
 
     def _merit(self, column: int) -> tuple[bool, bool]:
-        cells = self._table.cells(column)
-        is_end = any(word in ("end", "ending", "to", "bis") for word in self._words(column))
-        return len(set(cells)) > 1, not is_end
+        """One that tells rows apart, unless a clock does that; a start before an end."""
+        varies = self._clock is not None or len(set(self._table.cells(column))) > 1
+        return varies, not self._marks_ends(column)
+
+    def _marks_ends(self, column: int) -> bool:
+        return marks_ends(self._words(column))
 
     def _words(self, column: int) -> tuple[str, ...]:
         return words_of(self._table.heading(column))
 
     def _stamp(self, column: int, row: Row) -> Stamp | None:
         text = text_of(row.cell(column))
-        role = role_of(self._table.heading(column)) or "time" * bool(self._source.time)
-        if text.isdecimal() and role in ("time", "day"):
-            if column in self._compact:
-                return parse_stamp(f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:]}".strip())
-            if len(text) > 5 and (stamp := stamp_of_count(text)):
-                return stamp
-        if _SERIAL.fullmatch(text) and {"date", "datum", "stamp", "timestamp", "datetime"} & set(
-            self._words(column)
-        ):
-            return stamp_of_count(text)
+        role = role_of(self._table.heading(column)) or self._table.role(column)
+        role = role or "time" * bool(self._source.time)
+        if column in self._compact and text and role in ("time", "day"):
+            return parse_stamp(f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:]}".strip())
+        if role in ("time", "day", "slot", "hour") and (stamp := stamp_of_epoch(text)):
+            return stamp
+        if (stamp := stamp_of_serial(text)) and _SERIAL_HEADINGS & set(self._words(column)):
+            return stamp
         if role in ("time", "hour", "slot") and (hours := _HOUR_RANGE.fullmatch(text)):
-            return Stamp(clock=HOUR * int(hours[1]))
+            return Stamp(clock=HOUR * int(hours[1]), until=HOUR * int(hours[2]))
         return parse_stamp(text)
 
     def _stamps(self, column: int, fill_down: bool = False) -> list[Stamp]:
@@ -156,8 +122,8 @@ class _TimeColumns:
     def _fault(self, row: Row, column: int) -> InputError:
         return InputError(
             f"{self._source.at(row.line)}, {self._table.title(column)}: {shown(row.cell(column))} "
-            "is not a time like the others. Correct it, or take the rows as they come: "
-            f"{self._source.option('time: false')}."
+            "is not a time like the others. Correct it."
+            + self._source.offer("Or take the rows as they come", "time: false")
         )
 
     def _values(self, role: str) -> Floats:
@@ -174,6 +140,18 @@ class _TimeColumns:
         return np.array(values)
 
     def times(self) -> Times | None:
+        times = self._as_written()
+        if times is None or times.scale == "count" or (times.coarse and times.overrun is None):
+            return times
+        if times.overrun is None:
+            times = self._by_their_starts(times)
+        if times.scale != "dated":
+            return times
+        return times._replace(
+            placing=place(self._table, times.columns, self._own_stamps, times.wall)
+        )
+
+    def _as_written(self) -> Times | None:
         within = self._within_day()
         if self._date is not None:
             return self._from_stamps(self._date, within)
@@ -193,11 +171,11 @@ class _TimeColumns:
         return Times("count", [self._numbers[finest]], self._values(finest)) if finest else None
 
     def _within_day(self) -> Times | None:
-        """Seconds into the day at which each row's interval starts."""
         if self._clock is not None:
-            columns = [self._clock]
-            seconds = np.array([stamp.clock for stamp in self._stamps(self._clock)], dtype=float)
-            return Times("clock", columns, self._from_start(seconds, self._clock))
+            stamps = self._stamps(self._clock)
+            self._own_stamps = [*stamps]
+            seconds = without_drift(np.array([stamp.clock for stamp in stamps], dtype=float))
+            return Times("clock", [self._clock], seconds, until=_interval_ends(stamps))
         role = next((role for role in ("hour", "slot", "time") if role in self._numbers), None)
         if role is None:
             return None
@@ -220,18 +198,55 @@ class _TimeColumns:
             seconds = (values - first) * DAY / slots
         else:
             return None
-        if role != "slot":
-            seconds = self._from_start(seconds, columns[0])
+        until = None
+        if role != "slot" and seconds.min() > 0 and self._are_ends(columns[0], seconds):
+            until, seconds = seconds % DAY, starts_of(seconds, False)
+            seconds = np.where(seconds < 0, seconds + DAY, seconds)
         overrun = np.maximum(seconds - (DAY - 1), 0.0) * (seconds.max() < DAY + HOUR)
-        return Times("clock", columns, seconds - overrun, overrun=overrun, coarse=len(columns) == 1)
+        return Times("clock", columns, seconds - overrun, overrun, len(columns) == 1, until=until)
 
-    def _from_start(self, seconds: Floats, column: int) -> Floats:
-        says_ending = bool({"ending", "he"}.intersection(self._words(column)))
-        if seconds.min() > 0 and (seconds.max() >= DAY or says_ending):
-            step = np.diff(np.unique(seconds), prepend=0.0).min()
+    def _are_ends(self, column: int, clocks: Floats) -> bool:
+        runs_to_24 = clocks.min() > 0 and clocks.max() >= DAY
+        words = self._words(column)
+        if are_ends := marks_ends(words) or bool(runs_to_24 and not marks_starts(words)):
             self._note(f"{self._table.title(column)} gives ends; each row is dated by its start.")
-            return np.asarray(seconds - step)
-        return seconds
+        return are_ends
+
+    def _by_their_starts(self, times: Times) -> Times:
+        """For times that were written with a clock."""
+        column, is_dated = times.columns[-1], times.scale != "clock"
+        if times.until is not None:
+            return times
+        if self._end is not None and self._end not in times.columns:
+            ends = [self._stamp(self._end, row) for row in self._table.rows]
+            until = np.array([stamp and stamp.clock for stamp in ends], dtype=float)
+            if not np.isnan(until).all():
+                return times._replace(until=rounded_up(np.round(until)) % DAY)
+        clocks = np.array([stamp.clock or 0.0 for stamp in self._stamps(column)])
+        if not self._are_ends(column, clocks if column == self._date else np.round(clocks)):
+            self._note_if_like_ends(times)
+            return times
+
+        def starts(ends: Floats) -> Floats:
+            if not is_dated:
+                return starts_of(np.where(ends == 0, DAY, rounded_up(ends)), False) % DAY
+            # Some write the day's last end as 00:00 of the same date.
+            before = np.append(np.nan, ends[:-1])
+            is_last = (ends % DAY == 0) & (before - ends >= DAY / 2) & (before - ends < DAY)
+            return starts_of(rounded_up(ends + DAY * is_last), True)
+
+        other = None if times.other_wall is None else starts(times.other_wall)
+        until = rounded_up(times.wall) % DAY
+        return times._replace(wall=starts(times.wall), other_wall=other, until=until)
+
+    def _note_if_like_ends(self, times: Times) -> None:
+        first, last, step = times.wall.min(), times.wall.max(), usual_step(times.wall)
+        whole_days = 0 < step == first % DAY and last % DAY == 0 and last - first >= DAY - step
+        if whole_days and not marks_starts(self._words(times.columns[-1])):
+            self._note(
+                "its times were taken for starts, though they run from a step past midnight to "
+                "midnight. If they are ends, head their column 'interval end'."
+            )
 
     def _from_calendar(self) -> Times | None:
         roles = [role for role in ("year", "month", "day") if role in self._numbers]
@@ -253,19 +268,14 @@ class _TimeColumns:
             return _joined(
                 Times("dated", [column], days, other_wall=next(iter(other), None)), within
             )
-        given = [stamp.offset for stamp in stamps]
-        offsets = None if None in given else np.array(given, dtype=float)
-        if offsets is not None and np.ptp(clocks) and not np.ptp((offsets + clocks) % DAY):
-            offsets = None  # '14:00-15:00' is an interval
-        if re.search(
-            r"(?<![-+/])(utc|gmt)(?! ?[-+])", self._table.heading(column), re.I
-        ) and not any(given):
-            offsets = np.zeros(days.size)
-        if clocks.max() == DAY:
-            clocks = self._from_start(clocks, column)
-        coarse = not clocks.any() and all(stamp.clock is None for stamp in stamps)
-        other_wall = other[0] + clocks if other else None
-        return Times("dated", [column], days + clocks, offsets, None, coarse, other_wall)
+        until, offsets = _interval_ends(stamps), np.array([s.offset for s in stamps], dtype=float)
+        if np.ptp(clocks) and np.ptp((offsets + clocks) % DAY) == 0:
+            until = -offsets % DAY  # '14:00-15:00' is an interval
+        else:
+            self._own_stamps = [*stamps]
+        coarse = all(stamp.clock is None for stamp in stamps)
+        wall, *other = (without_drift(midnights + clocks) for midnights in (days, *other))
+        return Times("dated", [column], wall, None, coarse, next(iter(other), None), until)
 
     def _readings(self, stamps: list[Stamp], column: int) -> list[Floats]:
         """Each row's midnight, under every order of day and month that gives real dates."""
@@ -279,34 +289,9 @@ class _TimeColumns:
         self._table.log.note(self._source, text)
 
 
-def date_readings(stamps: list[Stamp], dates: str | None) -> list[Floats]:
-    """Each stamp's midnight, under every order of day and month that `dates` leaves open and that
-    reads differently. NaN for a date that does not exist."""
-    stated = _ORDERS.get(dates or "")
-    open_orders = next((stamp.orders for stamp in stamps if len(stamp.orders) > 1), ("",))
-    found: list[Floats] = []
-    for order in [stated] if stated else open_orders:
-        days = np.empty(len(stamps))
-        for own in {stamp.orders for stamp in stamps}:
-            chosen = [i for i, stamp in enumerate(stamps) if stamp.orders == own]
-            own_order = order if order in own else own[0]
-            days[chosen] = days_of([stamps[i].date for i in chosen], own_order)
-        if not any(np.array_equal(days, known, equal_nan=True) for known in found):
-            found.append(days)
-    return found
-
-
-def days_of(dates: list[tuple[int, ...]], order: str) -> Floats:
-    """NaN for a date that does not exist."""
-    seconds = {}
-    for parts in set(dates):
-        year, month, day = (parts[order.index(letter)] for letter in "ymd")
-        try:
-            year += (2000 if year < 70 else 1900) * (year < 100)
-            seconds[parts] = seconds_of(date(year, month, day)) if 1 < year < 9999 else np.nan
-        except (ValueError, OverflowError):
-            seconds[parts] = np.nan
-    return np.array([seconds[parts] for parts in dates])
+def _interval_ends(stamps: list[Stamp]) -> Floats | None:
+    until = np.array([stamp.until for stamp in stamps], dtype=float)
+    return None if np.isnan(until).all() else rounded_up(until) % DAY
 
 
 def _joined(days: Times, within: Times | None) -> Times:
@@ -314,4 +299,4 @@ def _joined(days: Times, within: Times | None) -> Times:
         return days
     other = None if days.other_wall is None else days.other_wall + within.wall
     columns, wall = days.columns + within.columns, days.wall + within.wall
-    return Times(days.scale, columns, wall, None, within.overrun, within.coarse, other)
+    return Times(days.scale, columns, wall, within.overrun, within.coarse, other, within.until)

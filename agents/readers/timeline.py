@@ -1,7 +1,7 @@
 """Puts a series' rows in the order of time, picks a period, and finds repeats and gaps."""
 
 import re
-from datetime import UTC, date, datetime
+from datetime import date
 
 import numpy as np
 
@@ -10,32 +10,41 @@ from agents.errors import InputError, shown
 from agents_comm.neighbourhood import Floats
 
 from .cells import Kind, Row, text_of
-from .clock_changes import elapsed_time, usual_step
+from .dates import DAY, HOUR, moment_of, seconds_of, stamps_of, usual_step
 from .headings import labels_series
-from .source import some
+from .instants import Instants
+from .source import DataSource, some
 from .stamps import parse_stamp
 from .table import Table
-from .time_columns import DAY, HOUR, Times, find_zone, moment_of, seconds_of, stamps_of
+from .time_columns import Times
+from .zones import find_zone, walls_in
+
+_CHANGES = {
+    -1: "went back: both rows of the repeated hour are steps",
+    1: "went forward: the hour that was left out is no step",
+}
 
 
 class Timeline:
     """`order` has the indices of the table's rows that count, and `elapsed` their times."""
 
-    def __init__(self, table: Table, times: Times, absent: np.ndarray) -> None:
+    def __init__(
+        self, table: Table, times: Times, absent: np.ndarray, notes_changes: bool = True
+    ) -> None:
         self._table, self._source = table, table.source
-        self._zone = find_zone(self._source.timezone, self._source.shown_as)
+        zone = find_zone(self._source.timezone, self._source.shown_as)
         self._slack = 0.0  # by which a clock change may shorten the period
         self._times = times = self._in_one_year(self._settle_day_and_month(times))
-        self.wall, elapsed = times.wall, times.wall.copy()
-        if times.offsets is not None:
-            elapsed -= times.offsets
-            if zone := self._zone:
-                local = (datetime.fromtimestamp(t, zone).replace(tzinfo=UTC) for t in elapsed)
-                self.wall = np.array([moment.timestamp() for moment in local])
-        elif times.scale == "dated":
-            elapsed = elapsed_time(times, absent, self._zone, self._note_clock_change)
-        self.order = np.flatnonzero(~np.isnan(elapsed))
-        self._elapsed = elapsed
+        self.scale = times.scale
+        self.instants = instants = Instants(times, absent, zone)
+        self.wall, self._elapsed = times.wall, instants.elapsed.copy()
+        if zone and (instants.are_known or instants.zone not in (None, zone)):
+            self.wall = walls_in(zone, instants.on(zone))
+            if instants.note and notes_changes:
+                self._note(instants.note)
+        self.order = np.flatnonzero(~np.isnan(self._elapsed))
+        for midnight, way in instants.changes.items() if notes_changes else ():
+            self._note_clock_change(midnight, _CHANGES[way])
         self._period: tuple[float, float] | None = None
         if self._source.period:
             self._keep_period(self._source.period)
@@ -55,7 +64,7 @@ class Timeline:
             return ", ".join(f"{table.heading(c)} {text_of(row.cell(c))}" for c in times.columns)
         forms = {"dated": "%Y-%m-%d %H:%M", "yearless": "%d %b %H:%M", "clock": "%H:%M"}
         text = moment_of(self.wall[index]).strftime(forms[times.scale])
-        if times.offsets is None:
+        if not self.instants.are_known:
             return text
         minutes = round((self.wall[index] - self._elapsed[index]) / 60)
         return f"{text}{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
@@ -88,15 +97,11 @@ class Timeline:
         walls = times.wall, times.other_wall
         if self._source.period or any((np.diff(wall // DAY) < 0).any() for wall in walls):
             row = self._table.rows[(walls[0] != walls[1]).argmax()]
-            raise InputError(
-                f"{self._source.at(row.line)}: {shown(row.cell(times.columns[0]))} may have the "
-                f"day or the month first. Say which: {self._source.option('dates: day-first')} or "
-                "dates: month-first."
-            )
+            raise day_or_month(self._source, row, times.columns[0])
         day_first = np.ptp(walls[0]) <= np.ptp(walls[1])
         self._note(
-            f"its dates were read {'day' if day_first else 'month'} first. The other way "
-            f"({self._source.option('dates: ...')}) gives the same rows in the same order."
+            f"its dates were read {'day' if day_first else 'month'} first. The other way gives the "
+            "same rows in the same order." + self._source.offer("To choose", "dates: ...")
         )
         return times._replace(wall=walls[0] if day_first else walls[1])
 
@@ -153,12 +158,12 @@ class Timeline:
                 "2031-03-01, or [2031-03-01 06:00, 2031-03-02 06:00]."
             ) from None
 
-    def put_in_order(self) -> None:
+    def put_in_order(self, allow_repeats: bool = False) -> None:
         elapsed = self.elapsed
         back = np.flatnonzero(np.diff(elapsed) < 0)
         repeats = np.unique(elapsed).size < elapsed.size
-        if repeats:
-            self._check_repeats(elapsed)
+        if repeats and not allow_repeats:
+            self.check_repeats()
         if not back.size:
             return
         # Without a year, time may well go round: from noon to noon, or over several days.
@@ -175,8 +180,9 @@ class Timeline:
             self.order = self.order[np.argsort(elapsed, kind="stable")]
             self._note("its rows were out of order, and were sorted by time.")
 
-    def _check_repeats(self, elapsed: Floats) -> None:
-        table, times = self._table, self._times
+    def check_repeats(self, allow_any: bool = True) -> None:
+        """For rows of which some have the same time."""
+        table, times, elapsed = self._table, self._times, self.elapsed
         _, group, counts = np.unique(elapsed, return_inverse=True, return_counts=True)
         same = np.flatnonzero(group == group[(counts[group] > 1).argmax()])
         rows = [table.rows[index] for index in self.order[same]]
@@ -198,16 +204,17 @@ class Timeline:
         where = (
             f"lines {rows[0].line} and {rows[1].line} have the same time ({self.label(same[0])})"
         )
-        if explained:
+        if explained and allow_any:
             if together:
                 self._note(f"{where}; each row is a step of its own.")
             return
-        mend = f"Remove one, or take the rows as they come: {self._source.option('time: false')}."
+        mend = "Remove one." + self._source.offer("Or take the rows as they come", "time: false")
         if apart:
             column = (labels or apart)[0]
             values = list(dict.fromkeys(text_of(row.cell(column)) for row in rows))
-            choice = self._source.option(f"where: {{{table.heading(column)}: {values[0]}}}")
-            mend = f"It holds several series ({some(values)}). Choose one: {choice}."
+            choice = f"where: {{{table.heading(column)}: {values[0]}}}"
+            mend = f"It holds several series ({some(values)})."
+            mend += self._source.offer("Choose one", choice)
         raise InputError(f"{self._source.shown_as}: {where}. {mend}")
 
     def check_gaps(self) -> Floats | None:
@@ -273,10 +280,18 @@ class Timeline:
         self._table.log.note(self._source, text)
 
 
+def day_or_month(source: DataSource, row: Row, column: int) -> InputError:
+    return InputError(
+        f"{source.at(row.line)}: {shown(row.cell(column))} may have the day or the month first."
+        + source.offer("Say which", "dates: day-first", "dates: month-first")
+    )
+
+
 def no_dates(table: Table) -> InputError:
     return InputError(
-        f"{table.source.shown_as} has no column of dates to choose a period by. Name it: "
-        f"{table.source.option('time: HEADING')}, or choose rows: {table.lines_option()}."
+        f"{table.source.shown_as} has no column of dates to choose a period by."
+        + table.source.offer("Name it", "time: HEADING")
+        + table.offer_lines("Or choose rows")
     )
 
 

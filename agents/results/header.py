@@ -17,7 +17,6 @@ from agents.version import VERSION
 from .record import FORMAT, stacked
 from .result_file import Contents
 
-_LARGEST_KEPT_INPUT = 10 * 2**20
 _RESUMED = "resumed with"
 _MAY_CHANGE = ("outer.iterations", "inner.max_rounds", "outer.x_bound", "record.keep_agent_files")
 
@@ -36,14 +35,17 @@ def identity(plan: Plan, reports: list[Report]) -> dict[str, Any]:
 
 
 def _versions(plan: Plan, mpi: str) -> dict[str, str]:
+    import scipy  # which loads none of its parts
+
     libraries = ("numpy", "mpi4py", "h5py", "symengine")
     versions = {"discrn": VERSION, "python": platform.python_version(), "mpi": mpi}
+    versions["scipy"] = scipy.__version__
     return versions | {name: sys.modules[name].__version__ for name in libraries} | plan.versions
 
 
 def make_header(plan: Plan, reports: list[Report], hosts: list[str], mpi: str) -> Contents:
     place = plan.slices[0].place
-    kept = {name: data for name, data in plan.inputs.items() if len(data) <= _LARGEST_KEPT_INPUT}
+    kept = {name: data for name, data in plan.inputs.items() if name not in plan.unkept}
     return Contents(
         {
             "format": FORMAT,
@@ -146,9 +148,9 @@ def version_notes(file: h5py.File, plan: Plan, mpi: str) -> list[str]:
     earlier = [note for note in file.attrs["notes"].splitlines() if note.startswith(_RESUMED)]
     then = json.loads(file.attrs["versions"])
     changes = [
-        f"{name} {version} (was {then.get(name)})"
+        f"{name} {version} (was {then[name]})"
         for name, version in _versions(plan, mpi).items()
-        if then.get(name) != version
+        if then.get(name, version) != version
     ]
     note = (
         f"{_RESUMED} {', '.join(changes)}. Last digits, and under another NumPy draws, may differ."

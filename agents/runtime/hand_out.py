@@ -107,10 +107,14 @@ def _crew(world: "World", mine: list[AgentSlice], rank_of: Sequence[int]) -> "Cr
         from agents_comm.crew import LoneAgent
 
         return LoneAgent(world, mine[0].place, rank_of)
+    from agents_comm.shared.own_globals import Keeper, OwnGenerators, OwnWarnings
     from agents_comm.shared.turns import SharedCrew
 
-    may_draw = any("random" in code.source for code in mine[0].user_code)
-    return SharedCrew(world, [own.place for own in mine], rank_of, own_generators=may_draw)
+    sources = [code.source for code in mine[0].user_code]
+    keepers: list[type[Keeper]] = [OwnWarnings] if sources else []
+    if any("random" in source for source in sources):  # their states are slow to swap
+        keepers.append(OwnGenerators)
+    return SharedCrew(world, [own.place for own in mine], rank_of, keepers)
 
 
 def _seat(world: "World", plan: Plan | None) -> list[int] | None:

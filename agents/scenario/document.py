@@ -7,14 +7,22 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from agents import bounds
-from agents.errors import InputError, all_at_once, shown
-from agents.readers.source import Log
+from agents.errors import InputError, all_at_once, did_you_mean, shown
+from agents.readers.source import Log, some
 from agents.readers.text import decode, read_bytes
 
 from .yaml_file import Key, parse_yaml
 
 if TYPE_CHECKING:
     from agents.readers.series import Signal
+
+
+# Sections whose entries the user names, so that the schema cannot tell a misspelt one.
+_NAMED: dict[Key, str] = {
+    ("problem", "shared"): "shared limit",
+    ("problem", "kinds"): "kind",
+    ("methods",): "method",
+}
 
 
 def dotted(key: Key) -> str:
@@ -61,7 +69,7 @@ class Document:
             notes=list(self.notes),
         )
 
-    def set(self, name: str, value: Any) -> None:
+    def set(self, name: str, value: Any, is_varied: bool = False) -> None:
         """Replace the value at a dotted key. None removes the key."""
         parts = name.replace("[", ".").replace("]", "").split(".")
         if len(parts) > bounds.YAML_DEPTH:
@@ -74,6 +82,8 @@ class Document:
             if not parts:
                 break
             if isinstance(container, dict) and container.get(step) is None:
+                if container and key[:-1] in _NAMED and value is not None:
+                    self._note_new_name(name, key, list(map(str, container)), is_varied)
                 container[step] = {}
             container = container[step]
         if value is None and isinstance(container, dict):
@@ -81,6 +91,16 @@ class Document:
         else:
             container[step] = value
         self.overridden.append(key)
+
+    def _note_new_name(self, name: str, key: Key, known: list[str], is_varied: bool) -> None:
+        """A sweep over a misspelt name would run every point with the old one in force."""
+        what, advice = _NAMED[key[:-1]], did_you_mean(str(key[-1]), known)
+        if is_varied and advice.startswith("Did"):
+            raise InputError(
+                f"{name}: the scenario has no {what} '{key[-1]}'. {advice} To add one, give it in "
+                "the scenario first."
+            )
+        self.notes.append(f"{name} adds the {what} '{key[-1]}' beside {some(known)}.")
 
     def locate(self, key: Key) -> str:
         """The prefix of a message about `key`."""

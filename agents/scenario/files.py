@@ -7,7 +7,7 @@ import msgspec
 
 from agents import bounds
 from agents.errors import InputError
-from agents.problem.user_code import UserCode
+from agents.problem.user_code import UserCode, holds_pickle
 from agents.readers.source import DataSource, Log
 from agents.readers.text import decode, read_bytes
 
@@ -28,6 +28,7 @@ class Files:
     def __init__(self, document: Document, log: Log) -> None:
         self.log = log
         self.contents: dict[str, bytes] = {}
+        self.too_large: set[str] = set()  # to keep. Never an attachment, which has no other copy
         self.times = document.times
         self._folder, self._attached = document.folder, document.attached
 
@@ -48,6 +49,13 @@ class Files:
         elif source.shown_as not in self.contents:
             data = read_bytes(source.path, source.shown_as, bounds.DATA_FILE_BYTES)
             self.contents[source.shown_as] = data
+            if len(data) > bounds.KEPT_INPUT_BYTES:
+                self.too_large.add(source.shown_as)
+                self.log.note(
+                    source,
+                    f"a result keeps no copy of a file above {bounds.KEPT_INPUT_BYTES // 2**20} "
+                    "MiB. Keep it, to be able to repeat the run.",
+                )
         return self.contents[source.shown_as]
 
     def code(self, path: str) -> UserCode:
@@ -57,6 +65,8 @@ class Files:
         decoded = decode(self.read(source), path)
         if decoded.guess:
             self.log.note(source, decoded.guess)
+        if holds_pickle(decoded.text) and path not in self._attached:
+            self.log.note(source, "it holds pickled code, which cannot be read, and is run.")
         return UserCode(os.path.basename(path), decoded.text)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from agents.errors import InputError, did_you_mean, shown
 from agents.problem.description import Clock
 from agents.problem.expression import CONSTANTS, evaluate
+from agents.readers.dates import HOUR, days_of, stamps_of
 from agents.readers.series import Signal, read_signal
 from agents.readers.source import DataSource
 from agents.readers.stamps import parse_stamp
-from agents.readers.time_columns import HOUR, days_of, stamps_of
 from agents_comm.neighbourhood import Floats
 
 from . import schema

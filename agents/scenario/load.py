@@ -79,6 +79,7 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
         dump_yaml(resolved),
         _by_dotted_key(resolved),
         files.contents,
+        files.too_large,
         findings.notes,
         findings.log.facts,
         problem.span,

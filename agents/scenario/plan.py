@@ -48,6 +48,7 @@ class Plan(NamedTuple):
     resolved: str  # the scenario as YAML, with overrides and defaults filled in
     settings: dict[str, Any]  # the same by dotted key, to compare on resuming
     inputs: dict[str, bytes]  # the shared files that it names
+    unkept: set[str]  # those of them that the result does not carry
     notes: list[str]
     facts: list[str]  # what was read from which column
     span: str  # the first and last time of the steps, if a file gives them

@@ -85,7 +85,7 @@ class ProblemSection:
         self.grid: PowerGrid | None = None
         if spec.grid and not findings.broken("problem", "grid"):
             with findings.at("problem", "grid"):
-                self.grid = read_grid(spec.grid, files)
+                self.grid = read_grid(spec, spec.grid, files)
 
     def shape(self, agents: int | None) -> ProblemShape:
         """What the solvers must cope with, once it is known which kinds of agent there are."""

@@ -27,6 +27,7 @@ class Point(NamedTuple):
     timeout: float
     key: str  # the same for the same scenario and data, whatever the point's place in the grid
     key_at_fixed_delta: str  # if the default Δ were 0.1, as it is in older sweeps
+    notes: list[str]
 
     def at_fixed_delta(self) -> "Point":
         document = self.document.copy()
@@ -89,7 +90,7 @@ def make_points(
         values, document = dict(zip(grid, combination, strict=True)), base.copy()
         try:
             for key, value in values.items():
-                document.set(key, value)
+                document.set(key, value, is_varied=True)
             plan = make_plan(document)
         except InputError as error:
             errors += str(error).splitlines()
@@ -97,7 +98,7 @@ def make_points(
         values.pop("seed", None)
         key, fixed = (_key(one, values) for one in (plan, with_delta(plan, LARGEST_DELTA)))
         points[key] = Point(
-            values, plan.seed, document, Footprint.of(plan), plan.timeout, key, fixed
+            values, plan.seed, document, Footprint.of(plan), plan.timeout, key, fixed, plan.notes
         )
     if errors:
         raise all_at_once(errors)

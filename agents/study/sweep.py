@@ -31,6 +31,8 @@ from agents.runtime.shell.options import RunOptions
 from .grid import Point
 from .reader import write_csv
 
+_MOST_NOTES = 20  # each point's result has all its own
+
 
 def csv_path(output: str) -> str:
     return f"{output.removesuffix('.h5')}.csv"
@@ -41,6 +43,9 @@ def run_sweep(points: list[Point], options: RunOptions, where: Where, resume: st
     folder = f"{output}.points"
     with OutputLock(output):
         _check_outputs(options)
+        notes = list(dict.fromkeys(note for point in points for note in point.notes))
+        for note in () if options.quiet else notes[:_MOST_NOTES]:
+            print(printable(f"note: {note}"), flush=True)
         if options.resume:
             points = _at_the_stored_delta(output, points)
         else:

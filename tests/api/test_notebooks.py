@@ -1,21 +1,27 @@
 """pandas, networkx and functions as input; tables and figures as output."""
 
 import functools
+import importlib
+import re
 import sys
+from datetime import datetime, timedelta, timezone
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil.tz import gettz
 from matplotlib.figure import Figure
 
 import agents
 import discrn
 from agents import InputError, Scenario
 from agents.api.conversion import resolved
+from agents.api.functions import as_cost_file
 from agents.problem.agent import Agent
 from agents.scenario.load import make_plan
 from support import ROOT, best_split, call
+from support import discrn as command
 
 TABLE = pd.DataFrame({"a": [1.0, 2.0, 4.0], "P max (kW)": [9, 9, 9]}, ["Elm", "Ash", "Oak"])
 HOURS = pd.date_range("2031-10-26 01:00", periods=4, freq="h", tz="Europe/Berlin")
@@ -203,3 +209,99 @@ def test_the_example_notebook_runs(tmp_path):
     printed = "".join(output.get("text", "") for output in outputs)
     assert "\rfast █" in printed and "\rsweep █" in printed and "\x1b" not in printed
     assert any("converged" in out.get("data", {}).get("text/html", "") for out in outputs)
+
+
+def test_a_series_with_mixed_offsets_keeps_its_clock_and_order():
+    times = pd.date_range("2031-10-26 00:30Z", periods=4, freq="15min").tz_convert("Europe/Berlin")
+    texts = [time.isoformat() for time in times]
+    for index in (times, texts, [datetime.fromisoformat(text) for text in texts]):
+        price = pd.Series([1.0, 2, 3, 4], index).iloc[::-1]
+        keys = {"cost": "price*p", "limits": [0, 9], "energy": 1, "total": "none"}
+        keys["signals"] = {"price": price}
+        site = Scenario({"agents": 2, "graph": {"kind": "path"}, "problem": keys})
+        with pytest.raises(InputError, match=r"step_hours: 0\.25"):
+            site.check()
+        plan = planned(site.with_values({"problem.step_hours": 0.25}))
+        assert plan.signals["price"].tolist() == [1, 2, 3, 4]
+        assert [stamp[-5:] for stamp in plan.stamps] == [b"02:30", b"02:45", b"02:00", b"02:15"]
+
+
+@pytest.mark.formats
+def test_the_zones_of_a_dataframes_sessions():
+    arrival = pd.to_datetime(["2031-01-15 08:00"]).tz_localize("Europe/London")
+
+    def first_arrival(zone, **options):
+        times = arrival.tz_convert(zone)
+        frame = pd.DataFrame({"arrival": times, "departure": times + pd.Timedelta("2h"), "kWh": 4})
+        site = Scenario.from_sessions(frame, start="2031-01-15", max_power=4, tariff=1, **options)
+        return re.search(r"first arrival \S+ (\S+),", site.check())[1]
+
+    assert first_arrival("Europe/London") == first_arrival("dateutil/Europe/London") == "08:00"
+    assert first_arrival("Etc/UTC", timezone=gettz("Asia/Tokyo")) == "17:00"
+    assert first_arrival(timezone(timedelta(hours=2))) == "10:00"
+    for utc in ("UTC", "Etc/UTC", "dateutil/UTC"):
+        with pytest.raises(InputError, match=r"in UTC.*timezone"):
+            first_arrival(utc)
+
+
+WITH_CLASSES = """import dataclasses, enum, sys, discrn, helper, library
+@dataclasses.dataclass
+class Wear:
+    size: float
+Kind, WEAR, NAMES = enum.Enum("Kind", "car bus"), Wear(2.0), {"elm", "oak", "ash", "yew", "fir"}
+def cost(p, x):
+    return (WEAR.size + len(NAMES) + Kind.bus.value) * (p - x)**2 + helper.half(library.ONE)
+keys = {"agents": 2, "graph": {"kind": "path"}, "problem": {"cost": cost, "x0": 0, "p_ref": 4}}
+run = discrn.Scenario(keys).with_values({"outer.iterations": int(sys.argv[1])}).run
+print(run("a.h5", resume=True, ranks=1).summary().iterations[0])
+"""
+
+
+def test_a_function_with_classes_sets_and_modules_is_told_of_and_resumes(tmp_path):
+    files = {
+        "work/study.py": WITH_CLASSES,
+        "work/helper.py": "TOKEN = 'x'\ndef half(a): return a / 2",
+        "apps/library/__init__.py": "import threading\nLOCK, ONE = threading.Lock(), 1",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    for k in (1, 2):
+        environment = {"PYTHONPATH": str(tmp_path / "apps"), "PYTHONHASHSEED": str(k)}
+        done = call([sys.executable, "study.py", k], tmp_path / "work", environment)
+        assert done.stdout.endswith(f"\n{k}\n"), done.stderr
+    assert (
+        "(WEAR, NAMES, Kind" in done.stdout and "whole module helper (TOKEN, half)" in done.stdout
+    )
+    assert "module library" not in done.stdout
+    said = command(tmp_path, "init", "work/a.h5", "-o", "again").stdout
+    assert "warning: cost-function.py holds pickled Python code, which cannot be read" in said
+
+
+def test_a_library_that_nothing_marks_is_left_to_the_ranks(tmp_path, monkeypatch):
+    (tmp_path / "locking.py").write_text("import threading\nLOCK = threading.Lock()")
+    monkeypatch.syspath_prepend(tmp_path)
+    locking = importlib.import_module("locking")
+    with pytest.raises(InputError, match="cannot be sent"):
+        as_cost_file(lambda p: p * bool(locking))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert "whole module locking" not in as_cost_file(lambda p: p * bool(locking))[1]
+
+
+def test_a_result_keeps_every_attachment_and_says_which_files_it_does_not(tmp_path, monkeypatch):
+    monkeypatch.setattr("agents.bounds.KEPT_INPUT_BYTES", 5)
+    (tmp_path / "s.csv").write_text("s\n1\n2\n")
+    scenario = built(table=TABLE, cost="a*p^2 + s*p", signals={"s": str(tmp_path / "s.csv")})
+    results = scenario.run(tmp_path / "a.h5", ranks=1, quiet=True)
+    assert "s.csv: a result keeps no copy" in " ".join(results.notes) and results.versions["scipy"]
+    said = command(tmp_path, "init", "a.h5", "-o", "again").stdout
+    assert "no copy of" in said and (tmp_path / "again/DataFrame-table.csv").exists()
+
+
+def test_a_misspelt_limit_is_not_added_in_silence():
+    site = built(table=TABLE, shared={"site": {"max": 9}})
+    with pytest.raises(InputError, match=r"no shared limit 'stie'. Did you mean 'site'"):
+        site.sweep({"problem.shared.stie.max": [8, 9]})
+    assert (
+        "adds the shared limit 'yard'" in site.with_values({"problem.shared.yard.max": 8}).check()
+    )

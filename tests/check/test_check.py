@@ -53,6 +53,25 @@ def test_a_total_that_stays_inside_them(chi):
     assert warnings(LIMITED | {"problem.chi": chi}) == []
 
 
+@pytest.mark.parametrize(
+    ("groups", "file"),
+    [
+        ("0::/slurm/job_7/step_0/task_1", "slurm/job_7/memory.max"),
+        (
+            "5:cpu,cpuacct:/\n4:memory:/slurm/job_7/step_0",
+            "memory/slurm/job_7/memory.limit_in_bytes",
+        ),
+    ],
+)
+def test_a_limit_of_a_group_above_the_processes_own(tmp_path, monkeypatch, groups, file):
+    for path, text in {"own": groups, file: "12345678\n", "memory.max": "max\n"}.items():
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_text(text)
+    monkeypatch.setattr(resources, "_GROUPS", tmp_path)
+    monkeypatch.setattr(resources, "_OWN_GROUPS", tmp_path / "own")
+    assert resources.machine_bytes() == 12345678
+
+
 def test_more_ranks_than_memory(monkeypatch):
     assert resources.machine_bytes() > 1e8
     monkeypatch.setattr(resources, "machine_bytes", lambda: 10**9)

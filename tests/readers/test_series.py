@@ -130,6 +130,30 @@ SAME = {
         "went forward",
     ),
     "autumn": (dated("2031-11-02 01:00", "2031-11-02 01:00", "2031-11-02 02:00"), "went back"),
+    "JavaScript's dates": (
+        dated(*(f"Sat Mar 01 2031 0{h}:00:00 GMT+0100 (Mitteleuropäische Zeit)" for h in range(3))),
+        None,
+    ),
+    "a column of zones": (
+        "time,Time Zone,price¶2031-11-02 01:00,EST,2¶"
+        "2031-11-02 01:00,EDT,1.5¶2031-11-02 02:00,EST,.25",
+        "sorted",
+    ),
+    "some stamps with offsets": (
+        dated("2031-03-01 00:00", "2031-03-01 01:00+01:00", "2031-03-01 01:00Z"),
+        None,
+    ),
+    "semicolons inside cells": (
+        "Hour,Rate,Tags¶0,1.5,a; b; c¶1,2,1;2;3;4¶2,0.25,a; b; c",
+        "'Rate'",
+    ),
+    "a title with a comma": ("Prices, made up¶00:00;1,5¶01:00;2,0¶02:00;0,25", "line 1 above"),
+    "a spreadsheet's 24:00": (
+        workbook(
+            [["until", "price"], *([timedelta(hours=22 + k), v] for k, v in enumerate(THREE))]
+        ),
+        "by its start",
+    ),
     "xlsx": (
         workbook(
             [
@@ -319,6 +343,39 @@ def test_periods_of_other_lengths_and_those_that_are_not_there():
         signal("price¶1¶2", period="2031")
     with pytest.raises(InputError, match="day or the month first"):
         signal(dated(*(f"01/02/2031 0{h}:00" for h in range(3))), period="2031-02-01")
+
+
+@pytest.mark.parametrize(
+    ("heading", "write", "options"),
+    [
+        ("time", lambda t: t - timedelta(milliseconds=5), {}),
+        ("Interval End", lambda t: t + timedelta(hours=1), {}),
+        ("valid_to", lambda t: t + timedelta(minutes=59, seconds=59), {}),
+        ("Date,End time", lambda t: f"{t:%Y-%m-%d},{(t.hour + 1) % 24:02}:00", {}),
+        ("time", lambda t: f"{t:%Y-%m-%d} {t.hour + 1:02}:00", {}),
+        ("End,Start", lambda t: f"{t + timedelta(hours=1)},{t}", {}),
+        ("MTU (CET/CEST)", lambda t: t + timedelta(hours=1), {"timezone": "Europe/London"}),
+        ("datetime_beginning_ept", lambda t: t - timedelta(hours=4), {"timezone": "Etc/UTC"}),
+        ("time", lambda t: f"{t} IST", {"timezone": "Europe/Dublin"}),
+        (
+            "Date,Hour (UTC)",
+            lambda t: f"{t - timedelta(hours=9):%Y-%m-%d,%H}",
+            {"timezone": "UTC+9"},
+        ),
+        ("time¶UTC", lambda t: t - timedelta(hours=2), {"timezone": "Europe/Paris"}),
+        ("All times are UTC¶time", lambda t: t - timedelta(hours=2), {"timezone": "Europe/Paris"}),
+    ],
+    ids=range(12),
+)
+def test_a_period_has_the_same_rows_however_their_times_are_put(heading, write, options):
+    rows = [f"{write(datetime(2031, 7, 1) + timedelta(hours=k))},{k}" for k in range(72)]
+    header = heading.replace("¶UTC", ",price¶UTC,") if "¶UTC" in heading else f"{heading},price"
+    values, _ = signal("¶".join([header, *rows]), period="2031-07-02", **options)
+    assert values == list(range(24, 48))
+
+
+def test_a_series_faster_than_seconds_keeps_its_fractions():
+    assert signal(dated(*(f"2031-03-01 00:00:00.{k}" for k in (3, 2, 1))))[0] == THREE[::-1]
 
 
 def test_a_typical_year_keeps_its_order_and_nights_may_be_left_out():

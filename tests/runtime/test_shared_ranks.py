@@ -108,7 +108,7 @@ def cost(x, p, a):
     return len(calls) * (p - x)**2 + (x - random.random())**2
 """
 STATEFUL_SOLVER = """
-import random, sys
+import random, sys, warnings
 import numpy as np
 np.random.seed(1)
 random.seed(2)
@@ -117,7 +117,12 @@ calls = 0
 def minimise(model, network):
     sys.modules[__name__].calls += 1 + network.agent
     noise = np.random.normal(size=1 + network.agent)[-1] + random.random()
+    warnings.simplefilter("ignore" if network.agent else "error")
     seen = network.swap(model.centre)
+    try:
+        warnings.warn("heard by agent 0 alone")
+    except UserWarning:
+        noise += 1
     total = network.sum(model.centre)
     mixed = network.mix(model.centre + calls + total)
     total[:] = seen[:] = np.nan  # its own copies

@@ -17,6 +17,7 @@ from agents_comm.waiting import Edge
 from agents_comm.world import World
 
 from .mail import Mail
+from .own_globals import Keeper
 from .pulse import Pulse
 from .swaps import Layout, Swap
 
@@ -30,14 +31,14 @@ _UNLIKE_CALLS = "A solver must make the same network calls, of the same sizes, a
 
 
 class SharedCrew(Crew):
-    """With `own_generators`, each agent keeps its own state of the global random generators."""
+    """Each agent has its own of the `keepers`, which keep global state for it."""
 
     def __init__(
         self,
         world: World,
         places: Sequence[Neighbourhood],
         rank_of: Sequence[int],
-        own_generators: bool,
+        keepers: Sequence[type[Keeper]],
     ) -> None:
         super().__init__(world, places, rank_of)
         # All agents' temporaries are alive at once, which the collector would take for growth.
@@ -52,11 +53,7 @@ class SharedCrew(Crew):
             _SharedWire(place.agent, self._mail, partial(self._open_swap, seat))
             for seat, place in enumerate(places)
         ]
-        self._generators = []
-        if own_generators:
-            from .generators import OwnGenerators
-
-            self._generators = [OwnGenerators() for _ in places]
+        self._keepers = [(seat, keeper()) for seat in range(len(places)) for keeper in keepers]
 
     def each(self, work: Callable[[int], T], title: Callable[[int], str], stage: str) -> list[T]:
         try:
@@ -98,8 +95,8 @@ class SharedCrew(Crew):
         for agent in agents:
             agent.gr_context = copy_context()  # which has NumPy's settings
         turns: list[Turn] = [agent.switch for agent in agents]
-        for seat, generators in enumerate(self._generators):
-            turns[seat] = partial(generators.during, turns[seat])
+        for seat, keeper in self._keepers:
+            turns[seat] = partial(keeper.during, turns[seat])
         try:
             with self._pulse:
                 self._take_turns(turns)

@@ -1,0 +1,75 @@
+"""Dates as seconds since 1970, on whatever clock they were written."""
+
+from datetime import UTC, date, datetime
+
+import numpy as np
+
+from agents_comm.neighbourhood import Floats
+
+from .stamps import Stamp
+
+HOUR, DAY = 3600.0, 86400.0
+_EPOCH = date(1970, 1, 1).toordinal()
+_ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
+
+
+def seconds_of(day: date) -> float:
+    return (day.toordinal() - _EPOCH) * DAY
+
+
+def moment_of(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC).replace(tzinfo=None)
+
+
+def minute_of(seconds: float) -> str:
+    return f"{moment_of(seconds):%Y-%m-%d %H:%M}"
+
+
+def stamps_of(wall: Floats, scale: str = "dated") -> np.ndarray:
+    """As ASCII, like 2031-03-01 08:00, without the parts that the scale does not know."""
+    seconds = np.round(wall).astype(np.int64)
+    stamps = np.datetime_as_string(seconds.astype("M8[s]"), "s" if (seconds % 60).any() else "m")
+    skipped = {"dated": 0, "yearless": 5, "clock": 11}[scale]
+    return np.array([stamp[skipped:].replace("T", " ") for stamp in stamps.tolist()], dtype="S")
+
+
+def without_drift(times: Floats) -> Floats:
+    """A spreadsheet's sums are milliseconds off. In a faster series, fractions are meant."""
+    apart = np.diff(np.unique(times[~np.isnan(times)]))
+    return times if apart.size and np.median(apart) < 0.9 else np.round(times)
+
+
+def usual_step(times: Floats) -> float:
+    """The commonest distance between neighbours; the shortest of equally common ones."""
+    steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    return float(steps[counts.argmax()]) if steps.size else 0.0
+
+
+def date_readings(stamps: list[Stamp], dates: str | None) -> list[Floats]:
+    """Each stamp's midnight, under every order of day and month that `dates` leaves open and that
+    reads differently. NaN for a date that does not exist."""
+    stated = _ORDERS.get(dates or "")
+    open_orders = next((stamp.orders for stamp in stamps if len(stamp.orders) > 1), ("",))
+    found: list[Floats] = []
+    for order in [stated] if stated else open_orders:
+        days = np.empty(len(stamps))
+        for own in {stamp.orders for stamp in stamps}:
+            chosen = [i for i, stamp in enumerate(stamps) if stamp.orders == own]
+            own_order = order if order in own else own[0]
+            days[chosen] = days_of([stamps[i].date for i in chosen], own_order)
+        if not any(np.array_equal(days, known, equal_nan=True) for known in found):
+            found.append(days)
+    return found
+
+
+def days_of(dates: list[tuple[int, ...]], order: str) -> Floats:
+    """NaN for a date that does not exist."""
+    seconds = {}
+    for parts in set(dates):
+        year, month, day = (parts[order.index(letter)] for letter in "ymd")
+        try:
+            year += (2000 if year < 70 else 1900) * (year < 100)
+            seconds[parts] = seconds_of(date(year, month, day)) if 1 < year < 9999 else np.nan
+        except (ValueError, OverflowError):
+            seconds[parts] = np.nan
+    return np.array([seconds[parts] for parts in dates])
