@@ -20,6 +20,11 @@ UNCOMPUTED = "#UNCOMPUTED!"  # stands for a formula whose stored result cannot b
 
 # A spreadsheet holds a time of day as a date on its day zero, and 24:00 as the day after.
 _DAY_ZERO, _BEFORE_DAY_ZERO = datetime(1899, 12, 31), datetime(1899, 12, 29)
+# Most times, which then need no search.
+_PLAIN_STAMP = re.compile(
+    r"(\d{4}-\d\d-\d\d|\d\d?([/.])\d\d?\2\d{4})[ T]([01]?\d|2[0-4]):\d\d(:\d\d)?"
+    r"(Z|[-+]\d\d:\d\d| - \d.*)?"
+)
 _MISSING = re.compile(r"#?n/[abde]|n\.?a\.?|#nv|nan|null|none|missing|<na>|[-–—.?]{1,3}", re.I)
 _ERROR = re.compile(r"#[\w/¡¿]+[!?]|#{3,}|Err:\d+")
 
@@ -38,7 +43,9 @@ ABSENT = (Kind.BLANK, Kind.MISSING)
 
 
 def kind_of(cell: Cell) -> Kind:
-    return Kind.NUMBER if isinstance(cell, float) or PLAIN.fullmatch(cell) else _kind_of_text(cell)
+    if isinstance(cell, float) or PLAIN.fullmatch(cell):
+        return Kind.NUMBER
+    return Kind.TIME if _PLAIN_STAMP.fullmatch(cell) else _kind_of_text(cell)
 
 
 @lru_cache(maxsize=2**16)

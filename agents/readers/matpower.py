@@ -55,7 +55,7 @@ def read_case(data: bytes, shown_as: str) -> Case:
         fields = _from_mat(read_mat(data, shown_as), shown_as)
     else:
         file = CaseFile(decode(data, shown_as).text, shown_as)
-        name, fields, scaled = file.name, file.fields, file.scaled
+        name, fields, scaled = file.name, file.fields, sorted(set(file.scaled))
     filled = {k: v for k, v in fields.items() if isinstance(v, InputError) or v.size}
     case = Case(shown_as, name, filled, scaled)
     if _is_format_1(case) and "branch" in filled:

@@ -62,7 +62,7 @@ def site_zone(
                 return fitting[0]
         offset = float(offsets[np.abs(walls - horizon[0]).argmin()])
     days = np.arange(horizon[0] // DAY, horizon[1] / DAY) * DAY
-    if tariff and rows and np.isin(days, list(rows.changes)).any():
+    if tariff and rows and not rows.zone and np.isin(days, list(rows.changes)).any():
         for zone in fitting:
             if _changes_like(zone, rows):
                 log.note(
@@ -73,8 +73,8 @@ def site_zone(
             f"{tariff.shown_as}: the clocks change within the horizon. Name the site's zone, as in "
             "--timezone Europe/Berlin."
         )
-    likely = np.any([changes_on(zone, days) for zone in fitting or changing_zones()], axis=0)
-    if likely.any():
+    likely = np.any([changes_on(zone, days) for zone in fitting], axis=0)
+    if fitting and likely.any():
         log.note(
             source,
             f"on {moment_of(days[likely.argmax()]):%Y-%m-%d} the clocks change in some countries, "

@@ -70,7 +70,10 @@ def line_weights(grid: PowerGrid, table: Table | None) -> Floats:
     if table is None or table.find("bus") is None:
         raise InputError("the agents need a shared problem.table with a column 'bus'. Add it.")
     if (count := len(table.rows) * len(grid.lines)) > bounds.GRID_WEIGHTS:
-        raise InputError(f"agents × lines is {count:,}, past the limit of {bounds.GRID_WEIGHTS:,}.")
+        raise InputError(
+            f"agents × lines is {count:,}, past the limit of {bounds.GRID_WEIGHTS:,}. "
+            "Take a smaller grid, or leave the lines out."
+        )
     return grid.weights(buses_in(table, "bus", grid.buses))
 
 

@@ -530,3 +530,14 @@ def test_cars_that_add_up_by_chance_are_written_and_accepted():
         for a, b, e in ((1, 4, 5.3), (2, 7, 7.1), (3, 11, 12.4))
     ]
     assert len(imported("s.csv", "\n".join(["start,end,kWh", *rows]))[0]) == 3
+
+
+def test_a_tariff_with_its_own_zone_changes_no_clock_at_the_site(tmp_path):
+    rows = [f"2031-10-26 {hour:02}:00,{k / 100}" for k, hour in enumerate(AUTUMN)]
+    (tmp_path / "t.csv").write_text("\n".join(["time (CET),price", *rows]))
+    options = ["--start=2031-10-26 06:00", "--step-minutes=60", "--tariff=t.csv"]
+    cars, prices, remarks = imported(
+        "s.csv", one_car(*on_the_day("+08:00", "2031-10-26")), *options
+    )
+    assert cars == [[2, 4.5, 5]] and prices[:5] == [0, 0.01, 0.02, 0.03, 0.04]
+    assert "clocks change" not in remarks
