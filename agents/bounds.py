@@ -15,11 +15,13 @@ X_DIMENSION = 100
 CASES = 10_000
 BATCH_TIMES_HORIZON = 5_000_000
 RECORDED_PER_ITERATION = 50_000_000  # agents × recorded samples × time steps
-GRID_WEIGHTS = 30_000_000  # agents × lines
+LINKED_STEPS = 110_000  # a year of five-minute steps fits
 ITERATIONS = 10_000_000
 SWEEP_POINTS = 10_000
 
 # Samples × time steps that evaluation solves at once: memory stays flat, and arrays stay in cache.
 EVALUATION_CHUNK = 2**15
-# Rows of the interior solver's shared system, which is dense; also the steps that it can link.
-SHARED_ROWS = 1_500
+# Of the interior solver: the rows that its root holds in one dense matrix, and the numbers in
+# all agents' responses to prices, each of which takes some 100 bytes.
+SHARED_ROWS = 3_000
+RESPONSE_NUMBERS = 50_000_000

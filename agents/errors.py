@@ -20,6 +20,12 @@ class Infeasible(InputError):
     is_everybodys = True
 
 
+class TooLarge(InputError):
+    """The problem as a whole is past one of the solver's limits."""
+
+    is_everybodys = True
+
+
 class RunError(Failure):
     """A run started, and failed or was interrupted."""
 

@@ -8,8 +8,7 @@ import numpy as np
 from agents.cluster.launch import Where
 from agents.cluster.resources import Footprint
 from agents.readers.source import Log, some
-from agents.results.record import Reports, Shape, blank_record, stored_row
-from agents.results.schedule_row import ScheduleRows
+from agents.results.record import Reports, blank_quantities, blank_record, stored_row
 from agents.runtime.agent.start import Started, start_agent
 from agents.scenario.delta import is_unchosen
 from agents.scenario.document import Document
@@ -170,10 +169,8 @@ def _file_bytes(plan: Plan) -> int:
     problem = plan.slices[0].problem
     total = _FILE_OVERHEAD_BYTES + len(plan.resolved) + sum(map(len, plan.inputs.values()))
     for method in plan.slices[0].methods:
-        shape = Shape(np.size(problem.x0 or 0), method.recorded_samples, problem.steps)
-        blank = blank_record(shape, problem.shared if method.inner.solver == "interior" else None)
-        more = ScheduleRows(problem.shared, plan.grid)
-        rows = (stored_row(own) | more.of(Reports(own)) for own in (blank, blank.repeat(2)))
-        one, two = (sum(np.asarray(value).nbytes for value in row.values()) for row in rows)
-        total += (one + (two - one) * (plan.size - 1)) * max(method.outer.iterations, 1) + 10_000
+        records = blank_record(np.size(problem.x0 or 0)).repeat(plan.size)
+        row = stored_row(Reports(records, blank_quantities(plan.slices[0], method)))
+        size = sum(np.asarray(value).nbytes for value in row.values())
+        total += size * max(method.outer.iterations, 1) + 10_000
     return total

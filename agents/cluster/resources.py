@@ -76,7 +76,9 @@ class Footprint(NamedTuple):
             numbers = (
                 _ARRAYS["searching"] * samples * own.problem.steps + len(shared.names) * linked
             )
-            numbers += linked**2 * _MATRICES[shared.has_storage] + _FRAME_NUMBERS // plan.size
+            numbers += (
+                linked**2 * _MATRICES["storage" in shared.devices] + _FRAME_NUMBERS // plan.size
+            )
         return cls(plan.size, _AGENT_BYTES + 8 * numbers)
 
     def bytes_on(self, ranks: int) -> float:

@@ -39,9 +39,9 @@ class Site(NamedTuple):
                 f"--hours {self.hours:g} is no whole number of {self.step_minutes:g}-minute steps. "
                 "Change it, or --step-minutes."
             )
-        if count > bounds.SHARED_ROWS:
+        if count > bounds.LINKED_STEPS:
             raise InputError(
-                f"{count:,.0f} steps are past the limit of {bounds.SHARED_ROWS:,}. Lower --hours, "
+                f"{count:,.0f} steps are past the limit of {bounds.LINKED_STEPS:,}. Lower --hours, "
                 "or raise --step-minutes."
             )
         return round(count)

@@ -135,7 +135,12 @@ class Agent:
     def inner_problem(self, x: Floats, draws: Draws, checked: bool = True) -> InnerProblem:
         """Unless `checked`, constraints that cannot be met raise no error."""
 
+        # A long horizon's arrays are not held twice. Users' solvers may write to theirs.
+        is_lean = self._problem.shared is not None
+
         def spread(by_step: Any) -> Floats:
+            if is_lean and len(draws.chi) == 1 and np.size(by_step) == self.steps:
+                return np.ravel(by_step)
             values = np.empty(draws.chi.shape)
             values[:] = by_step
             return values.ravel()
@@ -151,11 +156,16 @@ class Agent:
             values = {**self._values, **draws.uncertain, "x": list(x)}
             low, high = (spread(evaluate(bound, values)) for bound in problem.curvature)
             stated = (low, high)
-        load, weights = (draws.chi + constraints.p_ref).ravel(), None
+        chi, weights = draws.chi.reshape(-1), None
+        load = (
+            chi
+            if is_lean and not constraints.p_ref.any()
+            else (draws.chi + constraints.p_ref).ravel()
+        )
         if (cases := self.chances.size) > 1:
             weights = spread(np.resize(cases * self.chances, len(draws.chi))[:, None])
         cost = CostAtX(self._cost, x, signals, weights)
-        inner = InnerProblem(cost, load, self.steps, limits, stated, constraints, draws.chi.ravel())
+        inner = InnerProblem(cost, load, self.steps, limits, stated, constraints, chi)
         if constraints.moved_by_x:
             inner.x_moves = XMoves(inner, self.x0, self.x_limits, partial(self._unchecked, draws))
         return inner

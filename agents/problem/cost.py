@@ -85,7 +85,7 @@ class CostAtX:
         self, cost: Cost, x: Floats, signals: list[Floats], weights: Floats | None = None
     ) -> None:
         """`weights` count in means; their own mean is 1."""
-        self._others = [*cost.numbers, *x, *signals, weights]
+        self.operands = [*cost.numbers, *x, *signals, weights]
         self.weights = weights
         self._fixed: dict[Tape, list[Any]] = {}
         self.tapes = cost.tapes
@@ -100,6 +100,11 @@ class CostAtX:
         output = self.outputs(tape, p)[0]
         return output if isinstance(output, np.ndarray) else np.full(p.size, output)
 
+    def once(self, tape: Tape, p: Floats) -> Floats:
+        """The same, without keeping the part of the work that is free of p."""
+        output = tape.at(p, tape.fix(self.operands))[0]
+        return output if isinstance(output, np.ndarray) else np.full(p.size, output)
+
     def rows(self, tape: Tape, p: Floats) -> Floats:
         """The tape's outputs, one to a row."""
         outputs = self.outputs(tape, p)
@@ -110,5 +115,5 @@ class CostAtX:
 
     def outputs(self, tape: Tape, p: Floats) -> list[Any]:
         if tape not in self._fixed:
-            self._fixed[tape] = tape.fix(self._others)
+            self._fixed[tape] = tape.fix(self.operands)
         return tape.at(p, self._fixed[tape])

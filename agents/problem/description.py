@@ -6,34 +6,30 @@ import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
+from .power_grid import PowerGrid
 from .randomness import Sampler, Value
 from .user_code import UserCode
 
 SLOPE_ROUNDING = 1e-6  # by which a piecewise-linear cost's slope may fall, from rounded points
+ROUNDING = 1e-12  # of a limit, within which it counts as met
 
 Formula = float | str
 Interval = tuple[Formula, Formula]
+Range = tuple[Floats, Floats]  # each (samples or 1, time steps)
 
 
-class StorageRule(NamedTuple):
-    initial: Formula
-    limits: Interval
-    final: Interval | None
-    efficiency: Interval  # of charging, and of discharging
-    sign: int  # +1 if a positive p charges
+def interval(given: Formula | list[Formula]) -> Interval:
+    """One value stands for both ends."""
+    return (given[0], given[1]) if isinstance(given, list) else (given, given)
 
 
 class Rules(NamedTuple):
     """What binds an agent besides its limits, as formulas."""
 
-    window: Interval | None = None
-    energy: Interval | None = None
-    ramp: Interval | None = None
-    storage: StorageRule | None = None
-    piecewise: tuple[Interval, ...] | None = None
-    energy_price: Formula | None = None  # of a shortfall
+    devices: dict[str, Any]  # the values of their keys, in the order of `DEVICES`
+    shortfall_prices: dict[str, Formula]  # for missing these devices
     weights: tuple[Formula, ...] = ()  # in the named shared limits
-    line_weights: Floats | None = None
+    bus: int | None = None  # among `SharedLimits.buses`
     kind: str = ""
     from_kind: frozenset[str] = frozenset()
 
@@ -74,15 +70,14 @@ class SharedLimits(NamedTuple):
     """
 
     names: list[str]
-    lines: int
+    grid: PowerGrid | None
+    buses: np.ndarray  # those of the grid that have agents
     lower: Floats  # (limits, steps or 1)
     upper: Floats
     load_prices: Floats | None  # (2, steps): of a shortfall in the total, and of a surplus
-    steps_are_linked: bool  # by any agent's energy, ramp or storage
-    has_storage: bool
-    has_energy: bool
-    prices_energy: bool
-    is_charging_site: bool  # so that it can be compared with charging on arrival
+    steps_are_linked: bool  # by any agent's devices
+    devices: tuple[str, ...]  # that any agent has
+    reports: tuple[str, ...]  # the results that they and these limits add
     agent_names: list[str]
     unit: str  # of p, if it is stated
     # Bounds with x or uncertain values, by limit and side. ∓1 stands in for them above.
@@ -92,11 +87,14 @@ class SharedLimits(NamedTuple):
 
     @property
     def first_line(self) -> int:
-        return len(self.names) - self.lines
+        return len(self.names) - (len(self.grid.lines) if self.grid else 0)
 
     def without_limits(self) -> "SharedLimits":
-        endless = np.full(self.upper.shape, np.inf)
-        return self._replace(lower=-endless, upper=endless, load_prices=None, varying={})
+        endless = np.full((self.first_line, 1), np.inf)
+        unlimited = self._replace(lower=-endless, upper=endless, load_prices=None, varying={})
+        return unlimited._replace(
+            names=self.names[: self.first_line], grid=None, buses=self.buses[:0]
+        )
 
 
 def has_kinks(shared: SharedLimits | None) -> bool:
@@ -153,9 +151,9 @@ class AgentProblem(NamedTuple):
     chi_is_joint: bool
     limits: Interval | None
     curvature: Interval | None
-    rules: Rules = Rules()
+    rules: Rules
     clock: Clock = Clock()
-    shared: SharedLimits | None = None  # where the interior solver is used
+    shared: SharedLimits | None = None  # where a solver serves constraints
     uncertain: tuple[tuple[str, Uncertain], ...] = ()
     varying_p_ref: str | None = None  # a formula with x or uncertain values; only agent 0 has it
     varies_with: frozenset[str] = frozenset()  # x and the uncertain values in its constraints

@@ -18,7 +18,7 @@ class InnerProblem:
     """Minimise Σᵢ fᵢ(xᵢ, pᵢ) subject to Σᵢ pᵢ = Σᵢ loadᵢ and lowerᵢ ≤ pᵢ ≤ upperᵢ.
 
     Every array has one entry for each realisation and time step, realisation by realisation:
-    independent problems that advance together. Only the interior solver knows of further
+    independent problems that advance together. Only some solvers serve the further
     `constraints`, which may link a realisation's steps.
     """
 
@@ -43,13 +43,18 @@ class InnerProblem:
         self.quadratic = cost.tapes.quadratic
         self.limited = limits is not None
         self._limits = limits
-        self._at_x = cost
+        self.cost = cost
         self._tapes = cost.tapes
         self._stated = stated_curvature
-        if self.quadratic:
-            zero = np.zeros(self.size)
-            self._curvature = cost.first(self._tapes.curvature, zero)
-            self._slope_at_zero = cost.first(self._tapes.slope, zero)
+
+    @cached_property
+    def _curvature(self) -> Floats:
+        """Of a quadratic cost, like the next."""
+        return self.cost.first(self._tapes.curvature, np.zeros(self.size))
+
+    @cached_property
+    def _slope_at_zero(self) -> Floats:
+        return self.slope(np.zeros(self.size))
 
     @cached_property
     def lower(self) -> Floats:
@@ -63,11 +68,15 @@ class InnerProblem:
         limits, stated = (
             pair and (pair[0][entries], pair[1][entries]) for pair in (self._limits, self._stated)
         )
-        cost, load, chi = self._at_x.part(entries), self.load[entries], self.chi[entries]
+        cost, load, chi = self.cost.part(entries), self.load[entries], self.chi[entries]
         return InnerProblem(cost, load, self.steps, limits, stated, self.constraints, chi)
 
     def value(self, p: Floats) -> Floats:
-        return self._at_x.first(self._tapes.value, p)
+        return self.cost.once(self._tapes.value, p)
+
+    def slope(self, p: Floats) -> Floats:
+        """`gradient`, for one use: nothing is kept to speed up the next."""
+        return self.cost.once(self._tapes.slope, p)
 
     def gradient(self, p: Floats, out: Floats | None = None) -> Floats:
         """∇ₚf, the marginal cost."""
@@ -75,14 +84,14 @@ class InnerProblem:
             out = np.multiply(self._curvature, p, out)
             out += self._slope_at_zero
             return out
-        return np.positive(self._at_x.first(self._tapes.slope, p), out)
+        return np.positive(self.cost.first(self._tapes.slope, p), out)
 
     def curvature(self, p: Floats) -> Floats:
-        return self._curvature if self.quadratic else self._at_x.first(self._tapes.curvature, p)
+        return self._curvature if self.quadratic else self.cost.first(self._tapes.curvature, p)
 
     def x_gradients(self, p: Floats) -> Floats:
         """∇ₓf: (d, size)."""
-        return self._at_x.rows(self._tapes.x_gradient, p)
+        return self.cost.rows(self._tapes.x_gradient, p)
 
     def weighted(self, values: Floats) -> Floats:
         """Its plain mean along the last axis is the mean of `values` by the cases' chances."""
@@ -92,12 +101,12 @@ class InnerProblem:
         """∇²ₓₓf with p held fixed, averaged over the batch."""
         hessian = np.empty((self.x.size, self.x.size))
         upper = ~np.tri(self.x.size, k=-1, dtype=bool)
-        hessian[upper] = hessian.T[upper] = self._at_x.outputs(self._tapes.x_hessian, p)
+        hessian[upper] = hessian.T[upper] = self.cost.outputs(self._tapes.x_hessian, p)
         return hessian
 
     def coupling(self, p: Floats) -> Floats:
         """∇²ₓₚf: (d, size)."""
-        return self._at_x.rows(self._tapes.coupling, p)
+        return self.cost.rows(self._tapes.coupling, p)
 
     def curvature_bounds(self) -> tuple[float, float]:
         """This agent's ωᵢ and θᵢ: exact for a quadratic cost, else as the scenario states them."""

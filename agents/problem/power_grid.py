@@ -2,7 +2,7 @@
 
 Each line is one shared limit, on its angle difference in the units of p. The load takes up what a
 bus injects, spread over the buses in proportion, so no bus is special and P_ref moves no line by
-itself. Only the planner and the leader use this.
+itself. The grid is public, but only the tree's root works with it: agents know just their bus.
 """
 
 from functools import cached_property
@@ -12,6 +12,8 @@ import numpy as np
 
 from agents.errors import InputError
 from agents_comm.neighbourhood import Floats
+
+_LINES_AT_ONCE = 256  # each takes a column as long as the buses
 
 
 def has_proportions(loads: Floats) -> bool:
@@ -73,29 +75,37 @@ class PowerGrid:
             injections = injections - self.loads
         return np.asarray(self._incidence @ self._angles(injections[:, None]))[:, 0]
 
-    def weights(self, buses: list[int]) -> Floats:
-        """A row for each of `buses`: how far an injection there moves each line's sum."""
-        injections = np.repeat(-self._shares[:, None], len(buses), axis=1)
-        injections[buses, np.arange(len(buses))] += 1
-        weights = (self._incidence @ self._angles(injections)).T * self._scale
-        return np.ascontiguousarray(np.where(np.abs(weights) > 1e-13, weights, 0.0))
+    def weights(self, lines: np.ndarray, buses: np.ndarray) -> Floats:
+        """(lines, buses): how far an injection at each bus moves each line's sum."""
+        weights = np.empty((lines.size, buses.size))
+        for start in range(0, lines.size, _LINES_AT_ONCE):
+            some = lines[start : start + _LINES_AT_ONCE]
+            angles = self._angles(self._incidence[some].T.toarray())  # the matrix is symmetric
+            shifts = (angles[buses] - self._shares @ angles) * self._scale[some]
+            weights[start : start + _LINES_AT_ONCE] = shifts.T
+        return np.where(np.abs(weights) > 1e-13, weights, 0.0)
+
+    def sums(self, buses: np.ndarray, injections: Floats) -> Floats:
+        """Of all lines, for injections at these buses; with a column for each case."""
+        at_all = -self._shares[:, None] * injections.sum(axis=0)
+        at_all[buses] += injections
+        return np.asarray(self._incidence @ self._angles(at_all) * self._scale[:, None])
 
     def row_limits(self) -> Floats:
         """(lines, 2)."""
         return (self._angle_limits - self._differences_at_rest[:, None]) * self._scale[:, None]
 
-    def outcome(self, sums: Floats, prices: Floats, marginal_cost: Floats) -> dict[str, Floats]:
-        """From the lines' sums and prices, (samples, lines, steps), and the total's price."""
+    def flows(self, sums: Floats) -> Floats:
+        """This and the next have a column for each case."""
         differences = sums / self._scale[:, None] + self._differences_at_rest[:, None]
-        pulls = np.moveaxis(prices * self._scale[:, None], 1, 0).reshape(len(self.lines), -1)
-        congestion = self._angles(self._incidence.T @ pulls)
+        return np.asarray(self._susceptance[:, None] * (differences - self._shift[:, None]))
+
+    def prices(self, of_sums: Floats, marginal_cost: Floats) -> tuple[Floats, Floats]:
+        """Of the lines' flows and at the buses, from those of the lines' sums and of the total."""
+        congestion = self._angles(self._incidence.T @ (of_sums * self._scale[:, None]))
         congestion -= self._shares @ congestion
-        by_bus = np.moveaxis(congestion.reshape(len(self.buses), *marginal_cost.shape), 0, 1)
-        return {
-            "line_flow": self._susceptance[:, None] * (differences - self._shift[:, None]),
-            "line_price": prices * np.where(self._susceptance < 0, -1.0, 1.0)[:, None],
-            "bus_price": marginal_cost[:, None] - by_bus,
-        }
+        signs = np.where(self._susceptance < 0, -1.0, 1.0)[:, None]
+        return of_sums * signs, marginal_cost - congestion
 
     def flow_limits(self) -> Floats:
         """(lines, 2), with the angle limits taken in."""

@@ -71,7 +71,7 @@ class Sampler(NamedTuple):
     def draw(self, generator: "np.random.Generator", shape: tuple[int, ...]) -> Floats:
         draws: Floats
         if self.kind == "constant":
-            draws = np.full(shape, self.arguments[0], dtype=float)
+            draws = np.broadcast_to(np.asarray(self.arguments[0], dtype=float), shape)
         elif self.kind == "recorded":
             draws = generator.choice(self.arguments[0], shape)
         elif self.kind == "days":

@@ -87,6 +87,7 @@ class Tape:
         for step in reversed(self._fixed_steps + self._varying_steps):
             step.spent.extend(s for s in {step.first, step.second} - needed if s is not None)
             needed.update((step.first, step.second))
+        self.uses = [slot in needed for slot in range(1, 1 + len(numbers) + len(arrays))]
 
     def fix(self, others: Sequence[Any]) -> list[Any]:
         """All that can be worked out without p, for `at`."""

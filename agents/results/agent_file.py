@@ -5,6 +5,7 @@ file is valid at every moment, holds no lock, and no agent has to load the HDF5 
 """
 
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
@@ -12,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.errors import writing
+from agents_comm.neighbourhood import Floats
 
 from .atomic import write_at
-from .record import Records, Shape
+from .record import Shape
 
 
 @cache
@@ -59,9 +61,9 @@ class AgentFile:
 
     def __init__(self, output: str, agent: int, template: Template) -> None:
         self._path = os.path.join(f"{output}.agents", f"agent-{agent}.h5")
-        self._row = np.zeros(1, _row_type(template.shape))
+        self._row_type = _row_type(template.shape)
         self._offset = len(template.head)
-        end = self._offset + template.rows * self._row.nbytes
+        end = self._offset + template.rows * self._row_type.itemsize
         with writing(self._path):
             os.makedirs(os.path.dirname(self._path), exist_ok=True)
             partial = f"{self._path}.partial"
@@ -71,13 +73,13 @@ class AgentFile:
                 write_at(file.fileno(), template.tail, end)
             os.replace(partial, self._path)
 
-    def append(self, method: int, iteration: int, record: Records) -> None:
+    def append(self, method: int, iteration: int, found: Mapping[str, Floats]) -> None:
         """`iteration` counts from 1: the row holds that x, and the p solved on the way to it."""
-        row = self._row
+        row = np.zeros(1, self._row_type)
         row["method"], row["iteration"] = method, iteration
         for name in ("x", "p", "chi"):
             row[name] = np.nan
-            row[name][:, : record[name].shape[1]] = record[name]
+            row[name][0, : len(found[name])] = found[name]
         with writing(self._path):
             descriptor = os.open(self._path, os.O_WRONLY)
             try:

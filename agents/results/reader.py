@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, make_dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import h5py
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from agents.errors import InputError
 from agents_comm.neighbourhood import Floats
 
+from .quantities import OF_EVERY_SOLVE, RECORDED
 from .stored import (
     finished_iterations,
     finished_rows,
@@ -29,28 +30,21 @@ Counts = NDArray[np.int64]
 T = TypeVar("T", "MethodResults", "Dispatch")
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
-class _Scheduled:
-    """What the interior solver adds. Each is None where the problem has no such thing."""
+if TYPE_CHECKING:
 
-    cost_gap: Any = None
-    p_error: Any = None
-    interior_iterations: Any = None
-    shared_sum: Floats | None = None
-    shared_price: Floats | None = None
-    state: Floats | None = None
-    wasted_energy: Floats | None = None
-    unmet_energy: Floats | None = None
-    unmet_load: Floats | None = None
-    line_flow: Floats | None = None
-    line_price: Floats | None = None
-    bus_price: Floats | None = None
-    arrival_p: Floats | None = None
-    arrival_cost: Floats | None = None
-    arrival_unmet: Any = None
-    bill: Floats | None = None
-    arrival_bill: Floats | None = None
-    shortfall_cost: Floats | None = None
+    @dataclass(frozen=True)
+    class _Scheduled:
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    # What a solver of constraints adds. Each is None where the problem has no such thing.
+    _Scheduled = make_dataclass(
+        "_Scheduled",
+        [(own.name, Any, None) for own in RECORDED if own.name not in (*OF_EVERY_SOLVE, "cost")],
+        frozen=True,
+        repr=False,
+        kw_only=True,
+    )
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,21 +1,24 @@
 """What an agent reports of one iteration, and how all agents' reports become one stored row."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from agents.problem.description import SharedLimits
 from agents_comm.neighbourhood import Floats
 
+from .quantities import OF_EVERY_SOLVE, QUANTITIES
+
+if TYPE_CHECKING:
+    from agents.scenario.plan import AgentSlice
+    from agents.solvers.settings import MethodSettings
+
 Records: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.void]]
 
 FORMAT = 1
 # These have a row for x⁰ too, so iteration k fills their row k + 1.
 WITH_INITIAL_ROW = ("x", "objective", "disagreement")
-
-# A charging site is compared with charging on arrival. A bill is the cost's term in p.
-OF_A_SITE = ["shortfall_cost", "bill", "arrival_p", "arrival_cost", "arrival_bill"]
 
 _NUMBERS = (
     "objective", "model_decrease", "certificate", "inner_rounds", "rounds", "messages", "bytes",
@@ -29,19 +32,11 @@ class Shape(NamedTuple):
     steps: int
 
 
-class OfLimits(NamedTuple):
-    """From the root of an interior solve."""
-
-    unmet_load: Floats  # (samples, steps)
-    sums: Floats  # (samples, limits, steps)
-    prices: Floats
-
-
 class Reports(NamedTuple):
     """All that the agents tell the leader of one iteration."""
 
     records: Records  # one for each agent
-    of_limits: OfLimits | None = None
+    quantities: dict[str, Any]
 
 
 def stacked(by_agent: Sequence[Mapping[str, Any]]) -> dict[str, Floats]:
@@ -53,28 +48,29 @@ def stacked(by_agent: Sequence[Mapping[str, Any]]) -> dict[str, Floats]:
     return arrays
 
 
-def by_step(shared: SharedLimits | None) -> list[str]:
-    """What an agent tells of each sample and step."""
-    names = ["p", "chi", "price", "cost"]
+def blank_record(dimension: int) -> Records:
+    """One record, all of float64 so that it travels as a plain buffer."""
+    return np.zeros(1, [("x", float, (dimension,)), *((name, float, ()) for name in _NUMBERS)])
+
+
+def recorded_names(shared: SharedLimits | None) -> tuple[str, ...]:
+    """The quantities in a method's rows. `shared` is given if its solver serves constraints."""
+    return (*OF_EVERY_SOLVE, *(("cost", *shared.reports) if shared else ()))
+
+
+def blank_quantities(own: "AgentSlice", method: "MethodSettings") -> dict[str, Any]:
+    sizes = {"n": own.place.size, "R": method.recorded_samples, "T": own.problem.steps}
+    shared = own.shared_under(method)
     if shared:
-        names += ["state", "wasted_energy"] * shared.has_storage
-        names += ["unmet_energy"] * shared.prices_energy
-        names += OF_A_SITE * shared.is_charging_site
-    return names
-
-
-def blank_record(shape: Shape, shared: SharedLimits | None = None) -> Records:
-    """One record, all of float64 so that it travels as a plain buffer.
-
-    `shared` is given for the interior solver, which has more to tell.
-    """
-    single = list(_NUMBERS)
-    if shared:
-        single += ["cost_gap", "p_error", "interior_iterations"]
-        single += ["arrival_unmet"] * shared.is_charging_site
-    arrays = [(name, float, (shape.samples, shape.steps)) for name in by_step(shared)]
-    numbers = [(name, float, ()) for name in single]
-    return np.zeros(1, [("x", float, (shape.dimension,)), *arrays, *numbers])
+        sizes["L"] = shared.first_line - 1
+    if shared and shared.grid:
+        sizes |= {"E": len(shared.grid.lines), "B": len(shared.grid.buses)}
+    return {
+        own.name: np.zeros(
+            [sizes[axis] for axis in own.axes], int if own.unit == "count" else float
+        )
+        for own in map(QUANTITIES.__getitem__, recorded_names(shared))
+    }
 
 
 def measured(records: Records) -> dict[str, Any]:
@@ -87,13 +83,11 @@ def measured(records: Records) -> dict[str, Any]:
     }
 
 
-def allocation(records: Records) -> dict[str, Any]:
+def allocation(reports: Reports) -> dict[str, Any]:
     """The outcome of the inner problems, and the traffic."""
-    prices = records["price"]
+    records = reports.records
     return {
-        "p": records["p"],
-        "chi": records["chi"],
-        "price": np.nansum(prices, axis=0) / np.isfinite(prices).sum(axis=0),
+        **reports.quantities,
         "certificate": records["certificate"].max(),
         "inner_rounds": np.int64(records["inner_rounds"].max()),
         "messages": np.int64(records["messages"].sum()),
@@ -102,12 +96,12 @@ def allocation(records: Records) -> dict[str, Any]:
     }
 
 
-def stored_row(records: Records) -> dict[str, Any]:
-    """One iteration's row of every dataset of a method. `records` has one entry per agent."""
-    first = records[0]
+def stored_row(reports: Reports) -> dict[str, Any]:
+    """One iteration's row of every dataset of a method."""
+    records, first = reports.records, reports.records[0]
     return {
         **measured(records),
-        **allocation(records),
+        **allocation(reports),
         "outer_rounds": np.int64(records["rounds"].max() - records["inner_rounds"].max()),
         "model_decrease": records["model_decrease"].sum(),
         "batch": np.int64(first["batch"]),

@@ -7,23 +7,8 @@ import numpy as np
 from agents.problem.description import Clock
 
 from .moments import Moments
+from .quantities import QUANTITIES, RECORDED
 from .reader import Dispatch, MethodResults, Results
-from .record import OF_A_SITE
-
-_BY_AGENT = ("p", "chi", "state", "unmet_energy", "wasted_energy")
-_BY_SAMPLE = (
-    "price", "cost", "shared_sum", "shared_price", "unmet_load", "line_flow", "line_price",
-    "bus_price", *OF_A_SITE,
-)  # fmt: skip
-_NUMBERS = ("cost_gap", "p_error", "arrival_unmet")
-# These stand in the run's header, unless they differ by sample or with x.
-_SETTING = {
-    **{name: f"agents/{name}" for name in ("lower", "upper", "state_min", "state_max")},
-    "initial_state": "agents/initial_state",
-    "p_ref": "time/p_ref",
-    "shared_min": "shared/min",
-    "shared_max": "shared/max",
-}
 
 
 class Split(NamedTuple):
@@ -35,7 +20,8 @@ class Split(NamedTuple):
 
     def get(self, name: str) -> Any:
         """None if the run has no such thing."""
-        own, fixed = self.arrays.get(name), self.run.setting.get(_SETTING.get(name, ""))
+        fixed_in = QUANTITIES[name].fixed_in if name in QUANTITIES else ""
+        own, fixed = self.arrays.get(name), self.run.setting.get(fixed_in)
         if own is None or fixed is None:
             return fixed if own is None else own
         return np.where(np.isnan(own), fixed, own)
@@ -62,15 +48,18 @@ class Split(NamedTuple):
         return None if clock == Clock() else list(map(clock.label, range(self.p.shape[1])))
 
     def binds(self, name: str, least: float = 1e-5) -> np.ndarray:
-        """Where these prices are more than the trace that an interior solve leaves on any limit."""
-        sizes, cost, p = np.abs(self.arrays[name]), np.abs(self.arrays["cost"]), np.abs(self.p)
+        """Where these prices are more than the trace that an interior solve leaves on any limit.
+        One that is not unique belongs to a limit that is met exactly."""
+        is_open, cost, p = np.isnan(self.arrays[name]), np.abs(self.arrays["cost"]), np.abs(self.p)
+        sizes = np.where(is_open, 0.0, np.abs(self.arrays[name]))
         overall = max(sizes.max(initial=0.0), cost.sum() / (p.sum() or 1.0) or 1.0)
         # A step is judged by its own prices as far as the gap allows, lest one dear step hide all.
         in_step = np.maximum(
             sizes.max(axis=0, initial=0.0), cost / np.maximum(p.sum(axis=0), 1e-300)
         )
         trace = 100 * self.arrays["cost_gap"] * cost.size / (p.max() or 1.0)
-        return np.asarray(sizes > np.minimum(least * overall, np.maximum(least * in_step, trace)))
+        enough = np.minimum(least * overall, np.maximum(least * in_step, trace))
+        return np.asarray((sizes > enough) | is_open)
 
 
 def chances_of(run: Results) -> np.ndarray:
@@ -106,14 +95,15 @@ def _mean_of(realisations: int, cases: int, samples: str) -> str:
 
 
 def _of_recorded(source: Dispatch | MethodResults, chances: np.ndarray) -> dict[str, Any]:
-    stored = {
-        name: values[-1] if isinstance(source, MethodResults) else values
-        for name in (*_BY_AGENT, *_BY_SAMPLE, *_NUMBERS)
-        if (values := getattr(source, name)) is not None
-    }
+    by_sample, numbers = {}, {}
+    for quantity in RECORDED:
+        if (values := getattr(source, quantity.name)) is None or quantity.over_samples == "none":
+            continue
+        values = values[-1] if isinstance(source, MethodResults) else values
+        if "R" in quantity.axes:
+            by_sample[quantity.name] = values.swapaxes(0, quantity.axes.index("R"))
+        else:
+            numbers[quantity.name] = values
     moments = Moments(chances)
-    moments.add(
-        {name: stored[name].swapaxes(0, 1) for name in _BY_AGENT if name in stored}
-        | {name: stored[name] for name in _BY_SAMPLE if name in stored}
-    )
-    return moments.result() | {name: stored[name] for name in _NUMBERS if name in stored}
+    moments.add(by_sample)
+    return moments.result() | numbers

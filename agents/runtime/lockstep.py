@@ -1,14 +1,15 @@
 """Takes a rank's agents through a method, in step with all other ranks and the leader."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from operator import methodcaller
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from agents.errors import InputError, RunError
-from agents.results.record import OfLimits, Records, Reports, Shape, blank_record
+from agents.results.record import Records, Reports, blank_record
+from agents.results.shares import Parcel, pack, put_together
 from agents.scenario.report import agent_title
 from agents.solvers.settings import MethodSettings
 
@@ -29,6 +30,8 @@ class Lockstep:
         self._leader = leader
         self._crew, started, agreed, orders = seated
         self._titles = [agent_title(one.agent.index, one.own.name) for one in started]
+        self._agents = [one.agent.index for one in started]
+        self._crew.courier.watcher = leader.tell_of_solve if leader else None
         # Labels, sizes and numbers of iterations are the same for all agents.
         self.common, self._dimension = started[0].own, started[0].agent.x0.size
         self._workers = self._crew.each(
@@ -39,7 +42,7 @@ class Lockstep:
 
     def run_method(self, index: int) -> None:
         settings, any_worker = self.common.methods[index], self._workers[0]
-        records = self._blank_records(settings, self._dimension)
+        records = blank_record(self._dimension).repeat(len(self._workers))
         for seat, worker in enumerate(self._workers):
             worker.begin_method(index, records[seat : seat + 1])
         k = any_worker.state.iterations
@@ -57,13 +60,15 @@ class Lockstep:
     def _find_final_split(self, label: str) -> None:
         stage = f"method {label}, at the final x"
         self._each(Worker.begin_final, stage)
-        self._at_leader(lambda leader: leader.begin_final())
         for _ in range(self._workers[0].final.chunks):
-            found = self._each(lambda worker: worker.final.add_chunk(), stage)
+            self._each(lambda worker: worker.final.add_chunk(), stage)
             self._crew.release()
-            self._at_leader(methodcaller("add_final_limits", self._from_root(found)))
-        by_agent = self._crew.gather([worker.final.result() for worker in self._workers])
-        self._at_leader(lambda leader: leader.store_final(label, by_agent))
+        shares = [worker.final.shares() for worker in self._workers]
+        by_rank, basis = (
+            self._world.gather(pack(self._agents, shares)),
+            self._workers[0].final.basis(),
+        )
+        self._at_leader(lambda leader: leader.store_final(label, self._together(by_rank) | basis))
 
     def _reach_verdict(self, settings: MethodSettings) -> None:
         """Measure F wherever the leader asks, until it has made up its mind."""
@@ -79,7 +84,7 @@ class Lockstep:
             probe = self._at_leader(methodcaller("continue_verdict", answer))
 
     def run_dispatch(self) -> None:
-        records = self._blank_records(self.common.methods[0], 0)
+        records = blank_record(0).repeat(len(self._workers))
         self._crew.each(
             lambda seat: self._workers[seat].dispatch(records[seat : seat + 1]),
             self._titles.__getitem__,
@@ -95,30 +100,27 @@ class Lockstep:
         for worker in self._workers:
             worker.close(stored_elsewhere)
 
-    def _blank_records(self, settings: MethodSettings, dimension: int) -> Records:
-        shape = Shape(dimension, settings.recorded_samples, self.common.problem.steps)
-        return blank_record(
-            shape, self.common.problem.shared if settings.inner.solver == "interior" else None
-        ).repeat(len(self._workers))
-
     def _each(self, work: Callable[[Worker], T], stage: str) -> list[T]:
         return self._crew.each(
             lambda seat: work(self._workers[seat]), self._titles.__getitem__, stage
         )
 
     def _report(self, records: Records, store: Callable[["Leader", Reports], None]) -> None:
-        rows = self._crew.gather_rows(records.view(np.float64).reshape(len(records), -1))
-        of_limits = None
-        if "cost_gap" in (records.dtype.names or ()):
-            of_limits = self._from_root([own.of_limits for own in self._workers])
-        self._at_leader(
-            lambda leader: store(leader, Reports(rows.view(records.dtype)[:, 0], of_limits))
-        )
+        parcels = pack(self._agents, [worker.shares for worker in self._workers])
+        for worker in self._workers:
+            worker.shares = {}
+        # As plain numbers, since a record's type is slow to pickle.
+        by_rank = self._world.gather((self._agents, records.view(np.float64), parcels))
 
-    def _from_root(self, by_seat: list[OfLimits | None]) -> OfLimits | None:
-        """At the leader, whichever rank holds the tree's root."""
-        by_rank = self._world.gather(list(filter(None, by_seat)))
-        return next((own[0] for own in by_rank if own), None)
+        def put_in_order(leader: "Leader") -> None:
+            agents, numbers, parcels = zip(*by_rank, strict=True)
+            rows = np.concatenate(numbers).view(records.dtype)[np.argsort(np.concatenate(agents))]
+            store(leader, Reports(rows, self._together(parcels)))
+
+        self._at_leader(put_in_order)
+
+    def _together(self, by_rank: Sequence[dict[str, Parcel]]) -> dict[str, Any]:
+        return put_together(by_rank, self.common.place.size, self.common.problem.steps)
 
     def _at_leader(self, work: Callable[["Leader"], T]) -> T | None:
         return self._world.together(lambda: work(self._leader) if self._leader else None)

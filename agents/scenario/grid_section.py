@@ -5,7 +5,6 @@ from itertools import compress
 import networkx as nx
 import numpy as np
 
-from agents import bounds
 from agents.errors import InputError, did_you_mean, shown
 from agents.problem.power_grid import PowerGrid, has_proportions
 from agents.readers.cells import text_of
@@ -65,16 +64,12 @@ def read_grid(problem: schema.Problem, spec: schema.Grid, files: Files) -> Power
     )
 
 
-def line_weights(grid: PowerGrid, table: Table | None) -> Floats:
-    """A row for each agent."""
+def agents_buses(grid: PowerGrid, table: Table | None) -> tuple[np.ndarray, list[int]]:
+    """The buses that have agents, and each agent's place among them."""
     if table is None or table.find("bus") is None:
         raise InputError("the agents need a shared problem.table with a column 'bus'. Add it.")
-    if (count := len(table.rows) * len(grid.lines)) > bounds.GRID_WEIGHTS:
-        raise InputError(
-            f"agents × lines is {count:,}, past the limit of {bounds.GRID_WEIGHTS:,}. "
-            "Take a smaller grid, or leave the lines out."
-        )
-    return grid.weights(buses_in(table, "bus", grid.buses))
+    buses, places = np.unique(buses_in(table, "bus", grid.buses), return_inverse=True)
+    return buses, places.tolist()
 
 
 def buses_in(table: Table, heading: str, names: list[str]) -> list[int]:

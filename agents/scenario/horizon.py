@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.errors import InputError, did_you_mean, shown
 from agents.problem.description import Clock
+from agents.problem.devices.device import BY_STEP
 from agents.problem.expression import CONSTANTS, evaluate
 from agents.readers.dates import HOUR, days_of, stamps_of
 from agents.readers.series import Signal, read_signal
@@ -16,7 +17,6 @@ from agents_comm.neighbourhood import Floats
 from . import schema
 from .document import Findings
 from .files import Files, is_private
-from .kinds import BY_STEP
 from .values import Use
 
 SignalSpec = list[float] | str | schema.DataFile

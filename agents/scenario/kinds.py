@@ -3,8 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+import msgspec
+
 from agents.errors import InputError, did_you_mean, shown
-from agents.problem.description import Formula, Interval, Rules, StorageRule
+from agents.problem.description import Interval, Rules, interval
+from agents.problem.devices import DEVICES
+from agents.problem.devices.device import BY_STEP
 from agents.problem.user_code import UserCode
 from agents.readers.cells import text_of
 from agents.readers.table import Table
@@ -15,15 +19,7 @@ from .files import Files
 from .values import Use, per_agent
 from .yaml_file import Key
 
-_LINKING = ("energy", "ramp", "storage")
-BY_STEP = ("x", "signals", "uncertain")
-_MAY_USE: dict[str, tuple[str, ...]] = {
-    "cost": ("p", *BY_STEP),
-    "piecewise": ("signals",),
-    **dict.fromkeys(("limits", "ramp"), BY_STEP),
-    **dict.fromkeys(("energy", "initial", "final"), ("x",)),
-    **dict.fromkeys(("window", "efficiency", "storage"), ()),
-}
+_MAY_USE = {"cost": ("p", *BY_STEP), "limits": BY_STEP}
 _UNLIMITED = ("-inf", "inf")
 
 
@@ -54,11 +50,14 @@ class Kinds:
         return ((key, value) for key, value in entries if value is not None)
 
     def _add_use(self, key: Key, value: Any) -> None:
-        parts = [(key, value, _MAY_USE[str(key[-1])])]
-        if isinstance(value, schema.Storage):
+        name = str(key[-1])
+        own = DEVICES[name].key if name in DEVICES else None
+        parts = [(key, value, own.may_use if own else _MAY_USE[name])]
+        if own and own.parts:
             parts = [
-                ((*key, name), getattr(value, name), _MAY_USE[name])
-                for name in ("initial", "limits", "final", "efficiency")
+                ((*key, part.name), getattr(value, part.name), part.may_use)
+                for part in own.parts
+                if not part.choices
             ]
         for own_key, formulas, allowed in parts:
             use = self.uses[own_key] = Use(own_key, allowed)
@@ -128,49 +127,36 @@ class Kinds:
         """Those of the keys that any agent has."""
         return [n for n in names if any(self._lookup(k, n)[1] is not None for k in self.in_use)]
 
-    def all_have(self, name: str) -> bool:
-        return all(self._lookup(kind, name)[1] is not None for kind in self.in_use)
+    def devices(self, trait: str = "") -> list[str]:
+        """Those that any agent has; if a trait of `Device` is named, with that."""
+        return self.have(*(k for k, device in DEVICES.items() if getattr(device, trait or "key")))
 
-    @property
-    def link_steps(self) -> list[str]:
-        return self.have(*_LINKING)
+    def devices_of_all(self) -> list[str]:
+        return [
+            k for k in DEVICES if all(self._lookup(own, k)[1] is not None for own in self.in_use)
+        ]
+
+    def limiting(self) -> list[str]:
+        """The keys that bound p in each step."""
+        return self.have("limits") + self.devices("only_narrows_limits")
 
     def cost(self, kind: str) -> str | UserCode:
         return self._costs.get(self._lookup(kind, "cost")[0], "0")
 
     def limits(self, kind: str) -> Interval | None:
         """If any agent has limits then all have, so that their messages are alike."""
-        stated = interval(self._lookup(kind, "limits")[1])
-        return stated or (_UNLIMITED if self.have("limits", "window") else None)
+        if (stated := self._lookup(kind, "limits")[1]) is not None:
+            return interval(stated)
+        return _UNLIMITED if self.limiting() else None
 
     def rules(self, kind: str) -> Rules:
-        stated = {str(key[-1]): value for key, value in self._stated(kind)}
-        storage, points = stated.get("storage"), stated.get("piecewise")
+        stated = {str(key[-1]): msgspec.to_builtins(value) for key, value in self._stated(kind)}
+        devices = {name: stated[name] for name in DEVICES if name in stated}
+        prices = {name: getattr(self._spec.shortfall, name, None) for name in devices}
         own = self._kinds[kind]
         return Rules(
-            interval(stated.get("window")),
-            interval(stated.get("energy")),
-            interval(stated.get("ramp")),
-            storage and _storage_rule(storage),
-            points and tuple(map(tuple, points)),
-            self._spec.shortfall.energy if self._spec.shortfall else None,
+            devices,
+            {name: price for name, price in prices.items() if price is not None},
             kind=kind,
             from_kind=frozenset(name for name in stated if getattr(own, name) is not None),
         )
-
-
-def _storage_rule(storage: schema.Storage) -> StorageRule:
-    return StorageRule(
-        storage.initial,
-        interval(storage.limits) or (0.0, "inf"),
-        interval(storage.final),
-        interval(storage.efficiency) or (1.0, 1.0),
-        -1 if storage.p_is == "discharging" else 1,
-    )
-
-
-def interval(given: Formula | list[Formula] | None) -> Interval | None:
-    """One value stands for both ends."""
-    if isinstance(given, list):
-        return given[0], given[1]
-    return None if given is None else (given, given)

@@ -35,7 +35,7 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
     methods = MethodsSection(scenario, problem.shape(len(names)), files, findings)
     if not names:
         findings.raise_errors()
-    problems, settings = problem.cut(names, methods.use_interior), methods.cut(len(names))
+    problems, settings = problem.cut(names, methods.serve_constraints), methods.cut(len(names))
     faults = None
     if scenario.network and graph is not None:
         faults = imperfections(scenario.network, graph, names, scenario.seed, findings)

@@ -8,7 +8,7 @@ from agents import bounds
 from agents.errors import InputError, did_you_mean
 from agents.problem.randomness import Value
 from agents.problem.user_code import UserCode
-from agents.solvers.settings import InnerSettings, MethodSettings, OuterSettings
+from agents.solvers.settings import InnerSettings, MethodSettings, OuterSettings, serves
 
 from . import schema
 from .document import Findings
@@ -78,7 +78,7 @@ class MethodsSection:
             methods = {DISPATCH: schema.Method()}
         self._methods = methods
         self._common = [self._settings(label, method, has_x) for label, method in methods.items()]
-        self.use_interior = any(common.inner.solver == "interior" for common in self._common)
+        self.serve_constraints = any(common.inner.serves.constraints for common in self._common)
         if has_x:
             self._check_width(("evaluate", "samples"), scenario.evaluate.samples)
         if shape.cases * shape.steps > bounds.BATCH_TIMES_HORIZON:
@@ -165,20 +165,20 @@ class MethodsSection:
 
     def _check_inner_solver(self, solver: str) -> None:
         limiting, beyond_price = self._shape.limiting, self._shape.beyond_price
-        if beyond_price and solver != "interior":
+        if beyond_price and not serves(solver).constraints:
             raise InputError(
                 f"{solver} cannot serve problem.{beyond_price[0]}. Use inner: {{solver: interior}}."
             )
-        if limiting and solver in ("laplacian", "accelerated"):
+        if limiting and not serves(solver).limits:
             raise InputError(
                 f"{solver} cannot keep p within problem.{limiting[0]}. "
                 "Use inner: {solver: price}."
             )
         network = self._scenario.network
         links_fail = network and any(link.failure for link in [network, *(network.links or ())])
-        if links_fail and solver == "accelerated":
+        if links_fail and not serves(solver).failing_links:
             raise InputError(
-                "accelerated cannot run with network.failure: its momentum is tuned to the whole "
+                f"{solver} cannot run with network.failure: its momentum is tuned to the whole "
                 "graph, and may diverge when links drop out. Use laplacian or price."
             )
 

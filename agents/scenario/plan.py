@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.problem.description import AgentProblem
+from agents.problem.description import AgentProblem, SharedLimits
 from agents.problem.power_grid import PowerGrid
 from agents.problem.user_code import UserCode
 from agents.readers.source import DataSource
@@ -31,6 +31,10 @@ class AgentSlice(NamedTuple):
     def user_code(self) -> list[UserCode]:
         solvers = [part for m in self.methods for part in (m.inner.solver, m.outer.subsolver)]
         return [part for part in (self.problem.cost, *solvers) if isinstance(part, UserCode)]
+
+    def shared_under(self, method: MethodSettings) -> SharedLimits | None:
+        """If that method's solver reports on them."""
+        return self.problem.shared if method.inner.serves.constraints else None
 
     @property
     def is_dispatch(self) -> bool:

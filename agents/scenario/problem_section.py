@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.errors import InputError, did_you_mean
-from agents.problem.description import AgentProblem, XLimits
+from agents.problem.description import AgentProblem, XLimits, interval
+from agents.problem.devices.device import BY_STEP
 from agents.problem.expression import CONSTANTS, normal_name
 from agents.problem.power_grid import PowerGrid
 from agents.problem.randomness import Sampler, Value
@@ -19,9 +20,9 @@ from . import schema
 from .cases import Cases
 from .document import Findings
 from .files import Files, is_private, refuse_options
-from .grid_section import line_weights, read_grid
+from .grid_section import agents_buses, read_grid
 from .horizon import Horizon
-from .kinds import BY_STEP, Kinds, interval
+from .kinds import Kinds
 from .random_values import RandomValues, recorded
 from .shared_section import CommonValues, SharedSection
 from .values import Use, per_agent, to_value
@@ -35,7 +36,7 @@ class ProblemShape(NamedTuple):
     cases: int
     may_draw: bool  # otherwise one sample stands for any number
     limiting: list[str]  # the keys that a Laplacian solver cannot serve
-    beyond_price: list[str]  # and those that only the interior solver can
+    beyond_price: list[str]  # and those that need a solver that serves constraints
 
 
 class ProblemSection:
@@ -102,7 +103,7 @@ class ProblemSection:
             self.steps,
             self._cases.count,
             may_draw,
-            self._kinds.have("limits", "window"),
+            self._kinds.limiting(),
             beyond_price,
         )
 
@@ -271,13 +272,13 @@ class ProblemSection:
             self._findings.error(("problem", "parameters"), f"they name each other: {circle}.")
             return []
 
-    def cut(self, names: list[str], for_interior: bool) -> list[AgentProblem]:
+    def cut(self, names: list[str], with_constraints: bool) -> list[AgentProblem]:
         n, spec, kinds, findings = len(names), self._spec, self._kinds, self._findings
         values: dict[str, dict[int, Any]] = dict(self._columns)
         for name in self._ordered_parameters():
             with findings.at("problem", "parameters", name):
                 values[name] = dict(enumerate(map(to_value, per_agent(self._parameters[name], n))))
-        clock, shared = self._horizon.clock(bool(kinds.have("window", "energy", "storage"))), None
+        clock, shared = self._horizon.clock(bool(kinds.devices("counts_hours"))), None
         random, x_limits = RandomValues(self._files, names, self.steps, clock), self._x_limits()
         loads: list[Value | Sampler] = [0.0] * n
         if not findings.broken("problem", "chi"):
@@ -297,18 +298,20 @@ class ProblemSection:
         chances = tuple(self._cases.chances(common).tolist())
         if not findings.broken("problem", "signals"):
             uncertain |= {k: [v] * n for k, v in self._cases.values(common, self.steps).items()}
-        p_ref, weights, on_lines = self._horizon.p_ref, self._shared.weights(n), None
+        p_ref, weights = self._horizon.p_ref, self._shared.weights(n)
+        buses, bus_of = np.empty(0, dtype=int), list[int]()
         if self.grid and not findings.broken("problem", "table"):
             with findings.at("problem", "grid"):
-                on_lines = line_weights(self.grid, self.table)
+                buses, bus_of = agents_buses(self.grid, self.table)
             p_ref = np.full(self.steps, self.grid.loads.sum()) if spec.p_ref == 0 else p_ref
-        if for_interior and not findings.broken("problem"):
+        if with_constraints and not findings.broken("problem"):
             shared = self._shared.limits(
                 names,
                 self.steps,
                 self._parameters,
                 self.signals,
                 self.grid,
+                buses,
                 {"x", *(name for name, is_common in self._varying.items() if is_common)},
                 self._moved_by_x,
             )
@@ -316,11 +319,10 @@ class ProblemSection:
             k: (kinds.cost(k), kinds.limits(k), kinds.rules(k), self._varies_with(k))
             for k in ("", *kinds.in_use)
         }
-        problems = []
+        problems, no_load = [], np.zeros(self.steps)
         for agent in range(n):
             cost, limits, rules, varies_with = by_kind[kind := self._kind_of(agent)]
             needed = self._needs(kind)
-            own_lines = None if on_lines is None else on_lines[agent]
             problems.append(
                 AgentProblem(
                     agent=agent,
@@ -332,12 +334,14 @@ class ProblemSection:
                     },
                     signals=self.signals,
                     steps=self.steps,
-                    p_ref=p_ref if agent == 0 else np.zeros(self.steps),
+                    p_ref=p_ref if agent == 0 else no_load,
                     chi=loads[agent],
                     chi_is_joint=isinstance(spec.chi, schema.Load) and bool(spec.chi.joint),
                     limits=limits,
-                    curvature=interval(spec.curvature),
-                    rules=rules._replace(weights=weights[agent], line_weights=own_lines),
+                    curvature=interval(spec.curvature) if spec.curvature else None,
+                    rules=rules._replace(
+                        weights=weights[agent], bus=bus_of[agent] if bus_of else None
+                    ),
                     clock=clock,
                     shared=shared,
                     uncertain=tuple((name, each[agent]) for name, each in uncertain.items()),

@@ -3,12 +3,15 @@
 Each description completes the sentence "expected ...".
 """
 
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct, field
 
 from agents import bounds
+from agents.problem.devices import DEVICES
+from agents.problem.devices.device import Key
 
 
 def _is(description: str) -> Meta:
@@ -126,29 +129,38 @@ class Graph(Section):
     seed: Annotated[Seed | None, _is("a whole number, 0 or more")] = None
 
 
-class Storage(Section):
-    initial: Annotated[Formula, _is("the energy that it holds at the start")]
-    limits: Annotated[Pair | None, _is("[lowest, highest] energy after every step")] = None
-    final: Annotated[Formula | Pair | None, _is("the energy at the end, or [low, high]")] = None
-    efficiency: Annotated[
-        Formula | Pair | None, _is("[charging, discharging], such as [0.95, 0.9]")
-    ] = None
-    p_is: Annotated[Literal["charging", "discharging"] | None, _is("charging or discharging")] = (
-        None
-    )
+_SHAPES: dict[str, Any] = {
+    "formula": Formula,
+    "pair": Pair,
+    "formula or pair": Formula | Pair,
+    "points": Annotated[list[Pair], Meta(min_length=2, max_length=100)],
+}
 
 
-class Kind(Section):
+def _field(key: Key) -> tuple[Any, ...]:
+    """For a device's key."""
+    if key.shape == "section":
+        kind: Any = _section(key.name.capitalize(), Section, key.parts)
+    else:
+        kind = Literal[key.choices] if key.shape == "choice" else _SHAPES[key.shape]
+    if key.is_required:
+        return key.name, Annotated[kind, _is(key.expected)]
+    return key.name, Annotated[kind | None, _is(key.expected)], None
+
+
+def _section(name: str, base: type[Section], keys: Iterable[Key]) -> type[Section]:
+    return msgspec.defstruct(name, map(_field, keys), bases=(base,), module=__name__)  # type: ignore[return-value]
+
+
+class _CostAndLimits(Section):
     cost: Annotated[Formula | None, _is(COST)] = None
-    piecewise: Annotated[
-        Annotated[list[Pair], Meta(min_length=2, max_length=100)] | None,
-        _is("2 to 100 points [p, cost], such as [[0, 0], [50, 900], [80, 1700]]"),
-    ] = None
     limits: Annotated[Pair | None, _is("[lower, upper]: numbers or formulas")] = None
-    window: Annotated[Pair | None, _is("[arrive, leave], in hours from the start")] = None
-    energy: Annotated[Formula | Pair | None, _is("a number, a formula, or [low, high]")] = None
-    ramp: Annotated[Formula | Pair | None, _is("the most change in a step, or [down, up]")] = None
-    storage: Annotated[Storage | None, _is("keys such as {initial: 5, limits: [0, 10]}")] = None
+
+
+if TYPE_CHECKING:
+    Kind = _CostAndLimits
+else:
+    Kind = _section("Kind", _CostAndLimits, [device.key for device in DEVICES.values()])
 
 
 class SharedLimit(Section):
@@ -182,7 +194,7 @@ class Problem(Kind):
     chi: Annotated[float | str | Load | list[float | str | Load], _is(_PER_AGENT)] = 0.0
     parameters: Annotated[
         dict[str, Annotated[PerAgent, _is(_PER_AGENT)]], _is("names with their values")
-    ] = {}
+    ] = msgspec.field(default_factory=dict)
     table: Annotated[str | DataFile | None, _is("the path of a table with a row per agent")] = None
     signals: Annotated[
         dict[
@@ -193,7 +205,7 @@ class Problem(Kind):
             ],
         ],
         _is("names with their values by time step"),
-    ] = {}
+    ] = msgspec.field(default_factory=dict)
     curvature: Annotated[Pair | None, _is("[low, high]: bounds on d²f/dp²")] = None
     uncertain: Annotated[
         dict[str, Annotated[Uncertain, _is("a distribution such as {normal: [30, 10]}")]] | None,

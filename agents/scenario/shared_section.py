@@ -7,14 +7,17 @@ import numpy as np
 
 from agents import bounds
 from agents.errors import InputError
-from agents.problem.description import Formula, SharedLimits
+from agents.problem import charging_site
+from agents.problem.description import Formula, SharedLimits, interval
+from agents.problem.devices import DEVICES
+from agents.problem.devices.device import BY_STEP
 from agents.problem.expression import CONSTANTS, evaluate, parse
 from agents.problem.power_grid import PowerGrid
 from agents_comm.neighbourhood import Floats
 
 from . import schema
 from .document import Findings
-from .kinds import BY_STEP, Kinds, interval
+from .kinds import Kinds
 from .values import Use, per_agent
 
 _TOTALS = {
@@ -48,7 +51,8 @@ class SharedSection:
         """The keys that one price for each step cannot serve."""
         own = [key for key in ("shared", "grid", "shortfall") if getattr(self._spec, key)]
         own += ["total"] * (self._spec.total not in (None, "equal"))
-        return [*self._kinds.link_steps, *self._kinds.have("piecewise"), *own]
+        limiting = self._kinds.limiting()
+        return [*(name for name in self._kinds.devices() if name not in limiting), *own]
 
     def weights(self, agents: int) -> list[tuple[Formula, ...]]:
         columns = []
@@ -64,6 +68,7 @@ class SharedSection:
         parameters: Mapping[str, Any],
         signals: Mapping[str, Floats],
         grid: PowerGrid | None,
+        buses: np.ndarray,
         varying_names: set[str],
         moved_by_x: bool,
     ) -> SharedLimits:
@@ -83,22 +88,22 @@ class SharedSection:
             table = np.vstack([table, np.repeat(grid.row_limits()[:, :, None], width, axis=2)])
         load_prices = None
         with self._findings.at("problem", "shortfall", "load"):
-            if prices := interval(self._shortfall.load):
+            if self._shortfall.load is not None:
+                prices = interval(self._shortfall.load)
                 load_prices = np.array([np.full(steps, common.of(price)) for price in prices])
                 if not (np.isfinite(load_prices) & (load_prices >= 0)).all():
                     raise InputError("give finite prices of 0 or more.")
         kinds = self._kinds
         return SharedLimits(
             ["total", *self._limits, *(grid.lines if grid else ())],
-            len(grid.lines) if grid else 0,
+            grid,
+            buses,
             table[:, 0],
             table[:, 1],
             load_prices,
-            steps_are_linked=bool(kinds.link_steps),
-            has_storage=bool(kinds.have("storage")),
-            has_energy=bool(kinds.have("energy")),
-            prices_energy=self._shortfall.energy is not None,
-            is_charging_site=kinds.all_have("energy") and not kinds.have("storage", "piecewise"),
+            steps_are_linked=bool(kinds.devices("links_steps")),
+            devices=tuple(kinds.devices()),
+            reports=self._reports(),
             varying=varying,
             common_values={k: v for k, v in common.items() if k not in signals},
             moved_by_x=moved_by_x,
@@ -106,13 +111,27 @@ class SharedSection:
             unit=self._spec.unit or "",
         )
 
+    def _reports(self) -> tuple[str, ...]:
+        names, kinds = ["cost_gap", "p_error", "interior_iterations"], self._kinds
+        priced = [name for name in DEVICES if getattr(self._shortfall, name, None) is not None]
+        names += [name for device in kinds.devices() for name in DEVICES[device].reports(priced)]
+        if self._limits:
+            names += ["shared_sum", "shared_price"]
+        if self._spec.grid:
+            names += ["line_flow", "line_price", "bus_price"]
+        if self._shortfall.load is not None:
+            names.append("unmet_load")
+        if charging_site.is_charging_site(kinds.devices_of_all(), kinds.devices()):
+            names += charging_site.REPORTS
+        return tuple(names)
+
     def _check_sense(self, steps: int) -> None:
-        spec, error, linking = self._spec, self._findings.error, self._kinds.link_steps
-        if linking and steps > bounds.SHARED_ROWS:
+        spec, error, linking = self._spec, self._findings.error, self._kinds.devices("links_steps")
+        if linking and steps > bounds.LINKED_STEPS:
             error(
                 ("problem", linking[0]),
-                f"it links {steps:,} time steps, past the limit of {bounds.SHARED_ROWS:,}: "
-                "the shared system has a row for each, and is dense. Take fewer or longer steps.",
+                f"it links {steps:,} time steps, past the limit of {bounds.LINKED_STEPS:,}. "
+                "Take fewer or longer steps.",
             )
         if spec.grid and spec.total not in (None, "equal"):
             error(("problem", "total"), "on a grid, supply equals demand. Remove it.")

@@ -17,8 +17,9 @@ def neighbourhoods(graph: nx.Graph) -> list[Neighbourhood]:
     lambda_2, lambda_n = (float(f"{value:.12g}") for value in _extreme_eigenvalues(graph, diameter))
     parent: dict[int, int] = {}
     children: list[list[int]] = [[] for _ in range(n)]
+    depths = [0] * n
     for above, below in nx.bfs_edges(graph, centre, sort_neighbors=sorted):
-        parent[below] = above
+        parent[below], depths[below] = above, depths[above] + 1
         children[above].append(below)
     return [
         Neighbourhood(
@@ -31,6 +32,7 @@ def neighbourhoods(graph: nx.Graph) -> list[Neighbourhood]:
             tree_depth=eccentricity[centre],
             lambda_2=lambda_2,
             lambda_n=lambda_n,
+            depth=depths[agent],
         )
         for agent in range(n)
     ]

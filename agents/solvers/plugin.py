@@ -55,7 +55,7 @@ class UserInnerSolver(_Plugin):
     def solve(self, problem: InnerProblem, network: Network, delta: float) -> InnerSolution:
         p = self._call(problem.size, problem, network, delta)
         free = (problem.lower < p) & (p < problem.upper)
-        return InnerSolution(p, np.where(free, problem.gradient(p), np.nan), certificate=np.nan)
+        return InnerSolution(p, np.nan, {"price": np.where(free, problem.gradient(p), np.nan)})
 
 
 class UserSubsolver(_Plugin):

@@ -6,6 +6,29 @@ from agents.problem.randomness import Value
 from agents.problem.user_code import UserCode
 
 
+class Serves(NamedTuple):
+    """What an inner solver can work with."""
+
+    limits: bool = True
+    constraints: bool = False  # devices, and shared limits besides one total
+    failing_links: bool = True
+    any_curvature: bool = True  # so that it needs no bounds on it
+    over_the_tree: bool = False  # at a cost that hardly depends on the problem
+
+
+_SERVES = {
+    "laplacian": Serves(limits=False, any_curvature=False),
+    "accelerated": Serves(limits=False, failing_links=False, any_curvature=False),
+    "price": Serves(over_the_tree=True),
+    "interior": Serves(constraints=True, over_the_tree=True),
+}
+
+
+def serves(solver: str | UserCode) -> Serves:
+    """A user's file makes its own statement, once it is loaded."""
+    return _SERVES.get(solver, Serves()) if isinstance(solver, str) else Serves()
+
+
 class InnerSettings(NamedTuple):
     solver: str | UserCode
     delta: float | None  # None where it is chosen at set-up
@@ -15,8 +38,11 @@ class InnerSettings(NamedTuple):
 
     @property
     def is_exact(self) -> bool:
-        """Whether it works over the tree, at a cost that hardly depends on the problem."""
-        return self.solver in ("price", "interior")
+        return self.serves.over_the_tree
+
+    @property
+    def serves(self) -> Serves:
+        return serves(self.solver)
 
 
 class OuterSettings(NamedTuple):

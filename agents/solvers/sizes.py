@@ -9,6 +9,7 @@ import numpy as np
 
 from agents.problem.agent import Agent
 from agents.problem.inner import InnerProblem
+from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
@@ -43,22 +44,21 @@ class Size(NamedTuple):
         return size._for_interior(problem, p) if agent.constraints.shared else size
 
     def _for_interior(self, problem: InnerProblem, p: Floats) -> "Size":
-        from .inner.interior.frame import Frame
-        from .inner.interior.scales import forced_size, needs
-
-        constraints, frame = problem.constraints, Frame(problem, slice(0, problem.size))
-        movable, prices = problem.lower < problem.upper, frame.shared.load_prices
+        constraints, block = problem.constraints, SampleBlock(problem, slice(0, problem.size))
+        movable, prices = problem.lower < problem.upper, block.shared.load_prices
         if problem.quadratic:
             p = np.clip(0.0, problem.lower, problem.upper)
-        slopes = np.abs(problem.gradient(p)) + (constraints.energy_price or 0.0)
+        slopes = np.abs(problem.gradient(p)) + sum(
+            own.dearest for own in constraints.devices.values()
+        )
         slopes += 0.0 if prices is None else prices.max()
         curvature = problem.curvature(p)
         slope, steepening = (
-            frame.table(np.where(movable, v, 0.0)).sum(axis=1).max() for v in (slopes, curvature)
+            block.table(np.where(movable, v, 0.0)).sum(axis=0).max() for v in (slopes, curvature)
         )
-        forced = forced_size(frame, np.abs(constraints.weights).max(axis=(1, 2)))
+        forced = block.forced_size(np.abs(constraints.weights).max(axis=(1, 2)))
         return self._replace(
-            preferred=max(self.preferred, needs(frame).max(), forced.max()),
+            preferred=max(self.preferred, block.needs().max(), forced.max()),
             slope=float(slope),
             curvature=float(steepening),
             flatness=float((1 / curvature).max(initial=0.0, where=movable)),

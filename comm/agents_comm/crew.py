@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .errors import PeerFailed, Silence, blame
 from .neighbourhood import Floats, Neighbourhood
 from .post import Post, Route
-from .wire import Wire
+from .wire import Courier, Pooled, Wire
 from .world import World
 
 T = TypeVar("T")
@@ -19,14 +19,13 @@ class Crew(ABC):
     """An agent's seat is its index in `places`, which are in the agents' order."""
 
     wires: Sequence[Wire]
+    courier: Courier
 
     def __init__(
         self, world: World, places: Sequence[Neighbourhood], rank_of: Sequence[int]
     ) -> None:
         self._world = world
         self._places = places
-        self._agents_by_rank = np.bincount(rank_of).tolist()
-        self._row_of = np.argsort(np.argsort(rank_of, kind="stable"))
         linked = {rank_of[other] for place in places for other in place.neighbours}
         world.seat(rank_of, sorted(linked - {world.rank}))
 
@@ -44,23 +43,14 @@ class Crew(ABC):
         """Free all swappers. None may be in use."""
         self._world.post.release()
 
-    def gather_rows(self, rows: Floats) -> Floats:
-        """From a row for each seat, every agent's row at the leader; nothing elsewhere."""
-        by_rank = self._world.gather_rows(rows, self._agents_by_rank)
-        return by_rank[self._row_of] if self._world.leads else by_rank
-
-    def gather(self, by_seat: list[T]) -> list[T]:
-        """The same for any values."""
-        by_rank = [value for own in self._world.gather(by_seat) for value in own]
-        return [by_rank[row] for row in self._row_of] if self._world.leads else []
-
 
 class LoneAgent(Crew):
     """Every rank is one agent."""
 
     def __init__(self, world: World, place: Neighbourhood, rank_of: Sequence[int]) -> None:
         super().__init__(world, [place], rank_of)
-        self.wires = [_DirectWire(world.post, place, rank_of)]
+        self.courier = wire = _DirectWire(world.post, place, rank_of)
+        self.wires = [wire]
 
     def _run(self, work: Callable[[int], T], title: Callable[[int], str], stage: str) -> list[T]:
         try:
@@ -71,7 +61,7 @@ class LoneAgent(Crew):
             raise blame(self._places[0].agent, error, title(0), stage) from None
 
 
-class _DirectWire:
+class _DirectWire(Courier):
     """One MPI message for each edge."""
 
     def __init__(self, post: Post, place: Neighbourhood, rank_of: Sequence[int]) -> None:
@@ -94,6 +84,18 @@ class _DirectWire:
 
     def receive(self, agent: int, width: int) -> Floats:
         return self._post.receive(self._rank_of[agent], width, [(self._agent, agent)])
+
+    def pooled(self, item: Any, work: Pooled) -> Any:
+        return work(self, [item])[0]
+
+    def rank_of(self, agent: int) -> int:
+        return self._rank_of[agent]
+
+    def post(self, sender: int, receiver: int, message: Floats) -> None:
+        self.send([receiver], message)
+
+    def fetch(self, receiver: int, sender: int, width: int) -> Floats:
+        return self.receive(sender, width)
 
     def give_way(self) -> None:
         pass

@@ -96,6 +96,8 @@ class ImperfectChannel(Channel):
 class ImperfectNetwork(Network):
     """Floods and tree sums wait for a failed link to come back, so their results are exact."""
 
+    stamps_messages = True
+
     def __init__(self, wire: Wire, place: Neighbourhood, imperfections: Imperfections) -> None:
         super().__init__(wire, place)
         self.availability = imperfections.availability
@@ -120,16 +122,22 @@ class ImperfectNetwork(Network):
 
     def _open_channel(self, width: int) -> Channel:
         links_fail = self.availability < 1
-        return ImperfectChannel(self._wire, self._place, width, self._timeline, links_fail)
+        return ImperfectChannel(self._wire, self.place, width, self._timeline, links_fail)
+
+    def depart(self, agents: Sequence[int]) -> tuple[float, int]:
+        for agent in agents:
+            self._timeline.links[agent].rounds_until_up()  # keeps step with the receiver's draws
+        return self._timeline.stamp()
+
+    def arrive(self, agent: int, stamp: Sequence[float], volume: int) -> None:
+        link, (sent, rounds) = self._timeline.links[agent], stamp
+        self._timeline.arrive(link, sent, int(rounds), link.rounds_until_up(), volume)
 
     def _send(self, agents: Sequence[int], message: Floats) -> None:
         if agents:
-            self._wire.send(agents, np.append(message, self._timeline.stamp()))
-        for agent in agents:
-            self._timeline.links[agent].rounds_until_up()  # keeps step with the receiver's draws
+            self._wire.send(agents, np.append(message, self.depart(agents)))
 
     def _receive(self, agent: int, width: int) -> Floats:
         message = super()._receive(agent, width + _STAMP)
-        link, (sent, rounds) = self._timeline.links[agent], message[width:].tolist()
-        self._timeline.arrive(link, sent, int(rounds), link.rounds_until_up(), 8 * width)
+        self.arrive(agent, message[width:].tolist(), 8 * width)
         return message[:width]

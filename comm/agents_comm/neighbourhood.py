@@ -19,6 +19,7 @@ class Neighbourhood(NamedTuple):
     tree_depth: int
     lambda_2: float
     lambda_n: float
+    depth: int = 0  # its own, in the tree
 
 
 class LinkQuality(NamedTuple):

@@ -1,7 +1,8 @@
 """The neighbour interface: all that a solver knows of the other agents."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from .wire import Wire
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+    from .pool.passes import Pool
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Traffic(NamedTuple):
@@ -26,6 +32,7 @@ class Network:
     """One agent's links. All agents must make the same calls in the same order."""
 
     availability = 1.0
+    stamps_messages = False
 
     def __init__(self, wire: Wire, place: Neighbourhood) -> None:
         self.agent = place.agent
@@ -40,7 +47,7 @@ class Network:
         self.mixing_row: Floats = -self.laplacian_row / place.lambda_n
         self.mixing_row[0] += 1
         self._wire = wire
-        self._place = place
+        self.place = place
         self._upwards = [] if place.parent is None else [place.parent]
         self._channels: dict[tuple[str, int], Channel] = {}
         self._tree_rounds = self._messages = self._bytes = 0
@@ -87,7 +94,7 @@ class Network:
         The first `sums` entries (all by default) are added, and the largest of the rest is kept.
         """
         total = message.copy()
-        for child in self._place.children:
+        for child in self.place.children:
             part = self._receive(child, total.size)
             if sums is None or sums == total.size:
                 total += part
@@ -95,23 +102,45 @@ class Network:
                 total[:sums] += part[:sums]
                 np.maximum(total[sums:], part[sums:], out=total[sums:])
         self._send(self._upwards, total)
-        self._tree_rounds += self._place.tree_depth
+        self._tree_rounds += self.place.tree_depth
         return None if self._upwards else total
 
     def from_root(self, message: Floats | None, width: int) -> Floats:
         """Pass the root's vector down the spanning tree."""
         if message is None:
             message = self._receive(self._upwards[0], width)
-        if self._place.children:
-            self._send(self._place.children, message)
+        if self.place.children:
+            self._send(self.place.children, message)
         self._wire.give_way()
-        self._tree_rounds += self._place.tree_depth
+        self._tree_rounds += self.place.tree_depth
         return message
 
     def sum(self, values: "ArrayLike") -> Floats:
         """The sum over all agents, identical at each of them to the last bit."""
         own = np.asarray(values, dtype=float)
         return self.from_root(self.to_root(own.ravel()), own.size).reshape(own.shape)
+
+    def pooled(self, item: Item, work: Callable[["Pool", list[Item]], Sequence[Result]]) -> Result:
+        """`work` runs once on each rank, from its agents' items to a result for each.
+
+        A `Failure` that it raises is that of its `agent`, if it names one.
+        """
+        from .pool.passes import run_pooled
+
+        result: Result = self._wire.pooled((self, item), partial(run_pooled, work))
+        return result
+
+    def count_tree(self, rounds: int, messages: int, volume: int) -> None:
+        self._tree_rounds += rounds
+        self._messages += messages
+        self._bytes += volume
+
+    def depart(self, agents: Sequence[int]) -> tuple[float, int]:
+        """The stamp of a message that leaves for these agents now."""
+        return 0.0, 0
+
+    def arrive(self, agent: int, stamp: Sequence[float], volume: int) -> None:
+        """Only imperfect links take note."""
 
     def begin_iteration(self, iteration: int, clock: float) -> None:
         self._tree_rounds = self._messages = self._bytes = 0
@@ -134,7 +163,7 @@ class Network:
         )
 
     def _open_channel(self, width: int) -> Channel:
-        return Channel(self._wire, self._place, width)
+        return Channel(self._wire, self.place, width)
 
     def _send(self, agents: Sequence[int], message: Floats) -> None:
         self._wire.send(agents, message)

@@ -14,7 +14,6 @@ import numpy as np
 
 from .errors import Failure, PeerFailed, Silence, Stopped, as_failure
 from .library import MPI
-from .neighbourhood import Floats
 from .post import Post
 from .signals import StopSignals
 from .waiting import Waiter
@@ -108,14 +107,6 @@ class World:
             min(failures, key=lambda f: (not isinstance(f, Stopped), f.agent), default=None)
         )
         return first
-
-    def gather_rows(self, rows: Floats, counts: Sequence[int]) -> Floats:
-        """All ranks' rows at the leader, in the ranks' order; none elsewhere."""
-        width = rows.shape[1]
-        gathered = np.empty((sum(counts) * self.leads, width))
-        target = (gathered, [count * width for count in counts]) if self.leads else None
-        self.waiter.wait([self._comm.Igatherv(rows, target)])
-        return gathered
 
     def broadcast(self, value: Any) -> Any:
         data = pickle.dumps(value) if self.leads else b""

@@ -46,7 +46,7 @@ def test_a_kind_needs_only_its_own_cells_and_parameters(tmp_path):
         {"a": 3},
         {"a": 4},
     ]
-    assert [agent.constraints.ramp is not None for agent in agents] == [True, False, False, True]
+    assert ["ramp" in agent.constraints.devices for agent in agents] == [True, False, False, True]
     (tmp_path / "t.csv").write_text("name,kind,a,size\nA,unit,2,\nB,store,1,\nC,,3,\nD,unit,4,\n")
     with pytest.raises(InputError, match="line 3, column 'size': the cell is empty"):
         plan_of(tmp_path, {"methods": None, "problem": problem | kinds})

@@ -30,6 +30,11 @@ def exact_solver(agent: Agent, for_show: bool = False) -> InnerSolver:
     return InteriorPoint(for_show=for_show)
 
 
+def unexplained(solver: InnerSolver) -> InnerSolver:
+    """For probes, whose errors nobody reads."""
+    return solver._replace(explains=False) if hasattr(solver, "explains") else solver  # type: ignore[attr-defined]
+
+
 class Evaluator:
     """Works on the same draws for every iteration and method, a `chunk` of samples at a time."""
 

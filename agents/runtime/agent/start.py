@@ -59,12 +59,13 @@ def start_agent(own: AgentSlice, log: Log | None = None) -> tuple[Started | None
 def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> Size:
     problem = agent.inner_problem(agent.x0, agent.draw(1, "batch"))
     omega = theta = 0.0
-    if any(method.inner.solver in ("laplacian", "accelerated") for method in own.methods):
+    if not all(method.inner.serves.any_curvature for method in own.methods):
         omega, theta = problem.curvature_bounds()
         problem.check_curvature(problem.load, strongly=True)
     size = Size.of(agent, problem, check_cost(problem))._replace(minus_omega=-omega, theta=theta)
     constraints = agent.constraints
-    if constraints.storage and (constraints.ramp or constraints.energy):
+    linking = [device for device in constraints.devices.values() if device.links_steps]
+    if linking[1:] and any(device.gives_way for device in linking):
         from agents.solvers.inner.interior.infeasibility import check_alone
 
         check_alone(problem)
@@ -72,7 +73,6 @@ def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> Size:
         not (own.private_table or constraints.vary)
         and own.place.size * agent.steps <= _MOST_STORED_LIMITS
     ):
-        report.to_draw |= {name: side[0] for name, side in constraints.stored_limits().items()}
-        if constraints.storage:
-            report.to_draw["initial_state"] = constraints.storage.initial
+        limits = constraints.stored_limits().items()
+        report.to_draw |= {name: side[0] if np.ndim(side) else side for name, side in limits}
     return size

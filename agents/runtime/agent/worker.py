@@ -3,9 +3,10 @@
 import time
 
 from agents.results.agent_file import AgentFile
-from agents.results.record import OfLimits, Records
+from agents.results.record import Records, recorded_names
+from agents.results.shares import Share, shares_of
 from agents.solvers.inner import InnerSolver
-from agents.solvers.objective.batch import Solver
+from agents.solvers.objective.batch import Solved, Solver
 from agents.solvers.outer.iteration import iterate
 from agents.solvers.outer.step import State
 from agents.solvers.sizes import Agreed
@@ -13,9 +14,9 @@ from agents.verdict.measurement import Answer, Question, Stress
 from agents_comm.network import Network
 from agents_comm.wire import Wire
 
-from .evaluation import Evaluator, exact_solver
+from .evaluation import Evaluator, exact_solver, unexplained
 from .final_share import FinalShare
-from .notes import note_allocation
+from .notes import note_traffic, outcome
 from .orders import Checkpoint, Orders
 from .probing import measure
 from .start import Started
@@ -32,12 +33,11 @@ class Worker:
         self._orders = orders
         self._wire = wire
         self._file = AgentFile(orders.output, self._agent.index, orders.template)
-        self.of_limits: OfLimits | None = None  # of the last interior solve, at the tree's root
+        self.shares: dict[str, Share] = {}  # of the last iteration's quantities
 
     def begin_method(self, index: int, record: Records) -> None:
         """`record` is filled in here, and again by each iteration."""
         self._index, self._record, self._network = index, record, self._metered_network()
-        self.of_limits = None
         fresh = Checkpoint(self._methods[index].start(self._agent), 0.0)
         self.state, self._clock = self._orders.checkpoints.get(
             self._own.methods[index].label, fresh
@@ -59,21 +59,31 @@ class Worker:
             self._agent, self._network, self._methods[self._index], self.state
         )
         record["seconds"] = time.perf_counter() - began
-        self.of_limits = note_allocation(record, solved)
         record["x"], record["converged"] = following.x, decision.has_arrived
         record["batch"] = solved.batch.samples
         record["next_batch"] = 0 if decision.gives_up else following.batch_size
         record["weight"], record["next_weight"] = decision.weight, decision.next_weight
         record["model_decrease"] = decision.model_decrease
         record["rejections"] = decision.rejections
-        self._file.append(self._index, following.iterations, record)
+        self._note(record, solved, self._index, following.iterations)
         return following
 
+    def _note(self, record: Records, solved: Solved, method: int, iteration: int) -> None:
+        settings = self._own.methods[method]
+        names = recorded_names(self._own.shared_under(settings))
+        names += ("cost",) if self._own.is_dispatch else ()
+        found = outcome(solved, names, settings.recorded_samples)
+        note_traffic(record, solved)
+        self._file.append(method, iteration, found | {"x": record["x"][0]})
+        self.shares = shares_of(found)
+
     def answer(self, question: Question) -> Answer:
+        solver = unexplained(exact_solver(self._agent)), 0.0
         if isinstance(question, Stress):
-            return measure_stress(question, self._evaluator_for(0))
-        method = self._methods[self._index]
-        solver = (method.inner, method.delta) if question.own_solver else ()
+            return measure_stress(question, self._evaluator_for(0, *solver))
+        if question.own_solver:
+            method = self._methods[self._index]
+            solver = unexplained(method.inner), method.delta
         return measure(question, self._evaluator_for(question.samples, *solver), self.state.x)
 
     def begin_final(self) -> None:
@@ -95,8 +105,7 @@ class Worker:
         batch = method.batch(agent, network, method.recipe.settings.batch)
         solved = batch.solve(batch.at(agent.x0))
         record["seconds"], record["objective"] = time.perf_counter() - began, solved.mean_cost
-        self.of_limits = note_allocation(record, solved)
-        self._file.append(0, 1, record)
+        self._note(record, solved, 0, 1)
 
     def close(self, stored_elsewhere: bool) -> None:
         if stored_elsewhere and not self._orders.keep_agent_file:

@@ -14,14 +14,12 @@ from agents.errors import InputError, OutputError
 from agents.problem.agent import CHI
 from agents.results import record
 from agents.results.agent_file import Template
-from agents.results.final import FinalSplit
 from agents.results.header import check_same_run, make_header, version_notes
 from agents.results.lock import OutputLock, check_output
 from agents.results.output_name import export_command, name_warning
 from agents.results.reader import read_run
-from agents.results.record import OfLimits, Reports, Shape
+from agents.results.record import Reports, Shape
 from agents.results.result_file import Contents, ResultFile
-from agents.results.schedule_row import ScheduleRows
 from agents.results.split_table import small_split
 from agents.results.stored import open_results, stored_delta, stored_seconds
 from agents.results.summary import describe_x, summarise
@@ -40,7 +38,6 @@ from agents.solvers.sizes import Agreed
 from agents.verdict.history import History
 from agents.verdict.judge import Verdict, judge
 from agents.verdict.measurement import Answer, Inquiry, Known, Question
-from agents_comm.neighbourhood import Floats
 
 
 class Leader:
@@ -77,8 +74,7 @@ class Leader:
         check_steps(plan, agreed)
         own = plan.slices[0]
         self._known = Known(own.problem.x_limits, (*dict(own.problem.uncertain), CHI))
-        self._chances = np.array(own.problem.chances)
-        self._schedule_rows = ScheduleRows(own.problem.shared, plan.grid)
+        self._own = own
         plan.notes.extend(private_notes(reports))
         checkpoints: list[dict[str, Checkpoint]] = [{} for _ in reports]
         kept = None
@@ -156,12 +152,13 @@ class Leader:
     def begin_method(self, settings: MethodSettings, reports: Reports) -> None:
         attributes = {"model": settings.model, "status": "interrupted"}
         first = Contents(attributes, record.measured(reports.records))
-        self._file.begin_method(
-            settings.label, settings.outer.iterations, self._row(reports), first
+        blank = record.stored_row(
+            reports._replace(quantities=record.blank_quantities(self._own, settings))
         )
+        self._file.begin_method(settings.label, settings.outer.iterations, blank, first)
 
     def append(self, settings: MethodSettings, reports: Reports) -> None:
-        row = self._row(reports)
+        row = record.stored_row(reports)
         self._file.append(row)
         self.made_progress = True
         detail = f"x = {describe_x(row['x'].mean(axis=0))}  F = {row['objective']:.7g}"
@@ -169,14 +166,10 @@ class Leader:
         is_last = k == total or row["converged"] or not row["next_batch"]
         self._console.progress(settings.label, k, total, detail, last=is_last)
 
-    def begin_final(self) -> None:
-        self._final = FinalSplit(self._schedule_rows, self._chances)
+    def tell_of_solve(self, text: str) -> None:
+        self._console.aside(f"solving: {text}")
 
-    def add_final_limits(self, chunk: OfLimits | None) -> None:
-        self._final.add_limits(chunk)
-
-    def store_final(self, label: str, by_agent: list[dict[str, Floats]]) -> None:
-        datasets = self._final.datasets(by_agent)
+    def store_final(self, label: str, datasets: dict[str, Any]) -> None:
         self._file.add({f"final/{label}/{name}": value for name, value in datasets.items()})
 
     def begin_verdict(self, settings: MethodSettings, samples: int) -> Question | None:
@@ -202,14 +195,9 @@ class Leader:
     def fail_method(self, label: str, error: str) -> None:
         self._file.end_method(label, status="failed", error=error)
 
-    def _row(self, reports: Reports) -> dict[str, Any]:
-        return record.stored_row(reports.records) | self._schedule_rows.of(reports)
-
     def store_dispatch(self, reports: Reports) -> None:
         records = reports.records
-        outcome: dict[str, Any] = record.allocation(records) | {
-            **self._schedule_rows.of(reports),
-            "cost": records["cost"].sum(axis=0),
+        outcome: dict[str, Any] = record.allocation(reports) | {
             "mean_cost": records["objective"].sum(),
             "seconds": records["seconds"].max(),
         }

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from agents.results.summary import TextTable
 
 TERMINAL_VARIABLE = "DISCRN_COLUMNS"
+_SECONDS_OF_SILENCE = 3.0
 _USUAL_COLUMNS, _BAR_LETTERS = 80, 24
 
 
@@ -40,7 +41,7 @@ class Console:
         self._quiet = quiet
         self._columns = terminal_columns()
         self._bar: Progress | None = None
-        self._shown = 0.0
+        self._shown, self._began = 0.0, time.monotonic()
         self.caller = os.environ.get(CALLER_VARIABLE, "")
         self._line = ""  # a notebook's unfinished one
 
@@ -68,6 +69,17 @@ class Console:
             )  # fmt: skip
         if last:
             self.end_progress()
+
+    def aside(self, text: str) -> None:
+        """For a long piece of work, once nothing has been shown for a while."""
+        if time.monotonic() - max(self._shown, self._began) < _SECONDS_OF_SILENCE or self._quiet:
+            return
+        self._began = time.monotonic()
+        if self._bar:
+            with suppress(OSError):
+                self._bar.update(self._bar.task_ids[0], detail=printable(text), refresh=True)
+        else:
+            self.say(text.ljust(len(self._line)), over_the_bar=bool(self._line))
 
     def _redraw(self, label: str, done: int, total: int, detail: str, last: bool) -> None:
         """Of a terminal's controls, every notebook knows only the carriage return."""

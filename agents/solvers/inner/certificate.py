@@ -79,7 +79,7 @@ class Certificate:
         p, gradient, residuals, certificate = self._passed
         # f(p) − f(p*) ≤ ‖L∇ₚf‖² / (2ωλ₂²)
         gap = residuals.dot(residuals) / (2 * p.size * self._spectrum.low * self._network.lambda_2)
-        return InnerSolution(p, gradient, certificate, float(gap))
+        return InnerSolution(p, certificate, {"price": gradient}, float(gap))
 
     def exhausted(self, error: RoundLimit) -> RunError:
         return RunError(

@@ -61,7 +61,8 @@ class PriceNewton(NamedTuple):
         search, decision = _first_pass(problem, network, responder, marginal, slope, delta)
         price = decision.rows[0]
         if decision.certificate != _SEARCHING:
-            return InnerSolution(p + slope * (price - marginal), price, decision.certificate)
+            p = p + slope * (price - marginal)
+            return InnerSolution(p, decision.certificate, {"price": price})
         if not problem.limited:
             responder.find_limit_prices()
         below = above = p  # the responses at the nearest prices that proved too low and too high
@@ -79,7 +80,8 @@ class PriceNewton(NamedTuple):
                 p = _settled(problem, own, settlement, below, above)
                 problem.check_curvature(p, strongly=False)
                 gap = search.cost_gap if search else 0.0
-                return InnerSolution(p, price + settlement.shift, decision.certificate, gap)
+                found = {"price": price + settlement.shift}
+                return InnerSolution(p, decision.certificate, found, gap)
             answered, price = price, decision.rows[0]
             below = np.where(price > answered, own.p + own.span_above, below)
             above = np.where(price < answered, own.p - own.span_below, above)

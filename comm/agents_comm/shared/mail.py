@@ -5,8 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents_comm.errors import Failure
 from agents_comm.neighbourhood import Floats
 from agents_comm.post import Post
+
+UNLIKE_CALLS = "A solver must make the same network calls, of the same sizes, at every agent."
+
+
+def checked(message: Floats, sender: int, width: int) -> Floats:
+    if message.size != width:
+        raise Failure(f"agent {sender} sent a message of another size. {UNLIKE_CALLS}")
+    return message
 
 
 class _Parcel(NamedTuple):
@@ -19,7 +28,7 @@ class _Parcel(NamedTuple):
 class Mail:
     def __init__(self, post: Post, agents: Sequence[int], rank_of: Sequence[int]) -> None:
         self._post = post
-        self._rank_of = rank_of
+        self.rank_of = rank_of
         self.crosses_ranks = len(agents) < len(rank_of)
         self.seat_of = {agent: seat for seat, agent in enumerate(agents)}
         self.boxes: list[dict[int, list[Floats]]] = [{} for _ in agents]  # by sender
@@ -30,9 +39,9 @@ class Mail:
     def send(self, sender: int, receivers: Sequence[int], message: Floats) -> None:
         for receiver in receivers:
             if receiver in self.seat_of:
-                self._drop(sender, receiver, message)
+                self._drop(sender, receiver, message.copy())
             else:
-                rank = self._rank_of[receiver]
+                rank = self.rank_of[receiver]
                 if rank not in self.parcels:
                     self.parcels[rank] = _Parcel([], [])
                 labels, messages = self.parcels[rank]
@@ -65,7 +74,7 @@ class Mail:
 
     def _drop(self, sender: int, receiver: int, message: Floats) -> None:
         seat = self.seat_of[receiver]
-        self.boxes[seat].setdefault(sender, []).append(message.copy())
+        self.boxes[seat].setdefault(sender, []).append(message)
         if self.awaited[seat] == sender:
             self.awaited[seat] = None
             self.woken.append(seat)

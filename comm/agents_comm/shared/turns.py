@@ -11,12 +11,14 @@ from typing import Any, TypeVar
 from greenlet import GreenletExit, getcurrent, greenlet
 
 from agents_comm.crew import Crew
-from agents_comm.errors import Failure, PeerFailed, Stopped, Stuck, blame
+from agents_comm.errors import Failure, PeerFailed, Silence, Stopped, Stuck, blame
 from agents_comm.neighbourhood import Floats, Neighbourhood
 from agents_comm.waiting import Edge
+from agents_comm.wire import Pooled
 from agents_comm.world import World
 
-from .mail import Mail
+from .mail import UNLIKE_CALLS, Mail, checked
+from .meeting import Meeting
 from .own_globals import Keeper
 from .pulse import Pulse
 from .swaps import Layout, Swap
@@ -24,10 +26,9 @@ from .swaps import Layout, Swap
 T = TypeVar("T")
 Turn = Callable[[], object]  # returns where the agent stopped: a `Swap`, or one of these
 
-_MAIL, _WAY, _DONE = object(), object(), object()
+_MAIL, _WAY, _MEETING, _DONE = object(), object(), object(), object()
 _OBJECTS_PER_AGENT = 150
 _SECONDS_AFTER_FAILURE = 0.05
-_UNLIKE_CALLS = "A solver must make the same network calls, of the same sizes, at every agent."
 
 
 class SharedCrew(Crew):
@@ -49,8 +50,9 @@ class SharedCrew(Crew):
         self._mail = Mail(world.post, [place.agent for place in places], rank_of)
         self._pulse = Pulse(world.waiter)
         self._failures: dict[int, BaseException] = {}
+        self.courier = self._meeting = Meeting(self._mail, world.post, self._pulse)
         self.wires = [
-            _SharedWire(place.agent, self._mail, partial(self._open_swap, seat))
+            _SharedWire(place.agent, self._mail, self._meeting, partial(self._open_swap, seat))
             for seat, place in enumerate(places)
         ]
         self._keepers = [(seat, keeper()) for seat in range(len(places)) for keeper in keepers]
@@ -60,6 +62,7 @@ class SharedCrew(Crew):
             return super().each(work, title, stage)
         except Failure:
             self._mail.clear()
+            self._meeting.clear()
             self.release()
             raise
 
@@ -85,6 +88,8 @@ class SharedCrew(Crew):
                 results[seat] = work(seat)
             except GreenletExit:
                 pass
+            except (PeerFailed, Silence):  # while it waited on behalf of all
+                raise
             except BaseException as error:
                 failures[seat] = error
                 if isinstance(error, Stopped | Stuck):  # the others' turns could take long
@@ -163,17 +168,20 @@ class SharedCrew(Crew):
             other = next(other for other, stop in enumerate(stops) if stop is not stops[seat])
         state = "has finished" if stops[other] is _DONE else "waits for another message"
         self._failures[seat] = Failure(
-            f"it waits for agent {self._places[other].agent}, which {state}. {_UNLIKE_CALLS}"
+            f"it waits for agent {self._places[other].agent}, which {state}. {UNLIKE_CALLS}"
         )
 
 
 class _SharedWire:
     """Made by the scheduler's greenlet, to which it hands the turn back."""
 
-    def __init__(self, agent: int, mail: Mail, open_swap: Callable[[int], Swap]) -> None:
+    def __init__(
+        self, agent: int, mail: Mail, meeting: Meeting, open_swap: Callable[[int], Swap]
+    ) -> None:
         self._agent = agent
         self._seat = mail.seat_of[agent]
         self._mail = mail
+        self._meeting = meeting
         self._open_swap = open_swap
         self._stop_at = getcurrent().switch
 
@@ -189,10 +197,12 @@ class _SharedWire:
         if not box.get(agent):
             self._mail.awaited[self._seat] = agent
             self._stop_at(_MAIL)
-        message = box[agent].pop(0)
-        if message.size != width:
-            raise Failure(f"agent {agent} sent a message of another size. {_UNLIKE_CALLS}")
-        return message
+        return checked(box[agent].pop(0), agent, width)
+
+    def pooled(self, item: Any, work: Pooled) -> Any:
+        return self._meeting.attend(
+            self._agent, item, work, lambda goes_on: self._stop_at(_MEETING if goes_on else _MAIL)
+        )
 
     def give_way(self) -> None:
         if self._mail.crosses_ranks:

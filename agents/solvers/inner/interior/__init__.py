@@ -1,17 +1,21 @@
 """A primal-dual interior-point method whose shared rows are summed over the spanning tree.
 
-Every agent writes its constraints as a `program.py`: bounded variables and equations. The tree's
-root holds a second program, for the slack in the shared limits (`shared_rows.py`). A `part.py` is
-one program's share of Newton's method: it eliminates its own variables and equations, and what is
-left is its response to the shared rows' prices.
+Start with `iteration.py`: Mehrotra's predictor and corrector, in three passes of the tree
+(`messages.py`). Its limits and safeguards are in `tolerances.py`.
 
-`iteration.py` is Mehrotra's predictor and corrector over all parts, in three passes of the tree
-(`messages.py`). The root solves for the prices' step, and its `referee.py` says when a sample is
-certified or hopeless. `smooth_cost.py` keeps steps where the cost's curvature foretells them, and
-`scales.py` takes the units out. `stacks.py` has the linear algebra.
+**The agents' side.** A rank's agents are one `stack.py`: their programs side by side, worked on in
+the same array calls. By `elimination.py`, on `sparse.py`'s arrays, each is rid of its own
+equations. What is left is how it answers the prices at its `ports.py`. On a long horizon,
+`stretches.py` leaves the equations that cross a cut to the root. `costs.py` has the smooth costs.
 
-`solver.py` cuts a batch into `frame.py`s that fit in memory, and reads the schedule off. For each,
-`search.py` adds shared rows as they are violated. If a sample fails, `infeasibility.py` finds out
-why, and `conflict.py` says so. Where x moves the constraints, `through_constraints.py` adds their
-part of the gradient, and `edges.py` finds the way back from an x that leaves no schedule.
+**The root's side.** `root.py` solves for the prices and sets the steps, and `termination.py` says
+when a sample is certified or hopeless. `shared_rows.py` and `grid_rows.py` make rows of the ports,
+and `shared_system.py` factorises them stretch by stretch, with `dense.py`.
+
+**Around one solve.** `solver.py` cuts a batch into blocks. For each, `fleet.py` takes the units
+out, `search.py` adds shared rows as they are violated, `idle_shortfall.py` and `waste.py` solve
+again where that helps, and `outcome.py` reads the results off. If a sample fails,
+`infeasibility.py` finds out why, and `conflict.py` says so. Where x moves the constraints,
+`through_constraints.py` adds their part of the gradient, and `edges.py` finds the way back from an
+x that leaves no schedule.
 """

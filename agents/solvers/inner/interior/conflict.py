@@ -1,43 +1,47 @@
 """Puts a conflict among shared limits into words: which, when, who, and how much must give."""
 
+from itertools import compress
+
 import numpy as np
 
 from agents.problem.description import name_of
+from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
-
-from .frame import Frame
-from .shared_rows import limits_of
 
 _MOST_NAMED = 8
 
 
 def describe(
-    frame: Frame, prices: Floats, misses: Floats, amounts: dict[int, float], involved: Floats
+    block: SampleBlock,
+    prices: Floats,
+    misses: Floats,
+    amounts: dict[int, float],
+    involved: np.ndarray,
 ) -> str:
     """`prices` mark the rows in conflict, and `misses` are one way to give. `amounts` has the
     limits that could end the conflict alone."""
-    shared, cases = frame.shared, frame.constraints.cases
+    shared, cases = block.shared, block.constraints.cases
     conflicting, (titles, when) = (
-        np.flatnonzero(prices.any(axis=1)),
-        limits_in_conflict(frame, prices),
+        np.flatnonzero(prices.any(axis=(1, 2))),
+        limits_in_conflict(block, prices),
     )
     sentence = f"{titles} cannot be met{' together' * (len(conflicting) > 1)} {when}".strip()
-    if (realisation := frame.entries.start // frame.steps) or cases > 1:
+    if (realisation := block.entries.start // block.steps) or cases > 1:
         sentence += f", in {name_of(realisation, cases)}"
     lines = [f"{sentence}."]
-    if names := [shared.agent_names[agent] for agent in np.flatnonzero(involved)]:
+    if names := [shared.agent_names[agent] for agent in involved]:
         lines.append(f"Their own constraints hold back {_listed(names)}.")
-    if mend := "; or ".join(_mend(frame, k, amount, prices[k]) for k, amount in amounts.items()):
+    if mend := "; or ".join(_mend(block, k, amount, prices[k]) for k, amount in amounts.items()):
         lines.append(f"{mend[0].upper()}{mend[1:]}.")
     else:
-        worst = np.abs(misses).max(axis=1)
+        worst = np.abs(misses).max(axis=(1, 2))
         giving = np.flatnonzero(worst).tolist()
-        gives = [f"{_title(frame, k)} by {_amount(frame, worst[k])}" for k in giving]
+        gives = [f"{_title(block, k)} by {_amount(block, worst[k])}" for k in giving]
         lines.append(f"It would do if these gave way: {_listed(gives)}.")
-    priced = ["energy: PRICE"] * (shared.has_energy and not shared.prices_energy)
-    priced += ["load: PRICE"] * (0 in conflicting)
+    may_price_energy = "energy" in shared.devices and "unmet_energy" not in shared.reports
+    priced = list(compress(["energy: PRICE", "load: PRICE"], [may_price_energy, 0 in conflicting]))
     if shared.moved_by_x:
-        lines[0] = f"at x = {', '.join(f'{x:g}' for x in frame.problem.x)}, {lines[0]}"
+        lines[0] = f"at x = {', '.join(f'{x:g}' for x in block.problem.x)}, {lines[0]}"
         priced = priced or ["load: PRICE"]
     if priced:
         lines.append(f"Or price what is unmet: problem.shortfall: {{{', '.join(priced)}}}.")
@@ -49,43 +53,46 @@ def describe(
     return "\n".join(lines)
 
 
-def limits_in_conflict(frame: Frame, prices: Floats) -> tuple[str, str]:
+def limits_in_conflict(block: SampleBlock, prices: Floats) -> tuple[str, str]:
     """Those that have a price, and when; the latter is empty if there is only one step."""
-    titles = _listed([_title(frame, k) for k in np.flatnonzero(prices.any(axis=1)).tolist()])
-    steps = np.resize(frame.step_of, prices.shape[1])[prices.any(axis=0)].tolist()
-    return titles, f"in {frame.constraints.clock.spans(steps)}" if frame.steps > 1 else ""
+    titles = _listed([_title(block, k) for k in np.flatnonzero(prices.any(axis=(1, 2))).tolist()])
+    steps = block.step_of()[prices.any(axis=0)].tolist()
+    return titles, f"in {block.constraints.clock.spans(steps)}" if block.steps > 1 else ""
 
 
-def _is_line(frame: Frame, limit: int) -> bool:
-    return limit >= frame.shared.first_line
+def _is_line(block: SampleBlock, limit: int) -> bool:
+    return limit >= block.shared.first_line
 
 
-def _title(frame: Frame, limit: int) -> str:
-    if _is_line(frame, limit):
-        return f"line {frame.shared.names[limit]}"
-    return f"the {frame.shared.names[limit]} limit" if limit else "the total (p_ref + Σχ)"
+def _title(block: SampleBlock, limit: int) -> str:
+    if _is_line(block, limit):
+        return f"line {block.shared.names[limit]}"
+    return f"the {block.shared.names[limit]} limit" if limit else "the total (p_ref + Σχ)"
 
 
-def _mend(frame: Frame, limit: int, amount: float, prices: Floats) -> str:
-    title, (lower, upper) = _title(frame, limit), (side[limit, 0] for side in limits_of(frame))
-    too_high, too_low, more = (prices > 0).any(), (prices < 0).any(), _amount(frame, amount)
-    bound, shared = upper if too_high else lower, frame.shared
-    if too_high == too_low or (np.isfinite(lower + upper).any() and frame.width > 1):
+def _mend(block: SampleBlock, limit: int, amount: float, prices: Floats) -> str:
+    title, (lower, upper) = (
+        _title(block, limit),
+        (side[limit, :, 0] for side in block.shared_limits()),
+    )
+    too_high, too_low, more = (prices > 0).any(), (prices < 0).any(), _amount(block, amount)
+    bound, shared = upper if too_high else lower, block.shared
+    if too_high == too_low or (np.isfinite(lower + upper).any() and block.width > 1):
         return f"{title} must give by at least {more}, either way"
     if not limit:
         return f"{title} must {'rise' if too_high else 'fall'} by at least {more}"
     is_one_number = not np.ptp((shared.upper if too_high else shared.lower)[limit])
-    if _is_line(frame, limit) or not is_one_number or (limit, int(too_high)) in shared.varying:
+    if _is_line(block, limit) or not is_one_number or (limit, int(too_high)) in shared.varying:
         return f"{title} must allow at least {more} more"
     if too_high:
-        return f"{title} needs at least {_amount(frame, bound[0] + amount)}, not {bound[0]:g}"
+        return f"{title} needs at least {_amount(block, bound[0] + amount)}, not {bound[0]:g}"
     return (
-        f"{title} needs a min of at most {_amount(frame, bound[0] - amount, -1)}, not {bound[0]:g}"
+        f"{title} needs a min of at most {_amount(block, bound[0] - amount, -1)}, not {bound[0]:g}"
     )
 
 
-def _amount(frame: Frame, number: float, direction: int = 1) -> str:
-    return f"{rounded_up(number, direction)} {frame.shared.unit}".strip()
+def _amount(block: SampleBlock, number: float, direction: int = 1) -> str:
+    return f"{rounded_up(number, direction)} {block.shared.unit}".strip()
 
 
 def rounded_up(number: float, direction: int = 1) -> str:

@@ -5,7 +5,6 @@ price. If they must, the rows with a multiplier are the ones in conflict. Each o
 then tried alone, for the least amount by which it would have to give in all its steps.
 """
 
-from collections.abc import Callable
 from copy import copy
 from functools import partial
 from typing import NamedTuple, NoReturn
@@ -14,126 +13,130 @@ import numpy as np
 
 from agents.errors import Infeasible, InputError, RunError
 from agents.problem.inner import InnerProblem
+from agents.problem.program import Program, Programs
+from agents.problem.sample_block import SampleBlock
 from agents.solvers.inner.price import NO_LEAST_COST
-from agents_comm.neighbourhood import Floats, Neighbourhood
-from agents_comm.network import Network
+from agents_comm.neighbourhood import Floats
+from agents_comm.pool.alone import pool_of_one
+from agents_comm.pool.passes import Down
 
 from .conflict import describe, rounded_up
-from .frame import Frame
-from .messages import combine, spread
-from .program import Program, agents_program
-from .scales import find_scales
-from .search import Attempt, Task, search
-from .shared_rows import Rows, Slack, limits_of, real_rows, roots_slack
+from .fleet import Fleet, InUse
+from .iteration import Task
+from .messages import spread_numbers
+from .search import Attempt, by_limit, search
+from .shared_rows import Rows, Slack, real_rows, roots_slack
 
 _NEGLIGIBLE = 1e-9  # of the size of p
 BINDS = 1e-5  # of a multiplier that is at most 1
 _MOST_TRIED = 3
 
 
-class _Suspects(NamedTuple):
-    limits: Floats  # −1 where there are fewer
-    failing: Floats  # the frame's rows
+class _Conflict(NamedTuple):
+    """Both are (limits, width, samples)."""
+
+    prices: Floats
+    misses: Floats
 
 
-class _Involved(NamedTuple):
-    agents: Floats
-
-
-def explain(
-    whole: Frame, network: Network, attempt: Attempt, delta: float, out_of_rounds: bool
-) -> NoReturn:
+def explain(whole: Fleet, attempt: Attempt, delta: float, out_of_rounds: bool) -> NoReturn:
     """All agents take part, and the root raises the error."""
     assert attempt.failed is not None
-    frame = whole.sample_of(attempt.failed)
-    scales, program = find_scales(frame, network), without_costs(agents_program(frame))
-
-    elastic = partial(elastic_slack, frame)
-    loose = search(frame, network, scales, Task(program, False, elastic), attempt.rows, np.inf)
-    prices, suspects, misses = loose.prices(frame), None, None
-    if loose.sums is not None and scales.weights is not None:
-        weights = scales.weights[:, None, None]
-        misses = loose.sums - np.clip(loose.sums, *limits_of(frame))
-        misses[0] *= frame.shared.load_prices is None
-        misses[np.abs(misses) <= _NEGLIGIBLE * scales.size[:, None] * weights] = 0.0
-        failing = np.sign(np.abs(misses).max(axis=(0, 2))) * (loose.failed is None)
-        prices = prices * (np.abs(prices) * weights > BINDS) * failing[:, None]
-        prices, misses = (values.reshape(len(values), -1) for values in (prices, misses))
-        order = np.lexsort((np.abs(prices).sum(axis=1), np.abs(misses).sum(axis=1)))[::-1]
-        found = [limit for limit in order if prices[limit].any()]
-        suspects = _Suspects(np.array([*found, *[-1] * _MOST_TRIED][:_MOST_TRIED]), failing)
-    suspects = spread(network, _Suspects, suspects, (_MOST_TRIED,), (frame.count,))
-    tried = [int(limit) for limit in suspects.limits if limit >= 0]
+    pool = whole.pool
+    fleet = Fleet(pool, [block.sample_of(attempt.failed) for block in whole.blocks], "explaining, ")
+    programs = Programs([own.without_costs() for own in fleet.programs.each], fleet.samples)
+    task = Task(programs, False, lambda rows: elastic_slack(fleet.block, rows, fleet.weights))
+    loose = search(fleet, task, attempt.in_use)
+    conflict, suspects = _conflict_in(fleet, loose), [-1] * _MOST_TRIED
+    if conflict:
+        prices, misses = (np.abs(table).sum(axis=(1, 2)) for table in conflict)
+        suspects[:0] = [limit for limit in np.lexsort((prices, misses))[::-1] if prices[limit]]
+    tried = [int(k) for k in spread_numbers(pool, suspects[:_MOST_TRIED], _MOST_TRIED) if k >= 0]
 
     amounts = {}
     for limit in tried:
-        rows, slack = _relaxing(frame, loose.rows, limit)
-        alone = search(frame, network, scales, Task(program, False, slack), rows, np.inf)
-        if alone.failed is None and alone.sums is not None:
-            amounts[limit] = alone.iteration.parts[1].values("amount").max()
-    involved = combine(
-        network, [_Involved(_own_involvement(frame, network, loose, suspects.failing))]
-    )
-    if involved and misses is not None:
-        if tried:
-            raise Infeasible(describe(frame, prices, misses, amounts, involved.agents))
+        in_use, sides = _relaxing(fleet.block, loose.in_use, limit)
+        alone = search(fleet, task._replace(slack=partial(_relaxed_slack, fleet, sides)), in_use)
+        if alone.failed is None and alone.root:
+            amounts[limit] = alone.root.slack.values(0, "amount").max()
+    involved = _involved(fleet, loose, conflict)
+    if conflict and tried:
+        raise Infeasible(describe(fleet.block, *conflict, amounts, involved))
+    if conflict:
         raise _other_cause(attempt, delta, out_of_rounds)
-    network.from_root(None, 0)  # the root's error ends this wait
+    spread_numbers(pool, None)  # the root's error ends this wait
     raise AssertionError
 
 
-def elastic_slack(frame: Frame, rows: Rows, weights: Floats) -> Slack:
-    slack = roots_slack(frame, rows, weights)
-    without_costs(slack.program)
+def _conflict_in(fleet: Fleet, loose: Attempt) -> _Conflict | None:
+    """At the root."""
+    if loose.root is None or loose.sums is None:
+        return None
+    block, weights = fleet.block, fleet.weights[:, None, None]
+    misses = loose.sums - np.clip(loose.sums, *block.shared_limits())
+    misses[0] *= block.shared.load_prices is None
+    misses[np.abs(misses) <= _NEGLIGIBLE * fleet.size * weights] = 0.0
+    failing = misses.any(axis=(0, 1)) & (loose.failed is None)
+    prices = by_limit(block, loose.root.rows, loose.root.prices)
+    return _Conflict(prices * (np.abs(prices) * weights > BINDS) * failing, misses)
+
+
+def elastic_slack(block: SampleBlock, rows: Rows, weights: Floats) -> Slack:
+    slack = roots_slack(block, rows, weights)
+    slack.program.without_costs()
     for name, sign in (("below", 1), ("above", -1)):
-        slack.allow(name, sign * np.eye(rows.limit.size), 1 / weights[rows.limit])
+        slack.allow(name, slack.rows, sign, 1 / weights[rows.limit, None])
     return slack
 
 
-def without_costs(program: Program) -> Program:
-    for name, variables in program.variables.items():
-        program.variables[name] = variables._replace(cost=0 * variables.cost)
-    return program
-
-
-def _relaxing(frame: Frame, rows: Rows, limit: int) -> tuple[Rows, Callable[[Rows, Floats], Slack]]:
-    """The limit's rows come last, once for each side, so that one amount can widen both."""
-    others, columns = rows.limit != limit, np.flatnonzero(real_rows(frame)[limit])
-    lower, upper = (np.isfinite(side[limit][:, columns]).any(axis=0) for side in limits_of(frame))
+def _relaxing(block: SampleBlock, in_use: InUse, limit: int) -> tuple[InUse, Floats]:
+    """The limit's rows come last, once for each side, so that one amount can widen both. With them
+    comes +1 for each row of a lower limit that gives, and −1 for an upper one."""
+    if (rows := in_use.rows) is None:
+        return in_use, np.empty(0)
+    others, steps = rows.limit != limit, np.flatnonzero(real_rows(block)[limit])
+    lower, upper = (np.isfinite(side[limit, steps]).any(axis=1) for side in block.shared_limits())
     sides = np.concatenate([np.zeros(others.sum()), np.ones(lower.sum()), -np.ones(upper.sum())])
-    column = np.concatenate([rows.column[others], columns[lower], columns[upper]])
+    steps = np.concatenate([rows.step[others], steps[lower], steps[upper]])
     limits = np.concatenate([rows.limit[others], np.full(lower.sum() + upper.sum(), limit)])
-    return Rows(limits, column), partial(_relaxed_slack, frame, sides)
+    return in_use._replace(rows=Rows(limits, steps)), sides
 
 
-def _relaxed_slack(frame: Frame, sides: Floats, rows: Rows, weights: Floats) -> Slack:
-    """`sides` are of the first rows: +1 for a lower limit that gives, −1 for an upper one."""
-    sides = np.pad(sides, (0, rows.limit.size - sides.size))
-    slack = roots_slack(frame, rows, weights)
-    level = without_costs(slack.program).variables["level"]
-    slack.program.variables["level"] = level._replace(
-        lower=np.where(sides < 0, -np.inf, level.lower),
-        upper=np.where(sides > 0, np.inf, level.upper),
+def _relaxed_slack(fleet: Fleet, sides: Floats, rows: Rows) -> Slack:
+    sides, slack = np.pad(sides, (0, rows.limit.size - sides.size)), fleet.slack(rows)
+    level = slack.program.without_costs().variables["level"]
+    slack.program.change(
+        "level",
+        lower=np.where(sides[:, None] < 0, -np.inf, level.lower),
+        upper=np.where(sides[:, None] > 0, np.inf, level.upper),
     )
-    slack.allow("amount", sides[:, None], 1.0)
+    slack.allow_in_all("amount", sides, rows.step // fleet.stretches.length)
     return slack
 
 
-def _own_involvement(frame: Frame, network: Network, loose: Attempt, failing: Floats) -> Floats:
-    """Whether the agent would ease the conflict if its own constraints let it."""
-    pull = (frame.of_samples(frame.constraints.weights) * loose.prices(frame)).sum(axis=0)
-    present = frame.table((frame.problem.lower != 0) | (frame.problem.upper != 0))
-    pulled = np.abs(pull) * failing[:, None] > BINDS
-    if frame.constraints.energy and not pulled[present].all():  # it could use other steps
-        pulled &= np.abs(loose.p) > BINDS * np.abs(loose.p).max()
-    involved = np.zeros(network.size)
-    involved[network.agent] = (pulled & present).any()
-    return involved
+def _involved(fleet: Fleet, loose: Attempt, conflict: _Conflict | None) -> np.ndarray:
+    """At the root, the agents that would ease the conflict if their own constraints let them."""
+    pool, programs, at_ports = fleet.pool, fleet.programs, None
+    coupling = fleet.coupling(programs, loose.in_use.limits)
+    ports = pool.pattern(coupling.seats, coupling.keys, fleet.ports)
+    if conflict and (root := loose.root):
+        at_ports = root.row_map.prices(root.prices * conflict.prices.any(axis=(0, 1)))[ports.keys]
+    pull = np.zeros(programs.lower.shape)
+    (prices,) = pool.from_root(Down(ports, fleet.samples, at_ports))
+    np.add.at(pull, coupling.variables, coupling.weights * prices)
+    seats = []
+    for seat, block in enumerate(fleet.blocks):
+        pulled, p = np.abs(pull[programs.places(seat, "p")]) > BINDS, loose.agents.values(seat, "p")
+        present = np.logical_or(*block.own_limits())
+        if "energy" in block.constraints.devices and not pulled[present].all():
+            pulled &= np.abs(p) > BINDS * np.abs(p).max()  # it could use other steps
+        seats += [seat] if (pulled & present).any() else []
+    return pool.pattern(np.array(seats, dtype=int), pool.agents[seats], pool.size).keys
 
 
 def _other_cause(attempt: Attempt, delta: float, out_of_rounds: bool) -> Exception:
-    referee = attempt.iteration.referee
-    assert referee
+    assert attempt.root
+    ended = attempt.root.termination
     if out_of_rounds:
         return RunError(
             "the inner solver reached its round limit, so p is not certified. Raise "
@@ -141,9 +144,9 @@ def _other_cause(attempt: Attempt, delta: float, out_of_rounds: bool) -> Excepti
         )
     if attempt.runs_away:
         return InputError(NO_LEAST_COST)
-    if referee.cost_share[attempt.failed] <= 1:
+    if ended.cost_share[attempt.failed] <= 1:
         return RunError(
-            f"rounding allows an error of {referee.p_error[attempt.failed]:.2g}, so p cannot be "
+            f"rounding allows an error of {ended.p_error[attempt.failed]:.2g}, so p cannot be "
             f"certified to Δ = {delta:g}. Raise inner.delta."
         )
     return RunError(
@@ -153,29 +156,21 @@ def _other_cause(attempt: Attempt, delta: float, out_of_rounds: bool) -> Excepti
     )
 
 
-class _NoWire:
-    def send(self, *_: object) -> None: ...
-
-    def give_way(self) -> None: ...
-
-
 def check_alone(problem: InnerProblem) -> None:
-    """Refuses storage that conflicts with the agent's own ramp or energy."""
-    network = Network(_NoWire(), Neighbourhood(0, (), None, (), 1, 0, 0, 1.0, 1.0))  # type: ignore[arg-type]
-    frame = Frame(problem, slice(0, problem.steps))
-    program, each = without_costs(agents_program(frame)), np.eye(frame.width)
-    for name, sign in (("added", -1), ("removed", 1)):
-        program.add(name, np.zeros(frame.width), np.inf, 1.0)
-        program.equations["storage"].terms[name] = sign * each
-    frame.shared, frame.constraints = frame.shared.without_limits(), copy(frame.constraints)
-    frame.constraints.shared_limits = frame.shared.lower[:, None], frame.shared.upper[:, None]
-    scales, rows = find_scales(frame, network), Rows.where(real_rows(frame))
-    task = Task(program, False, lambda rows, weights: roots_slack(frame, rows, weights))
-    attempt, constraints = search(frame, network, scales, task, rows, np.inf), frame.constraints
-    miss = (attempt.own.values("added") + attempt.own.values("removed")).sum()
-    if attempt.failed is None and miss > 1e-7 * scales.size[0]:
-        others = " and ".join(name for name in ("ramp", "energy") if getattr(constraints, name))
+    """Refuses devices of one agent that can each be met, but not together."""
+    block = SampleBlock(problem, slice(0, problem.steps))
+    block.shared, block.constraints = block.shared.without_limits(), copy(block.constraints)
+    block.constraints.shared_limits = block.shared.lower[:, None], block.shared.upper[:, None]
+    block.constraints.bus, devices = None, block.constraints.devices
+    name = next(name for name, device in devices.items() if device.gives_way)
+    fleet, program = Fleet(pool_of_one(), [block]), Program.of(block).without_costs()
+    amounts = program.let_give_way(devices[name].gives_way)
+    attempt = search(fleet, Task(Programs([program], 1), False, fleet.slack), fleet.first)
+    miss = sum(attempt.agents.values(0, own).sum() for own in amounts)
+    if attempt.failed is None and miss > 1e-7 * fleet.size[0]:
+        others = " and ".join(k for k, own in devices.items() if own.links_steps and k != name)
+        amount = rounded_up(miss * block.constraints.clock.step_hours)
         raise InputError(
-            f"{constraints.key('storage')}: its limits cannot be kept together with the agent's "
-            f"{others}; they must give by {rounded_up(miss * constraints.clock.step_hours)} in all."
+            f"{block.constraints.key(name)}: its limits cannot be kept together with the agent's "
+            f"{others}; they must give by {amount} in all."
         )

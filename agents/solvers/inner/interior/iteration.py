@@ -1,170 +1,141 @@
-"""Mehrotra's predictor and corrector, for all parts together. An iteration is three tree passes."""
+"""Mehrotra's predictor and corrector, for all agents together, in three passes of the tree."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from agents.problem.program import Programs
 from agents_comm.neighbourhood import Floats
-from agents_comm.network import Network
 
-from .messages import combine, spread
-from .part import Part, Prediction, Standing
-from .referee import MOST_ITERATIONS, Referee
-from .stacks import Factors, lower_triangle
+from .elimination import KEPT
+from .fleet import Fleet, InUse
+from .messages import Keyed, M, Paired, combine, kinds_of, spread
+from .root import Corrector, Predictor, Root, Start, Stride
+from .shared_rows import Rows, Slack
+from .stack import Stack
+from .tolerances import TOLERANCES
 
-_MOST_LAG = 0.4
-_DAMPING_WHEN_IDLE = 100
-_CAREFUL_AFTER = 30  # iterations; the corrector can cycle
-
-
-class _Stakes(NamedTuple):
-    cost: Floats
-    known_cost: Floats  # over the variables' own sizes; a curved cost may start far too high
-    variables: Floats
-    bounds: Floats
+D = TypeVar("D", Start, Predictor, Corrector, Stride)
 
 
-class _Start(NamedTuple):
-    cost_scale: Floats
+class Task(NamedTuple):
+    """What is minimised: the programs' linear costs, the slack's, and perhaps the smooth ones."""
 
-
-class _Predictor(NamedTuple):
-    price_step: Floats
-    is_best: Floats
-    goes_on: Floats
-
-
-class _Corrector(NamedTuple):
-    price_step: Floats
-    second_order: Floats  # the weights of the two corrections
-    centring: Floats
-
-
-class _Blocking(NamedTuple):
-    blocking: Floats
-
-
-class _Stride(NamedTuple):
-    length: Floats
-    cost_scale: Floats
+    programs: Programs
+    with_cost: bool
+    slack: Callable[[Rows], Slack]  # at the root
+    delta: float = 0.0
 
 
 class _Responses(NamedTuple):
-    schur: Floats
-    moves: Floats
+    response: Paired
+    moves: Keyed
 
 
-class _PriceSlopes(NamedTuple):
-    slopes: Floats
-
-
-def _shared_system(schur: Floats, rows: int) -> Factors:
-    return Factors(schur, lower_triangle(rows), rows)
+class _Answers(NamedTuple):
+    steps: Keyed
 
 
 class Iteration:
-    """`parts` are this agent's: its own, and at the root the shared rows' slack too."""
+    def __init__(self, fleet: Fleet, task: Task, in_use: InUse) -> None:
+        self._fleet, self._pool, self._delta = fleet, fleet.pool, task.delta
+        coupling, turns = (
+            fleet.coupling(task.programs, in_use.limits),
+            fleet.stretches.turns(task.programs),
+        )
+        self.agents = agents = Stack(
+            task.programs, coupling, turns, fleet.costs if task.with_cost else None
+        )
+        keys, universe = self._keys(turns == KEPT, coupling.keys)
+        first, second = (keys[side] for side in agents.pairs)
+        pair_keys = np.maximum(first, second) * universe + np.minimum(first, second)
+        self._patterns = {
+            "keyed": self._pool.pattern(agents.seats[agents.kept], keys[agents.kept], universe),
+            "paired": self._pool.pattern(agents.seats[agents.pairs[0]], pair_keys, universe**2),
+        }
+        self.root: Root | None = None
+        self._stacks, self.count = [agents], 0
+        if in_use.rows is not None:
+            keys, pairs = (pattern.keys for pattern in self._patterns.values())
+            first, second = (np.searchsorted(keys, side) for side in np.divmod(pairs, universe))
+            self.root = Root(fleet, in_use.rows, task.slack(in_use.rows), keys, (first, second))
+            self._stacks.append(self.root.slack)
 
-    def __init__(self, parts: list[Part], network: Network, rows: int, size: Floats) -> None:
-        self.parts, self._network = parts, network
-        self._each, self._by_row = (size.size,), (size.size, rows)
-        self._size = size
-        self.prices: Floats = np.zeros(self._by_row)
-        self._cost_scale: Floats = np.ones(self._each)  # of one variable
-        self.count = 0
-        self.referee: Referee | None = None  # at the root
+    def _keys(self, crosses: np.ndarray, ports: np.ndarray) -> tuple[np.ndarray, int]:
+        """Of all nodes, and their bound. Equations that cross a cut come after the ports."""
+        fleet, seats = self._fleet, self.agents.seats[: crosses.size][crosses]
+        keys, stride = np.append(np.zeros(crosses.size, dtype=int), ports), fleet.stretches.stride
+        within = np.arange(seats.size) - np.searchsorted(seats, seats)
+        keys[np.flatnonzero(crosses)] = fleet.ports + self._pool.agents[seats] * stride + within
+        return keys, fleet.ports + self._pool.size * stride
 
-    def run(self, delta: float, last_round: float) -> None:
-        """Leaves the parts and the prices at each sample's best iterate."""
-        self._start(delta)
-        network, parts, prices = self._network, self.parts, self.prices
+    def run(self, last_round: float, title: str = "") -> None:
+        """Leaves the stacks and the prices at each sample's best iterate."""
+        fleet, delta = self._fleet, self._delta
+        stakes = self._up(lambda stack, k: stack.place(fleet.size, fleet.share))
+        (scale,), *_ = self._down(Start, Root.start, stakes, delta)
+        for stack in self._stacks:
+            stack.centre(scale)
         while True:
-            standing = combine(
-                network, [part.standing(prices, self._cost_scale, delta) for part in parts], 3
-            )
-            predictor = None
-            if standing and self.referee:
-                is_best = self.referee.judge(standing, prices)
-                system = _shared_system(standing.schur, prices.shape[1])
-                in_time = self.count < MOST_ITERATIONS and network.rounds < last_round
-                goes_on = np.array([in_time and self.referee.running.any()], dtype=float)
-                predictor = _Predictor(system.solve(standing.predicted), 1.0 * is_best, goes_on)
-            predictor = spread(network, _Predictor, predictor, self._by_row, self._each, (1,))
-            self.prices = np.where(predictor.is_best[:, None], prices, self.prices)
-            for part in parts:
-                part.keep(predictor.is_best > 0)
-            if not predictor.goes_on[0]:
+            standing = self._up(lambda stack, k, scale=scale: stack.standing(scale, delta))
+            in_time = self.count < TOLERANCES.most_iterations and self._pool.rounds < last_round
+            predictor = self._down(Predictor, Root.predictor, standing, in_time)
+            for stack in self._stacks:
+                stack.keep(predictor[0].is_best > 0)
+            if not predictor[0].goes_on[0]:
                 break
             self.count += 1
-
-            prediction = combine(network, [part.predict(predictor.price_step) for part in parts], 1)
-            corrector = None
-            if prediction and standing:
-                second_order, centring = self._corrections(prediction, standing)
-                moved = second_order[:, None] * prediction.second_order
-                moved += centring[:, None] * prediction.centring
-                price_step = predictor.price_step + system.solve(moved)
-                corrector = _Corrector(price_step, second_order, centring)
-            corrector = spread(network, _Corrector, corrector, self._by_row, self._each, self._each)
-
-            worst = combine(network, [_Blocking(part.correct(*corrector)) for part in parts], 1)
-            stride = spread(network, _Stride, worst and self._stride(worst), self._each, self._each)
-            for part in parts:
-                part.advance(stride.length)
-            moving, self._cost_scale = stride.length[:, None] > 0, stride.cost_scale
-            prices = np.where(
-                moving, prices + stride.length[:, None] * corrector.price_step, prices
+            self._pool.tell_progress(
+                f"{title}iteration {self.count}, gap {predictor[0].gap[0]:.0e}"
             )
-        for part in parts:
-            part.settle()
 
-    def _start(self, delta: float) -> None:
-        own = [_Stakes(*part.place(self._size)) for part in self.parts]
-        start = None
-        if stakes := combine(self._network, own):
-            self._variables, self._bounds = np.maximum([stakes.variables, stakes.bounds], 1)
-            has_cost = stakes.cost > 0
-            start = _Start(np.where(has_cost, stakes.cost / self._variables, 1.0))
-            least_cost_size = np.where(has_cost, 1e-12 * stakes.known_cost, 1.0)
-            self.referee = Referee(self._size.size, delta, least_cost_size)
-        (self._cost_scale,) = spread(self._network, _Start, start, self._each)
-        for part in self.parts:
-            part.centre(self._cost_scale)
+            prediction = self._up(lambda stack, k, own=predictor: stack.predict(own[k].step))
+            corrector = self._down(Corrector, Root.corrector, prediction)
 
-    def _corrections(self, prediction: Prediction, standing: Standing) -> tuple[Floats, Floats]:
-        complementarity = standing.complementarity
-        length = 1 / np.maximum(prediction.blocking, 1.0)
-        left = 1 - length + length**2 * prediction.product / np.maximum(complementarity, 1e-300)
-        self._sigma = np.clip(left, 0.0, 1.0) ** 3
-        # On a curved cost the slopes can lag, and bounds that are already tight would then jam.
-        lag = 1e-3 * (standing.gap / np.maximum(complementarity, 1e-300) - 1)
-        self._sigma = np.maximum(self._sigma, np.minimum(lag, _MOST_LAG))
-        second_order = np.minimum(1.0, 5 * length)  # a short predictor says little of the full step
-        if self.count > _CAREFUL_AFTER:
-            self._sigma, second_order = np.maximum(self._sigma, 0.1), length**2
-        return second_order, self._sigma * complementarity / self._bounds
+            worst = self._up(lambda stack, k, own=corrector: stack.correct(*own[k]))
+            stride = self._down(Stride, Root.stride, worst)
+            for stack, own in zip(self._stacks, stride, strict=True):
+                stack.advance(own.length, own.multipliers)
+            scale = stride[0].cost_scale
+        self._cost_scale = scale
+        for stack in self._stacks:
+            stack.settle()
 
-    def _stride(self, worst: _Blocking) -> _Stride:
-        assert self.referee
-        share = 1 - np.clip(self._sigma, 1e-3, 2e-2)
-        length = np.nan_to_num(np.minimum(1.0, share / worst.blocking))
-        # Rounding in the freest variables can hide a tiny imbalance. Damping them brings it out.
-        damping = _DAMPING_WHEN_IDLE ** np.minimum(self.referee.idle, 3)
-        scale = damping * self.referee.cost_size / self._variables
-        scale = np.where(self.referee.running, scale, self._cost_scale)
-        return _Stride(length * self.referee.running, scale)
+    def _up(self, report: Callable[..., M]) -> M | None:
+        """The total of all stacks' reports, at the root."""
+        total = combine(self._pool, report(self.agents, 0), **self._patterns)
+        if self.root is None or total is None:
+            return None
+        return self.root.total(total, report(self.root.slack, 1))
 
-    def sensitivity(self, coupling: Floats) -> Floats:
-        """dp/dx from ∇²ₓₚf, both (d, samples, width). It takes one pass."""
-        own, d = self.parts[0], len(coupling)
-        forces = [-own.from_columns_of_p(component) for component in coupling]
-        schurs = [part.factor(self._cost_scale) for part in self.parts]
-        moves = np.array([own.in_rows(own.respond(force)[0]) for force in forces])
-        slopes = None
-        if total := combine(self._network, [_Responses(np.sum(schurs, axis=0), moves)]):
-            slopes = _PriceSlopes(_shared_system(total.schur, self._by_row[1]).solve(total.moves))
-        (price_slopes,) = spread(self._network, _PriceSlopes, slopes, (d, *self._by_row))
-        steps = (
-            own.respond(f - own.pull(dy))[0] for f, dy in zip(forces, price_slopes, strict=True)
+    def _down(self, kind: type[D], decide: Callable[..., D], *heard: object) -> list[D]:
+        """The root's decision as each stack hears it. Only its first field may be keyed."""
+        root, is_keyed = self.root, "keyed" in kinds_of(cast(type, kind))
+        shapes = [
+            (1,) if name in ("goes_on", "gap") else (self._fleet.samples,) for name in kind._fields
+        ]
+        if root is None:
+            return [spread(self._pool, kind, None, *shapes, **self._patterns)]
+        message = decide(root, *heard)
+        to_agents, to_slack = (
+            kind(view(message[0]), *message[1:]) if is_keyed else message
+            for view in (root.for_agents, root.for_slack)
         )
-        return np.array([own.in_columns_of_p(step) for step in steps])
+        return [spread(self._pool, kind, to_agents, *shapes, **self._patterns), to_slack]
+
+    def sensitivity(self, forces: Floats) -> Floats:
+        """How the agents' variables follow each of these changes in the slopes. It takes a pass."""
+        agents, root, answers = self.agents, self.root, None
+        response = agents.factor(self._cost_scale)
+        reduced = [agents.reduced(force) for force in forces]
+        moves = np.stack([own[agents.kept] for own in reduced], axis=1)
+        total = combine(self._pool, _Responses(response, moves), **self._patterns)
+        if root and total:
+            root.factor(total.response, root.slack.factor(self._cost_scale))
+            answers = _Answers(
+                np.stack([root.answer(own) for own in total.moves.swapaxes(0, 1)], 1)
+            )
+        (steps,) = spread(self._pool, _Answers, answers, moves.shape[1:], **self._patterns)
+        each = zip(forces, reduced, steps.swapaxes(0, 1), strict=True)
+        return np.array([agents.response(*own)[0] for own in each])

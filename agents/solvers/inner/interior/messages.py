@@ -1,43 +1,96 @@
-"""Named arrays, up and down the spanning tree."""
+"""Named arrays, up and down the spanning tree.
+
+A message is a `NamedTuple`. On the way up its arrays have a row for each of the rank's agents and
+are added, unless their type says otherwise. On the way down they are the same for all.
+"""
 
 import math
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from functools import cache
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 
 from agents_comm.neighbourhood import Floats
-from agents_comm.network import Network
+from agents_comm.pool.passes import Down, Pool, Up
+from agents_comm.pool.pattern import Pattern
 
-M = TypeVar("M", bound=tuple[Any, ...])  # a NamedTuple of arrays
+M = TypeVar("M", bound=tuple[Any, ...])
+Largest = Annotated[Floats, "largest"]
+Keyed = Annotated[Floats, "keyed"]  # a row for each key of a pattern
+Paired = Annotated[Floats, "paired"]  # and of a second one
 
 
-def combine(network: Network, own: Sequence[M], maxima: int = 0) -> M | None:
-    """All parts' messages at the root: added up, but of the last `maxima` fields the largest."""
-    first = own[0]
-    total = _flat(first)
-    sums = total.size - sum(field.size for field in first[len(first) - maxima :])
-    for other in map(_flat, own[1:]):
-        total[:sums] += other[:sums]
-        np.maximum(total[sums:], other[sums:], out=total[sums:])
-    combined = network.to_root(total, sums)
-    if combined is None:
+@cache
+def kinds_of(message: type) -> dict[str, list[int]]:
+    """The fields of each kind."""
+    kinds: dict[str, list[int]] = {}
+    for index, annotation in enumerate(message.__annotations__.values()):
+        kinds.setdefault(getattr(annotation, "__metadata__", ["plain"])[0], []).append(index)
+    return kinds
+
+
+def combine(pool: Pool, message: M, **patterns: Pattern) -> M | None:
+    """All agents' at the root."""
+    kinds = kinds_of(type(message))
+    parts = [
+        Up(
+            patterns.get(kind, pool.each),
+            _side_by_side([message[k] for k in own]),
+            kind == "largest",
+        )
+        for kind, own in kinds.items()
+    ]
+    if (totals := pool.to_root(*parts)) is None:
         return None
-    return _unpacked(type(first), combined, [field.shape for field in first])
+    return _unpacked(type(message), totals, [field.shape[1:] for field in message], patterns)
 
 
-def spread(network: Network, kind: type[M], message: M | None, *shapes: tuple[int, ...]) -> M:
-    """The root's `message`, at every agent."""
-    flat = None if message is None else _flat(message)
-    return _unpacked(kind, network.from_root(flat, sum(map(math.prod, shapes))), shapes)
+def spread(
+    pool: Pool, kind: type[M], message: M | None, *shapes: tuple[int, ...], **patterns: Pattern
+) -> M:
+    """The root's, at every agent. A keyed field's shape is that of one row."""
+    parts = []
+    for name, own in kinds_of(kind).items():
+        values = None
+        if message is not None:
+            values = _side_by_side(
+                [message[k] if name in patterns else message[k][None] for k in own]
+            )
+        columns = sum(math.prod(shapes[k]) for k in own)
+        parts.append(Down(patterns.get(name, pool.each), columns, values))
+    return _unpacked(kind, pool.from_root(*parts), list(shapes), patterns)
 
 
-def _flat(message: Sequence[Any]) -> Floats:
-    return np.concatenate(message, axis=None, dtype=float)
+def spread_numbers(pool: Pool, numbers: Any, *shape: int) -> Floats:
+    """The root's, at every agent."""
+    values = np.reshape(np.asarray(numbers, dtype=float), (1, -1)) if pool.has_root else None
+    return np.asarray(
+        pool.from_root(Down(pool.each, math.prod(shape), values))[0][0].reshape(shape)
+    )
 
 
-def _unpacked(kind: type[M], flat: Floats, shapes: Sequence[tuple[int, ...]]) -> M:
-    fields, start = [], 0
-    for shape in shapes:
-        fields.append(flat[start : (start := start + math.prod(shape))].reshape(shape))
+def spread_text(pool: Pool, text: str) -> str:
+    length = int(spread_numbers(pool, len(text)))
+    return "".join(chr(int(code)) for code in spread_numbers(pool, [*map(ord, text)], length))
+
+
+def _side_by_side(fields: list[Floats]) -> Floats:
+    tables = [field.reshape(len(field), math.prod(field.shape[1:])) for field in fields]
+    return np.concatenate(tables, axis=1, dtype=float) if tables[1:] else tables[0]
+
+
+def _unpacked(
+    kind: type[M], tables: list[Floats], shapes: list[tuple[int, ...]], patterns: dict[str, Pattern]
+) -> M:
+    fields: list[Any] = [None] * len(shapes)
+    for (name, own), table in zip(kinds_of(kind).items(), tables, strict=True):
+        start = 0
+        for k in own:
+            columns = table[:, start : (start := start + math.prod(shapes[k]))]
+            is_keyed = name in patterns
+            fields[k] = (
+                columns.reshape(len(table), *shapes[k])
+                if is_keyed
+                else columns[0].reshape(shapes[k])
+            )
     return kind(*fields)

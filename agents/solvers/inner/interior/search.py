@@ -1,129 +1,128 @@
-"""Solves a frame, taking shared rows in as they are violated."""
+"""Solves a block, taking shared rows in as they are violated."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from agents import bounds
-from agents.errors import InputError
+from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
-from agents_comm.network import Network
 
-from .frame import Frame
-from .iteration import Iteration
-from .messages import combine, spread
-from .part import Part
-from .program import Program
-from .referee import INFEASIBILITY_AIM
-from .scales import Scales
-from .shared_rows import Rows, Slack, agents_coupling, limits_of, loads_in_limits, real_rows
-from .smooth_cost import SmoothCost
+from .fleet import Fleet, InUse
+from .iteration import Iteration, Task
+from .messages import Keyed, Largest, combine, spread
+from .root import Root
+from .shared_rows import Rows, real_rows
+from .stack import Stack
+from .tolerances import TOLERANCES
 
 _FIRST_ADDED = 30
+_FEW_IN_A_STRETCH = 500
 _FAR_OUT = 1e10  # times the size of p
-
-
-class Task(NamedTuple):
-    """What is minimised, beside the programs' linear costs."""
-
-    program: Program
-    with_cost: bool
-    slack: Callable[[Rows, Floats], Slack]  # for the rows and the limits' weights; at the root
-    delta: float = 0.0
 
 
 class Attempt(NamedTuple):
     iteration: Iteration
-    rows: Rows
-    p: Floats
+    in_use: InUse
     failed: int | None  # the first sample that is not certified
     runs_away: bool
     iterations: int
-    sums: Floats | None  # of all limits, (limits, samples, width); at the root
+    sums: Floats | None  # of all limits, (limits, width, samples); at the root
 
     @property
-    def own(self) -> Part:
-        return self.iteration.parts[0]
+    def agents(self) -> Stack:
+        return self.iteration.agents
 
-    def prices(self, frame: Frame) -> Floats:
-        """(limits, samples, width): the cost that one more unit of each limit's sum would save."""
-        prices = np.zeros((len(frame.shared.names), frame.count, frame.width))
-        by_row = self.iteration.prices.T
-        np.add.at(prices.transpose(0, 2, 1), self.rows, by_row)
-        return prices
+    @property
+    def root(self) -> Root | None:
+        return self.iteration.root
+
+
+def by_limit(block: SampleBlock, rows: Rows, prices: Floats) -> Floats:
+    """(limits, width, samples): the cost that one more unit of each limit's sum would save."""
+    table = np.zeros((len(block.shared.names), block.width, block.count))
+    np.add.at(table, rows, prices)
+    return table
 
 
 class _Sums(NamedTuple):
-    sums: Floats
-    magnitudes: Floats
-    furthest: Floats
+    sums: Keyed
+    magnitudes: Keyed
+    furthest: Largest
 
 
 class _Outcome(NamedTuple):
     failed: Floats
     runs_away: Floats
-    added: Floats
+    goes_on: Floats
+    limits: Floats
 
 
-def search(
-    frame: Frame, network: Network, scales: Scales, task: Task, rows: Rows, last_round: float
-) -> Attempt:
-    iterations = 0
+def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) -> Attempt:
+    iterations, named = 0, in_use.limits.size
     while True:
-        _check_size(rows.limit.size)
-        cost = SmoothCost(frame, scales.share) if task.with_cost else None
-        parts = [Part(task.program, agents_coupling(frame, rows), frame.count, cost)]
-        if scales.weights is not None:
-            slack = task.slack(rows, scales.weights)
-            parts.append(Part(slack.program, slack.coupling(), frame.count, None))
-        iteration = Iteration(parts, network, rows.limit.size, scales.size)
-        iteration.run(task.delta, last_round)
+        iteration = Iteration(fleet, task, in_use)
+        iteration.run(last_round, fleet.title)
         iterations += iteration.count
-
-        limits = map(frame.table, (frame.problem.lower, frame.problem.upper))
-        p = np.clip(parts[0].values("p"), *limits)
-        shares = frame.of_samples(frame.constraints.weights) * p
-        left_out = real_rows(frame)
-        left_out[rows] = False
-        sums = shares - loads_in_limits(frame)
-        own = _Sums(sums, np.abs(shares).max(axis=2), parts[0].furthest)
-        outcome = None
-        if totals := combine(network, [own], 1):
-            assert iteration.referee
-            failing = ~(iteration.referee.certificate <= 1)
-            runs_away = bool((totals.furthest > _FAR_OUT * scales.size)[failing].any())
+        outcome, sums, rows = None, None, in_use.rows
+        if (totals := _sums_of(fleet, iteration.agents)) and iteration.root and rows is not None:
+            sums, failing = totals.sums, ~(iteration.root.termination.certificate <= 1)
+            runs_away = bool((totals.furthest > _FAR_OUT * fleet.size)[failing].any())
+            left_out = real_rows(fleet.block)
+            left_out[rows] = False
             added = left_out & runs_away
-            if not failing.any():
-                added = _violated(frame, totals, left_out, rows.limit.size)
-            first = failing.argmax() if failing.any() else -1
-            outcome = _Outcome(np.array([first]), np.array([runs_away]), added[left_out])
-        outcome = spread(network, _Outcome, outcome, (1,), (1,), (int(left_out.sum()),))
-        if not outcome.added.any():
-            failed = int(outcome.failed[0]) if outcome.failed[0] >= 0 else None
-            runs_away, all_sums = bool(outcome.runs_away[0]), totals.sums if totals else None
-            return Attempt(iteration, rows, p, failed, runs_away, iterations, all_sums)
-        left_out[left_out] = outcome.added > 0
-        rows = Rows(*np.hstack([rows, Rows.where(left_out)]))
+            if not failing.any() and left_out.any():
+                added = _violated(fleet, totals, left_out, rows.limit.size)
+            rows = Rows(*np.hstack([rows, Rows.where(added)]))
+            news = failing.argmax() if failing.any() else -1, runs_away, added.any()
+            outcome = _Outcome._make(
+                [*np.array(news, dtype=float), in_use.limits | added[:named].any(axis=1)]
+            )
+        outcome = spread(fleet.pool, _Outcome, outcome, (), (), (), (named,))
+        if not outcome.goes_on:
+            failed = int(outcome.failed) if outcome.failed >= 0 else None
+            return Attempt(iteration, in_use, failed, bool(outcome.runs_away), iterations, sums)
+        in_use = InUse(outcome.limits > 0, rows)
+        del iteration
 
 
-def _violated(frame: Frame, totals: _Sums, left_out: np.ndarray, taken: int) -> np.ndarray:
+def _sums_of(fleet: Fleet, agents: Stack) -> _Sums | None:
+    """At the root, by limit."""
+    block, shared = fleet.block, fleet.block.shared
+    limits = np.asarray(real_rows(block)[: shared.first_line].any(axis=1))
+    coupling = fleet.coupling(agents.programs, limits)
+    shares = coupling.weights * agents.solution[coupling.variables]
+    pattern = fleet.pool.pattern(coupling.seats, coupling.keys, fleet.ports)
+    totals = combine(fleet.pool, _Sums(shares, np.abs(shares), agents.furthest), keyed=pattern)
+    if totals is None:
+        return None
+    sums, sizes = (
+        table.reshape(block.width, -1, block.count).swapaxes(0, 1)
+        for table in (
+            fleet.at_ports(pattern.keys, totals.sums) - fleet.loads,
+            fleet.at_ports(pattern.keys, totals.magnitudes),
+        )
+    )
+    if shared.grid:
+        at_buses, size = sums[shared.first_line :], sizes[shared.first_line :].sum(axis=0)
+        lines = shared.grid.sums(shared.buses, at_buses.reshape(len(at_buses), -1))
+        sums[0], sizes[0] = sums[0] + at_buses.sum(axis=0), size
+        sums = np.vstack([sums[: shared.first_line], lines.reshape(-1, *size.shape)])
+        sizes = np.vstack(
+            [sizes[: shared.first_line], np.broadcast_to(size, (len(lines), *size.shape))]
+        )
+    return _Sums(sums, sizes, totals.furthest)
+
+
+def _violated(fleet: Fleet, totals: _Sums, left_out: np.ndarray, taken: int) -> np.ndarray:
     """The worst of them, since meeting those mends many others."""
-    lower, upper = limits_of(frame)
+    (lower, upper), width = fleet.block.shared_limits(), fleet.block.width
     excess = np.maximum(lower - totals.sums, totals.sums - upper)
-    size = totals.magnitudes[:, :, None] + np.abs(totals.sums)
-    shares = np.where(excess > 0, excess / size, 0.0).max(axis=1) * left_out
-    most = max(_FIRST_ADDED, taken, 2 * frame.width)
+    size = totals.magnitudes.max(axis=1, keepdims=True) + np.abs(totals.sums)
+    shares = np.where(excess > 0, excess / size, 0.0).max(axis=2) * left_out
+    most = max(_FIRST_ADDED, taken, 2 * width)
     worst = np.sort(shares, axis=None)[-min(most, shares.size)]
-    violated = (shares >= worst) & (shares > INFEASIBILITY_AIM)
+    violated = (shares >= worst) & (shares > TOLERANCES.infeasibility_aim)
     # What is held back in one step moves to another, so whole limits are taken while they are few.
     whole = left_out & violated.any(axis=1, keepdims=True)
-    return np.asarray(whole if taken + whole.sum() <= bounds.SHARED_ROWS / 3 else violated)
-
-
-def _check_size(rows: int) -> None:
-    if rows > bounds.SHARED_ROWS:
-        raise InputError(
-            f"problem.shared: {rows:,} of the limits' steps bind or may bind, which is past the "
-            f"limit of {bounds.SHARED_ROWS:,}. Take fewer or longer steps, or fewer limits."
-        )
+    are_few = (taken + whole.sum()) * fleet.stretches.length / width <= _FEW_IN_A_STRETCH
+    return np.asarray(whole if are_few else violated)

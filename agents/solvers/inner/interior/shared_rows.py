@@ -1,91 +1,112 @@
-"""The shared limits that a solve takes into account, and each program's columns in them.
+"""The shared limits that a solve takes into account, as the root sees them.
 
 A row says  Σᵢ weightᵢ·pᵢ − loads − level = 0,  where the root's variable `level` has the limits.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from agents.problem.program import NO_STEP, Numbers, Program
+from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
-from .frame import Frame
-from .program import Program
+from .ports import Coupling, ports_in_a_step
+from .shared_system import SharedSystem
 
 # Up to so many rows, or numbers in all samples' systems, are quicker to take in at once than to add
-# as they are violated.
-_FEW_ROWS, _FEW_NUMBERS = 32, 100_000
+# as they are violated. So are a site's few limits over many steps.
+_FEW_ROWS, _FEW_NUMBERS, _FEW_LIMITS = 32, 100_000, 12
+
+Assembly = Callable[[Floats, Floats], None]  # adds the agents' entries to the root's
 
 
 class Rows(NamedTuple):
-    """For each row, its limit and its column of the frame."""
+    """For each row, its limit and its step in the block."""
 
     limit: np.ndarray
-    column: np.ndarray
+    step: np.ndarray
 
     @classmethod
     def where(cls, chosen: np.ndarray) -> "Rows":
         return cls(*np.nonzero(chosen))
 
-    def pick(self, by_limit: Floats) -> Floats:
-        """From (limits, samples, width) to (samples, rows)."""
-        picked: Floats = by_limit[self.limit, :, self.column].T
-        return picked
 
-
-class Coupling(NamedTuple):
-    """A program's share of the rows is matrix·v[:columns] + constant; in other rows, nothing."""
-
-    rows: np.ndarray
-    matrix: Floats  # (samples or 1, rows, columns)
-    constant: Floats  # (samples or 1, all rows)
-
-
-def limits_of(frame: Frame) -> tuple[Floats, Floats]:
-    """Both are (limits, samples or 1, width)."""
-    lower, upper = frame.constraints.shared_limits
-    return frame.of_samples(lower), frame.of_samples(upper)
-
-
-def _outlines(frame: Frame) -> tuple[Floats, Floats]:
+def _outlines(block: SampleBlock) -> tuple[Floats, Floats]:
     """The limits as far as they are the same for all agents, whose x may differ."""
-    return frame.of_steps(frame.shared.lower), frame.of_steps(frame.shared.upper)
+    return block.of_steps(block.shared.lower), block.of_steps(block.shared.upper)
 
 
-def real_rows(frame: Frame) -> np.ndarray:
+def real_rows(block: SampleBlock) -> np.ndarray:
     """(limits, width): where there is a limit at all."""
-    lower, upper = _outlines(frame)
-    return np.asarray((np.isfinite(lower) | np.isfinite(upper)).any(axis=1))
+    lower, upper = _outlines(block)
+    is_real = (np.isfinite(lower) | np.isfinite(upper)).any(axis=2)
+    return np.asarray(is_real | np.zeros(block.width, dtype=bool))
 
 
-def first_rows(frame: Frame) -> np.ndarray:
-    real = real_rows(frame)
-    if real.sum() <= max(_FEW_ROWS, frame.width, (_FEW_NUMBERS / frame.count) ** 0.5):
+def first_rows(block: SampleBlock) -> np.ndarray:
+    real, named = real_rows(block), block.shared.first_line
+    if real.sum() <= max(_FEW_ROWS, (_FEW_NUMBERS / block.count) ** 0.5):
         return real
-    lower, upper = _outlines(frame)
-    chosen: np.ndarray = (lower == upper).any(axis=1)
-    chosen[0] = real[0]
+    lower, upper = _outlines(block)
+    chosen: np.ndarray = real & (lower == upper).any(axis=2)
+    sure = named if real[:named].any(axis=1).sum() <= _FEW_LIMITS else 1
+    chosen[:sure] = real[:sure]
     return chosen
 
 
-def loads_in_limits(frame: Frame) -> Floats:
-    """What the agent's load takes off each limit's sum: (limits, samples, width)."""
-    shared, loads = frame.shared, np.zeros((len(frame.shared.names), frame.count, frame.width))
-    loads[0] = frame.table(frame.problem.load)
-    if shared.lines:  # P_ref is spread over the buses, which the weights allow for
-        weights = frame.of_samples(frame.constraints.weights[-shared.lines :])
-        loads[-shared.lines :] = weights * frame.table(frame.problem.chi)
-    return loads
+class RowMap:
+    """Between rows and tables of all ports. Without a grid, each row is one port."""
 
+    def __init__(self, block: SampleBlock, rows: Rows) -> None:
+        self._in_a_step = ports_in_a_step(block)
+        self._shape = block.width * self._in_a_step, block.count
+        self._size = rows.limit.size
+        self._named = np.flatnonzero(rows.limit < block.shared.first_line)
+        self._ports = (rows.step * self._in_a_step + rows.limit)[self._named]
+        # The rows and their ports in two turns, since a port may have a row for each of its sides.
+        is_first = np.zeros(self._ports.size, dtype=bool)
+        is_first[np.unique(self._ports, return_index=True)[1]] = True
+        turns = (chosen for chosen in (is_first, ~is_first) if chosen.any())
+        self._copies = [(self._named[chosen], self._ports[chosen]) for chosen in turns]
 
-def agents_coupling(frame: Frame, rows: Rows) -> Coupling:
-    weights = rows.pick(frame.of_samples(frame.constraints.weights))
-    counts = (frame.table(frame.problem.lower) != 0) | (frame.table(frame.problem.upper) != 0)
-    counts |= frame.constraints.moved_by_x  # a p held at zero still has the multiplier of x
-    own = np.flatnonzero(weights.any(axis=0) & counts.any(axis=0)[rows.column])
-    matrix = np.zeros((len(weights), own.size, frame.width))
-    matrix[:, np.arange(own.size), rows.column[own]] = weights[:, own]
-    return Coupling(own, matrix, -rows.pick(loads_in_limits(frame)))
+    def sums(self, ports: Floats, by_size: bool = False) -> Floats:
+        sums = np.zeros((self._size, ports.shape[1]))
+        sums[self._named] = ports[self._ports]
+        return sums
+
+    def prices(self, of_rows: Floats) -> Floats:
+        ports = np.zeros(self._shape)
+        for rows, own in self._copies:
+            ports[own] += of_rows[rows]
+        return ports
+
+    def assembly(
+        self,
+        system: SharedSystem,
+        keys: np.ndarray,
+        pairs: tuple[np.ndarray, np.ndarray],
+        front_of: np.ndarray,
+    ) -> Assembly:
+        """The entries lie between `pairs` of the `keys`. Keys past the ports follow the rows."""
+        ports = int(np.searchsorted(keys, self._shape[0]))
+        unknowns = np.full((2, keys.size), -1)
+        unknowns[0, ports:] = self._size + np.arange(keys.size - ports)
+        for own, (rows, their_ports) in zip(unknowns, self._copies, strict=False):
+            of_port = np.full(self._shape[0], -1)
+            of_port[their_ports] = rows
+            own[:ports] = of_port[keys[:ports]]
+        turns, copies = [], unknowns[: max(len(self._copies), 1)]
+        for i, j in ((first[pairs[0]], second[pairs[1]]) for first in copies for second in copies):
+            chosen = np.flatnonzero((i >= 0) & (j >= 0) & ((pairs[0] != pairs[1]) | (i >= j)))
+            turns.append((system.places(i[chosen], j[chosen]), chosen))
+
+        def assemble(entries: Floats, values: Floats) -> None:
+            for places, chosen in turns:
+                entries[places] += values.take(chosen, axis=0)
+
+        return assemble
 
 
 class Slack:
@@ -93,31 +114,43 @@ class Slack:
 
     def __init__(self, lower: Floats, upper: Floats, weights: Floats) -> None:
         """`weights` has the size of the agents' weights in each row."""
-        self.program, self._weights = Program(), weights
-        self._columns = [-np.eye(weights.size)]
-        self.program.add("level", lower, upper, span=weights)
+        self.program, self._weights, self.rows = Program(), weights, np.arange(weights.size)
+        level = self.program.add(
+            "level", 0 * self.rows + NO_STEP, lower, upper, size=weights[:, None]
+        )
+        self._entries = [(self.rows, level, np.full(weights.size, -1.0))]
 
     def allow(
-        self, name: str, columns: Floats, cost: Floats | float, most: Floats | float = np.inf
+        self, name: str, rows: np.ndarray, sign: float, cost: Numbers, most: Numbers = np.inf
     ) -> None:
-        """Positive variables that enter the rows by `columns`, at a cost."""
-        span = (np.abs(columns) * self._weights[:, None]).max(axis=0, initial=0.0)
-        self.program.add(name, np.zeros(span.size), most, cost, span=span)
-        self._columns.append(columns)
+        """A positive variable in each of these rows, at a cost."""
+        size = self._weights[rows, None]
+        amounts = self.program.add(name, 0 * rows + NO_STEP, 0.0, most, cost, size)
+        self._entries.append((rows, amounts, np.full(rows.size, sign)))
+
+    def allow_in_all(self, name: str, signs: Floats, stretches: np.ndarray) -> None:
+        """One amount at a cost of 1. Each stretch has a copy, so that it ties no two together."""
+        rows = np.flatnonzero(signs)
+        own, copy = np.unique(stretches[rows], return_inverse=True)
+        size = self._weights[rows].max(initial=0.0)
+        amounts = self.program.add(name, 0 * own + NO_STEP, 0.0, np.inf, 1 / own.size, size)
+        self._entries.append((rows, amounts[copy], signs[rows]))
+        if own.size > 1:
+            self.program.require(name, 0.0, (1.0, amounts[1:]), (-1.0, amounts[:-1]))
 
     def coupling(self) -> Coupling:
-        rows = self._weights.size
-        return Coupling(np.arange(rows), np.hstack(self._columns)[None], np.zeros((1, rows)))
+        rows, variables, weights = map(np.concatenate, zip(*self._entries, strict=True))
+        return Coupling(rows, variables, weights[:, None], self.rows, 0 * self.rows)
 
 
 def roots_slack(
-    frame: Frame, rows: Rows, weights: Floats, most_unmet: Floats | float = np.inf
+    block: SampleBlock, rows: Rows, weights: Floats, most_unmet: Numbers = np.inf
 ) -> Slack:
-    lower, upper = map(rows.pick, limits_of(frame))
+    lower, upper = (side[rows] for side in block.shared_limits())
     slack = Slack(lower, upper, weights[rows.limit])
-    if frame.shared.load_prices is not None:
-        of_total = np.eye(rows.limit.size)[:, rows.limit == 0]
-        short, surplus = frame.of_steps(frame.shared.load_prices)[..., rows.column[rows.limit == 0]]
-        slack.allow("short", of_total, short, most_unmet)
-        slack.allow("surplus", -of_total, surplus, most_unmet)
+    if block.shared.load_prices is not None:
+        of_total = np.flatnonzero(rows.limit == 0)
+        short, surplus = block.of_steps(block.shared.load_prices)[:, rows.step[of_total]]
+        slack.allow("short", of_total, 1.0, short, most_unmet)
+        slack.allow("surplus", of_total, -1.0, surplus, most_unmet)
     return slack

@@ -1,241 +1,172 @@
 """The interior solver as an inner solver: from a batch to its certified schedule."""
 
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.errors import Infeasible
 from agents.problem.inner import InnerProblem
-from agents.solvers.inner import Edge, InnerSolution, Schedule
+from agents.problem.program import Program
+from agents.problem.sample_block import SampleBlock
+from agents.solvers.inner import Edge, InnerSolution
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
+from agents_comm.pool.passes import Pool
 
-from .frame import Frame, frames
+from .fleet import Fleet
 from .idle_shortfall import without_idle_shortfall
-from .messages import combine, spread
-from .program import agents_program, piecewise_cost
-from .referee import GAP_AIM
-from .scales import Scales, find_scales
-from .search import Attempt, Task, search
-from .shared_rows import Rows, first_rows, roots_slack
-from .through_constraints import through_constraints
+from .iteration import Iteration, Task
+from .outcome import Found, read_off
+from .search import search
+from .shared_rows import roots_slack
+from .through_constraints import Statement, through_constraints
+from .waste import without_needless_waste
 
-_WASTE_TOLERANCE = 1e-7  # of the storage's turnover
-
-
-class _Found(NamedTuple):
-    """For one frame. Each array's last axis is flat, like p."""
-
-    p: Floats
-    price: Floats
-    extra_costs: Floats
-    state: Floats
-    unmet_energy: Floats
-    wasted_energy: Floats
-    unmet_load: Floats
-    shared_values: Floats
-    shared_prices: Floats
+_MOST_NUMBERS = 2**24  # in a block, of all agents together
+_USUAL_ROWS = 128
 
 
 class InteriorPoint(NamedTuple):
     """With a `delta` of 0 it certifies only the cost, for measurement."""
 
     max_rounds: int | None = None
-    for_show: bool = False  # so that a measured schedule is rid of needless waste too
+    for_show: bool = False  # so that a measured schedule too has prices, and no needless waste
+    explains: bool = True  # why there is no schedule, which takes several more solves
+
+    def solve(self, problem: InnerProblem, network: Network, delta: float) -> InnerSolution:
+        if (solution := network.pooled(problem, partial(self._solve_all, delta))) is None:
+            raise Infeasible("there is no certified schedule.")
+        return solution._replace(
+            sensitivity=solution.sensitivity and partial(network.pooled, work=solution.sensitivity)
+        )
 
     def attempt(
         self, problem: InnerProblem, network: Network, delta: float
     ) -> InnerSolution | None:
         """None at all agents where `solve` would fail."""
-        try:
-            return self.solve(problem, network, delta, explains=False)
-        except _Unsolved:
-            return None
+        return network.pooled(problem, partial(self._replace(explains=False)._solve_all, delta))
 
     def edges(self, problem: InnerProblem, network: Network) -> list[Edge]:
         """Of a problem that may be unchecked."""
         from .edges import find_edges
 
-        return find_edges(problem, network)
+        return network.pooled(problem, lambda pool, own: find_edges(fleets(pool, own), own))
 
-    def solve(
-        self, problem: InnerProblem, network: Network, delta: float, explains: bool = True
-    ) -> InnerSolution:
-        last_round = network.rounds + (self.max_rounds or np.inf)
-        aims = _Aims(delta, last_round, explains, ends_waste=bool(delta) or self.for_show)
-        solves = [_Solve(frame, network, aims) for frame in frames(problem, network.size)]
-        pieces = zip(*(solve.found for solve in solves), strict=True)
-        found = _Found(*(np.concatenate(piece, axis=-1) for piece in pieces))
-        iterations = max(solve.iterations for solve in solves)
-        schedule = Schedule(found.state, found.unmet_energy, found.wasted_energy, iterations, 0.0)
-        certificate = gap = 0.0
-        if referees := [solve.referee for solve in solves if solve.referee]:
-            certificate = max(referee.certificate.max() for referee in referees)
-            gap = sum(referee.gap.sum() for referee in referees) / problem.size
-            schedule = schedule._replace(
-                p_error=max(referee.p_error.max() for referee in referees),
-                limits=(found.unmet_load, found.shared_values, found.shared_prices),
-            )
+    def _solve_all(
+        self, delta: float, pool: Pool, problems: list[InnerProblem]
+    ) -> Sequence[InnerSolution | None]:
+        last_round, solves = pool.rounds + (self.max_rounds or np.inf), []
+        for fleet in fleets(pool, problems):
+            if (solve := self._solve_block(fleet, delta, last_round)) is None:
+                return [None] * len(problems)
+            solves.append(solve)
+        return [_solution(solves, seat, problem) for seat, problem in enumerate(problems)]
 
-        def sensitivity(coupling: Floats) -> Floats:
-            return np.hstack([solve.sensitivity(coupling) for solve in solves])
-
-        solution = InnerSolution(
-            found.p, found.price, certificate, gap, found.extra_costs, schedule, sensitivity
-        )
-        if not solves[0].x_slopes:
-            return solution
-        by_row, steepness = zip(*(own.x_slopes for own in solves if own.x_slopes), strict=True)
-        return solution._replace(
-            sensitivity=None, x_gradients=np.hstack(by_row), x_steepness=np.max(steepness, axis=0)
-        )
-
-
-class _Unsolved(Exception):
-    pass
-
-
-class _Waste(NamedTuple):
-    cost: Floats  # summed
-    wasted: Floats  # whether any agent does
-
-
-class _Choice(NamedTuple):
-    chosen: Floats
-    penalty: Floats
-
-
-class _Aims(NamedTuple):
-    delta: float
-    last_round: float
-    explains: bool
-    ends_waste: bool
-
-
-def _task_of(frame: Frame) -> Task:
-    return Task(agents_program(frame), True, partial(roots_slack, frame))
-
-
-class _Solve:
-    def __init__(self, frame: Frame, network: Network, aims: _Aims) -> None:
-        delta, last_round, explains, ends_waste = aims
-        self._frame, self._network = frame, network
-        scales = find_scales(frame, network)
-        task = _task_of(frame)._replace(delta=delta)
-        attempt = search(frame, network, scales, task, Rows.where(first_rows(frame)), last_round)
-        if frame.shared.moved_by_x and frame.shared.load_prices is not None:
-            attempt = without_idle_shortfall(frame, network, scales, task, attempt, last_round)
+    def _solve_block(self, fleet: Fleet, delta: float, last_round: float) -> "_Solved | None":
+        shared, task = fleet.block.shared, Task(fleet.programs, True, fleet.slack, delta)
+        attempt = search(fleet, task, fleet.first, last_round)
+        if shared.moved_by_x and shared.load_prices is not None:
+            attempt = without_idle_shortfall(fleet, task, attempt, last_round)
         if attempt.failed is not None:
-            if not explains:
-                raise _Unsolved
+            if not self.explains:
+                return None
             from .infeasibility import explain
 
-            explain(frame, network, attempt, delta, out_of_rounds=network.rounds >= last_round)
-        self._iteration, self.iterations = attempt.iteration, attempt.iterations
-        self.referee = attempt.iteration.referee
-        self.found = self._read(attempt)
-        self.x_slopes = None
-        if frame.shared.moved_by_x:
-            gradients, steepness = through_constraints(frame, _task_of, attempt, scales)
-            self.x_slopes = gradients, steepness / scales.size.mean()
-        if ends_waste and frame.shared.has_storage:
-            self._end_needless_waste(attempt, scales, task)
-        for part in attempt.iteration.parts:
-            part.forget_factors()
-        if self.x_slopes:  # its Hessian comes from differences, so memory can stay flat
-            del self._iteration, self._frame
-
-    def sensitivity(self, coupling: Floats) -> Floats:
-        frame = self._frame
-        own = coupling[:, frame.entries].reshape(len(coupling), frame.count, frame.width)
-        slopes = self._iteration.sensitivity(np.nan_to_num(own))
-        for part in self._iteration.parts:
-            part.forget_factors()
-        return slopes.reshape(len(coupling), -1)
-
-    def _read(self, attempt: Attempt) -> _Found:
-        frame, own, p = self._frame, attempt.own, attempt.p
-        constraints, hours = frame.constraints, frame.constraints.clock.step_hours
-        extra_costs = piecewise_cost(frame, p)
-        unmet_energy, wasted, unmet_load = np.zeros((3, *p.shape))
-        state = np.full(p.shape, np.nan)
-        if constraints.energy_price is not None:
-            unmet_energy[:, -1] = constraints.unmet_energy(p)
-            extra_costs += constraints.energy_price * unmet_energy[:, -1:] / (hours * frame.width)
-        if storage := constraints.storage:
-            state, wasted = _states(frame, p, storage.initial + hours * own.values("state"))
-        prices, sums = attempt.prices(frame), np.empty((0, *p.shape))
-        if attempt.sums is not None:
-            sums, shared = attempt.sums, frame.shared
-            if shared.load_prices is not None:
-                limits = frame.of_steps(shared.lower[0]), frame.of_steps(shared.upper[0])
-                unmet_load = np.clip(sums[0], *limits) - sums[0]
-                short_price, surplus_price = frame.of_steps(shared.load_prices)
-                price = np.where(unmet_load > 0, short_price, -surplus_price)
-                # Below that price none is unmet. What is left is rounding, which it would magnify.
-                unmet_load *= np.abs(prices[0]) >= np.abs(price) / 2
-                extra_costs += price * unmet_load
-        own_arrays = (p, 0.0 - prices[0], extra_costs, state, unmet_energy, wasted, unmet_load)
-        shared_arrays = (sums, prices[: len(sums)])
-        return _Found(
-            *(array.ravel() for array in own_arrays),
-            *(array.reshape(-1, p.size) for array in shared_arrays),
-        )
-
-    def _end_needless_waste(self, attempt: Attempt, scales: Scales, task: Task) -> None:
-        """Where energy is free, charging and discharging at once may only tie with not doing so.
-
-        A second solve makes the lesser of the two flows dear. Its schedule is taken if it costs no
-        more; the first one's prices hold for it too.
-        """
-        frame, network, referee = self._frame, self._network, self.referee
-        first, choice = combine(network, [self._waste(self.found)], 1), None
-        if first and referee:
-            choice = _Choice(first.wasted, 1e-2 * referee.cost_size / scales.size / frame.width)
-        wasteful, penalty = spread(network, _Choice, choice, (frame.count,), (frame.count,))
-        if not wasteful.any():
-            return
-        if attempt.own.has("charge"):
-            charges = attempt.own.values("charge") > attempt.own.values("discharge")
-            for name, is_lesser in (("charge", ~charges), ("discharge", charges)):
-                flow = task.program.variables[name]
-                task.program.variables[name] = flow._replace(cost=is_lesser * penalty[:, None])
-        again = search(frame, network, scales, task._replace(delta=0.0), attempt.rows, np.inf)
-        found = self._read(again)
-        second, choice = combine(network, [self._waste(found)], 1), None
-        if first and second and referee:
-            dearer = np.maximum(second.cost - first.cost, 0.0)
-            as_good = (dearer <= referee.gap + 100 * GAP_AIM * referee.cost_size) & (wasteful > 0)
-            as_good &= (referee.p_error == np.inf) & (again.failed is None)
-            referee.gap += as_good * dearer
-            choice = _Choice(as_good, penalty)
-        chosen = spread(network, _Choice, choice, (frame.count,), (frame.count,)).chosen
-        found = found._replace(price=self.found.price, shared_prices=self.found.shared_prices)
-        taken = np.repeat(chosen > 0, frame.width)
-        self.found = _Found(
-            *(np.where(taken, *both) for both in zip(found, self.found, strict=True))
-        )
-
-    def _waste(self, found: _Found) -> _Waste:
-        costs = self._frame.table(self._frame.problem.value(found.p) + found.extra_costs)
-        return _Waste(
-            costs.sum(axis=1), np.sign(self._frame.table(found.wasted_energy).max(axis=1))
-        )
+            explain(fleet, attempt, delta, out_of_rounds=fleet.pool.rounds >= last_round)
+        is_shown, slopes = bool(delta) or self.for_show, []
+        found = read_off(fleet, attempt, with_prices=is_shown)
+        if shared.moved_by_x:
+            by_agent = through_constraints(fleet, Statement(Program.of, roots_slack), attempt)
+            slopes = [(own.gradients, own.steepness / fleet.size.mean()) for own in by_agent]
+        if is_shown and "wasted_energy" in shared.reports:
+            found = without_needless_waste(fleet, task, attempt, found)
+        proof = None
+        if root := attempt.root:
+            ended = root.termination
+            proof = (
+                ended.certificate.max(),
+                ended.gap.sum(),
+                ended.p_error.max(),
+                attempt.iterations,
+            )
+        # Only a smooth F's Hessian needs the factors again, which are the bulk of the memory.
+        is_needed = fleet.block.problem.x.size and not shared.moved_by_x
+        return _Solved(found, slopes, proof, (fleet, attempt.iteration) if is_needed else None)
 
 
-def _states(frame: Frame, p: Floats, solved: Floats) -> tuple[Floats, Floats]:
-    """The states that follow from p, and the energy that must be wasted to keep their limits.
+def fleets(pool: Pool, problems: Sequence[InnerProblem]) -> Iterator[Fleet]:
+    """Their size does not depend on how many agents share a rank, and so neither do the results."""
+    whole, shared = problems[0], problems[0].constraints.shared
+    assert shared
+    width = whole.steps if shared.steps_are_linked else 1
+    rows = len(shared.names) * width
+    each = max(min(rows, max(_USUAL_ROWS, 2 * width)) ** 2, 4 * rows, 100 * width)
+    size = width * max(1, _MOST_NUMBERS // (max(pool.size, 20) * each))
+    starts = range(0, whole.size, size)
+    for number, start in enumerate(starts, start=1):
+        entries = slice(start, min(start + size, whole.size))
+        title = f"block {number} of {len(starts)}, " if starts[1:] else ""
+        yield Fleet(pool, [SampleBlock(own, entries) for own in problems], title)
 
-    `solved` are the solver's own, which may waste more.
-    """
-    storage = frame.constraints.storage
-    assert storage
-    gains = frame.constraints.clock.step_hours * storage.inflow(p)
-    states = storage.initial + np.cumsum(gains, axis=1)
-    turnover = np.abs(gains).sum(axis=1, keepdims=True) + np.ptp(states, axis=1, keepdims=True)
-    tolerance = _WASTE_TOLERANCE * (turnover + np.abs(solved).max(axis=1, keepdims=True))
-    lowest, highest = map(frame.of_samples, storage.limits)
-    overflows = (states > highest + tolerance).any(axis=1, keepdims=True)
-    wasted = np.diff(states - solved, axis=1, prepend=0.0)
-    wasted = np.where(overflows & (wasted > tolerance / frame.width), wasted, 0.0)
-    return np.clip(np.where(overflows, solved, states), lowest, highest), wasted
+
+class _Solved(NamedTuple):
+    """One block. Lists have an entry for each agent."""
+
+    found: list[Found]
+    x_slopes: list[tuple[Floats, Floats]]
+    proof: tuple[float, float, float, int] | None  # at the root
+    kept: tuple[Fleet, Iteration] | None
+
+
+def _solution(solves: list[_Solved], seat: int, problem: InnerProblem) -> InnerSolution:
+    found: dict[str, Any] = {
+        name: _by_realisation([solve.found[seat][name] for solve in solves], problem.steps)
+        for name in solves[0].found[seat]
+    }
+    p, extra_costs = found.pop("p").ravel(), found.pop("extra_costs", None)
+    solution = InnerSolution(
+        p, 0.0, found, 0.0, None if extra_costs is None else extra_costs.ravel()
+    )
+    if solves[0].proof and not seat:
+        certificates, gaps, errors, counts = np.array([solve.proof for solve in solves]).T
+        found |= {"p_error": errors.max(), "interior_iterations": counts.max()}
+        solution = solution._replace(certificate=certificates.max(), cost_gap=gaps.sum() / p.size)
+    if solves[0].kept:
+        return solution._replace(sensitivity=partial(_sensitivities, solves))
+    if not solves[0].x_slopes:
+        return solution
+    gradients, steepness = zip(*(solve.x_slopes[seat] for solve in solves), strict=True)
+    return solution._replace(
+        x_gradients=np.hstack(gradients), x_steepness=np.max(steepness, axis=0)
+    )
+
+
+def _by_realisation(tables: list[Floats], steps: int) -> Floats:
+    """From the blocks' tables to one array that has the realisations first and the steps last."""
+    if tables[0].ndim == 1:
+        return np.concatenate(tables)
+    leading = tables[0].shape[:-2]
+    flat = [table.mT.reshape(*leading, -1) for table in tables]
+    whole = (np.concatenate(flat, axis=-1) if flat[1:] else flat[0]).reshape(*leading, -1, steps)
+    return whole.swapaxes(0, 1) if leading else whole
+
+
+def _sensitivities(solves: list[_Solved], pool: Pool, couplings: list[Floats]) -> list[Floats]:
+    """dp/dx from each agent's ∇²ₓₚf, both (d, size)."""
+    slopes = [np.zeros(own.shape) for own in couplings]
+    for fleet, iteration in (solve.kept for solve in solves if solve.kept):
+        programs, d = fleet.programs, len(couplings[0])
+
+        def within(flat: Floats, block: SampleBlock, d: int = d) -> Floats:
+            """A view."""
+            return flat[:, block.entries].reshape(d, block.count, block.width).mT[:, block.span]
+
+        forces = np.zeros((d, *programs.lower.shape))
+        for seat, block in enumerate(fleet.blocks):
+            forces[:, programs.places(seat, "p")] = -np.nan_to_num(within(couplings[seat], block))
+        moves = iteration.sensitivity(forces)
+        for seat, block in enumerate(fleet.blocks):
+            within(slopes[seat], block)[:] = moves[:, programs.places(seat, "p")]
+    return slopes

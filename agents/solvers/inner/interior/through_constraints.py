@@ -6,83 +6,84 @@ come from writing the programs down on either side of x.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from agents.problem.program import Program, Programs
+from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
+from agents_comm.pool.passes import Down
 
-from .frame import Frame
-from .part import Part
-from .program import Program
-from .scales import Scales
-from .search import Attempt, Task
-from .shared_rows import Coupling, Rows, agents_coupling
-from .stacks import transposed_times
+from .fleet import Fleet
+from .ports import ports_in_a_step
+from .search import Attempt
+from .shared_rows import Rows, Slack
+from .stack import Stack
 
 
 class XSlopes(NamedTuple):
-    gradients: Floats  # (d, the frame's rows): this agent's share
+    gradients: Floats  # (d, samples): one agent's share
     steepness: Floats  # (d,): how fast x moves any one of its numbers
 
 
-def x_slopes(
-    frame: Frame, data: Callable[[Frame], Floats], weights: Callable[[], Floats]
-) -> XSlopes:
-    """Of each row's Σ weights·data."""
-    d = frame.problem.x.size
-    gradients, steepness = np.zeros((d, frame.count)), np.zeros(d)
-    for below, above, per_unit in frame.beside_x():
-        changes = np.nan_to_num(data(above) - data(below), posinf=0.0, neginf=0.0)
-        gradients += per_unit * np.where(changes != 0, weights() * changes, 0.0).sum(axis=1)
-        largest = per_unit * np.abs(changes).max(axis=1, initial=0.0)
+class Statement(NamedTuple):
+    """How a task is written down for any x."""
+
+    program: Callable[[SampleBlock], Program]
+    slack: Callable[[SampleBlock, Rows, Floats], Slack]
+
+
+def x_slopes(block: SampleBlock, data: Callable[[SampleBlock], Floats], weights: Floats) -> XSlopes:
+    """Of each sample's Σ weights·data."""
+    d = block.problem.x.size
+    gradients, steepness = np.zeros((d, block.count)), np.zeros(d)
+    for below, above, per_unit in block.beside_x():
+        changes = data(above) - data(below)
+        moves = np.isfinite(changes) & (changes != 0)
+        gradients += per_unit * np.where(moves, weights * changes, 0.0).sum(axis=0)
+        largest = per_unit * np.where(moves, np.abs(changes), 0.0).max(axis=0, initial=0.0)
         steepness = np.maximum(steepness, largest.max(axis=1))
     return XSlopes(gradients, steepness)
 
 
-def programs_of(
-    frame: Frame, task: Task, rows: Rows, scales: Scales
-) -> list[tuple[Program, Coupling]]:
-    """The agent's own, and at the root the slack's too."""
-    own = [(task.program, agents_coupling(frame, rows))]
-    if scales.weights is not None:
-        slack = task.slack(rows, scales.weights)
-        own.append((slack.program, slack.coupling()))
-    return own
+def through_constraints(fleet: Fleet, statement: Statement, attempt: Attempt) -> list[XSlopes]:
+    """For each agent. The root's has the slack's too."""
+    root, loads, at_loads = attempt.root, fleet.own_loads, None
+    if root:
+        at_loads = root.row_map.prices(root.prices)[fleet.of_loads.keys]
+    (prices,) = fleet.pool.from_root(Down(fleet.of_loads, fleet.samples, at_loads))
+    of_total = loads.keys % ports_in_a_step(fleet.block) == 0
+    reduced, slopes = attempt.agents.reduced_costs(), []
+    for seat, block in enumerate(fleet.blocks):
+        rows = root.rows if root and not seat else None
+
+        def data(at: SampleBlock, rows: Rows | None = rows) -> Floats:
+            numbers = [-at.table(at.problem.load), _numbers(statement.program(at), at.count)]
+            if rows is not None:
+                slack = statement.slack(at, rows, fleet.weights)
+                numbers.append(_numbers(slack.program, at.count))
+            return np.vstack(numbers)
+
+        multipliers = [np.empty((0, fleet.samples))]
+        if block.problem.x_moves:
+            multipliers = [
+                prices[of_total & (loads.seats == seat)],
+                _multipliers(attempt.agents, reduced, seat),
+            ]
+            if root and rows is not None:
+                multipliers.append(_multipliers(root.slack, root.slack.reduced_costs(), 0))
+        slopes.append(x_slopes(block, data, np.vstack(multipliers)))
+    return slopes
 
 
-def through_constraints(
-    frame: Frame, task_at: Callable[[Frame], Task], attempt: Attempt, scales: Scales
-) -> XSlopes:
-    def data(at: Frame) -> Floats:
-        programs = programs_of(at, task_at(at), attempt.rows, scales)
-        return np.hstack([_data(*program, frame.count) for program in programs])
-
-    @cache
-    def multipliers() -> Floats:
-        task, prices = task_at(frame), attempt.iteration.prices
-        slopes = frame.table(frame.problem.gradient(attempt.p.ravel())) if task.with_cost else None
-        programs = programs_of(frame, task, attempt.rows, scales)
-        each = zip(programs, attempt.iteration.parts, (slopes, None), strict=False)
-        return np.hstack([_multipliers(*program, part, own, prices) for program, part, own in each])
-
-    return x_slopes(frame, data, multipliers)
+def _numbers(program: Program, samples: int) -> Floats:
+    own = Programs([program], samples)
+    return np.vstack([own.lower, own.upper, own.target])
 
 
-def _data(program: Program, coupling: Coupling, samples: int) -> Floats:
-    variables, _, target = program.stacked(samples)
-    constant = coupling.constant + np.zeros((samples, 1))
-    return np.hstack([variables.lower, variables.upper, target, constant])
-
-
-def _multipliers(
-    program: Program, coupling: Coupling, part: Part, cost_slopes: Floats | None, prices: Floats
-) -> Floats:
-    """In the order of `_data`."""
-    (variables, matrix, _), own = program.stacked(len(prices)), part.multipliers()
-    reduced, width = variables.cost + own @ matrix, coupling.matrix.shape[2]
-    reduced[:, :width] += transposed_times(coupling.matrix, prices[:, coupling.rows])
-    if cost_slopes is not None:
-        reduced[:, :width] += cost_slopes
-    return np.hstack([np.maximum(reduced, 0.0), np.minimum(reduced, 0.0), -own, prices])
+def _multipliers(stack: Stack, reduced_costs: Floats, seat: int) -> Floats:
+    """In the order of `_numbers`."""
+    own = reduced_costs[slice(*stack.programs.starts[seat : seat + 2])]
+    equations = stack.at.u[slice(*stack.programs.equation_starts[seat : seat + 2])]
+    return np.vstack([np.maximum(own, 0.0), np.minimum(own, 0.0), -equations])

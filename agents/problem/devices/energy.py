@@ -1,0 +1,88 @@
+"""`energy`: what p must add up to over the horizon."""
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.errors import InputError
+from agents.problem.description import ROUNDING, Formula, Range, interval
+from agents_comm.neighbourhood import Floats
+
+from .device import Device, Key, Values
+
+if TYPE_CHECKING:
+    from agents.problem.constraints import Constraints
+    from agents.problem.program import Program
+    from agents.problem.sample_block import SampleBlock
+
+
+class Energy(Device):
+    key = Key("energy", "formula or pair", "a number, a formula, or [low, high]", ("x",))
+    links_steps = counts_hours = True
+
+    def __init__(self, stated: Formula | list[Formula], own: "Constraints") -> None:
+        self._hours, self._price = own.clock.step_hours, own.shortfall_prices.get("energy")
+        self.dearest = self._price or 0.0
+        ends = own.range(interval(stated), "the energy", by_step=False)
+        self._low, self._high = low, high = [float(end[0, 0]) for end in ends]
+        lowest, highest = own.reachable or own.all_limits()
+        least, most = (self._hours * end.sum(axis=1) for end in (lowest, highest))
+        allow = f"its {'limits and ramp' if own.reachable else 'limits'} and window allow"
+        is_hard = self._price is None
+        if own.is_checked and low - most.min() > ROUNDING * abs(low) and is_hard:
+            raise InputError(
+                f"it needs {low:.6g}, but {allow} at most {most.min():.6g}: {low - most.min():.6g} "
+                "too little. Lower it, or give unmet energy a price with problem.shortfall: "
+                "{energy: PRICE}."
+            )
+        if own.is_checked and least.max() - high > ROUNDING * abs(high):
+            raise InputError(
+                f"it is {high:.6g}, but {allow} no less than {least.max():.6g}. Raise it."
+            )
+        if own.vary:
+            return
+        # A need that takes all there is leaves nothing to choose, and the solver no interior.
+        if low > -np.inf and low - most[0] >= -ROUNDING * abs(low) and is_hard:
+            own.hold_at(highest)
+        elif high < np.inf and least[0] - high >= -ROUNDING * abs(high):
+            own.hold_at(lowest)
+
+    @classmethod
+    def reports(cls, priced: Collection[str]) -> tuple[str, ...]:
+        return ("unmet_energy",) if "energy" in priced else ()
+
+    def add_to(self, program: "Program", block: "SampleBlock") -> None:
+        p = program.variables["p"]
+        terms = [(1.0, p.places[None])]
+        if self._price is not None and self._low > -np.inf:
+            terms.append((1.0, program.add("unmet", None, 0.0, np.inf, self._price, p.steps.size)))
+        elif not block.constraints.moved_by_x and (p.lower == p.upper).all():
+            return
+        low, high = self._low / self._hours, self._high / self._hours
+        taken = program.add("energy", None, low, high, size=p.steps.size)
+        program.require("energy", 0.0, *terms, (-1.0, taken))
+
+    def needed_energy(self) -> float:
+        return abs(min(max(0.0, self._low), self._high))
+
+    def outcome(self, block: "SampleBlock", p: Floats, values: Values) -> dict[str, Floats]:
+        if self._price is None:
+            return {}
+        unmet = self.unmet(p.T)
+        rate = self._price * unmet / (self._hours * block.width)
+        return {"unmet_energy": unmet, "extra_costs": np.broadcast_to(rate, p.shape)}
+
+    def unmet(self, p: Floats) -> Floats:
+        """For schedules along the last axis."""
+        short = self._low - self._hours * p.sum(axis=-1)
+        return np.where(short > 1e-9 * abs(self._low), short, 0.0)
+
+    def on_arrival(self, limits: Range) -> Floats:
+        """The p of an agent that takes all it may, from the first step until it has its energy."""
+        lower, upper = limits
+        idle = np.minimum(np.maximum(lower, 0.0), upper)
+        needed = np.maximum(self._low / self._hours - idle.sum(axis=1)[:, None], 0.0)
+        taken = np.minimum(np.cumsum(upper - idle, axis=1), needed)
+        taken[:, 1:] = taken[:, 1:] - taken[:, :-1]
+        return np.asarray(idle + taken)

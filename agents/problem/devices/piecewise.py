@@ -1,0 +1,55 @@
+"""`piecewise`: a convex piecewise-linear cost."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.errors import InputError
+from agents.problem.description import SLOPE_ROUNDING, Formula
+from agents_comm.neighbourhood import Floats
+
+from .device import Device, Key, Values
+
+if TYPE_CHECKING:
+    from agents.problem.constraints import Constraints
+    from agents.problem.program import Program
+    from agents.problem.sample_block import SampleBlock
+
+
+class Piecewise(Device):
+    key = Key(
+        "piecewise",
+        "points",
+        "2 to 100 points [p, cost], such as [[0, 0], [50, 900], [80, 1700]]",
+        ("signals",),
+    )
+
+    def __init__(self, stated: list[list[Formula]], own: "Constraints") -> None:
+        table = np.array([[own.by_step(formula)[0] for formula in point] for point in stated])
+        # Agents with fewer points than others repeat one.
+        distinct = np.append(True, np.diff(table, axis=0).any(axis=(1, 2)))
+        self._points, self._costs = p, costs = table[distinct].transpose(1, 0, 2)
+        if len(p) < 2 or not (np.isfinite(table).all() and (np.diff(p, axis=0) > 0).all()):
+            raise InputError("give two or more finite points [p, cost], in the order of rising p.")
+        self._slopes = slopes = np.diff(costs, axis=0) / np.diff(p, axis=0)
+        if (falls := np.diff(slopes, axis=0) < -SLOPE_ROUNDING * np.abs(slopes[1:])).any():
+            point, step = np.argwhere(falls)[0]
+            raise InputError(
+                f"it is not convex: at p = {p[point + 1, step]:g} its slope falls from "
+                f"{slopes[point, step]:.8g} to {slopes[point + 1, step]:.8g}. Slopes must rise."
+            )
+
+    def add_to(self, program: "Program", block: "SampleBlock") -> None:
+        """p is the first point's plus a stretch of each piece. The outer ones have no end."""
+        points, slopes = (block.own(table[:, None]) for table in (self._points, self._slopes))
+        upper, p = np.diff(points, axis=0), program.variables["p"]
+        lower = np.zeros(upper.shape)
+        lower[0], upper[-1] = -np.inf, np.inf
+        by_piece = (np.concatenate(own) for own in (lower, upper, np.maximum.accumulate(slopes)))
+        pieces = program.add("pieces", np.tile(p.steps, len(slopes)), *by_piece)
+        terms = (1.0, p.places), (-1.0, pieces.reshape(len(slopes), -1).T)
+        program.require("piecewise", points[0], *terms)
+
+    def outcome(self, block: "SampleBlock", p: Floats, values: Values) -> dict[str, Floats]:
+        points, costs, slopes = map(block.of_steps, (self._points, self._costs, self._slopes))
+        return {"extra_costs": (costs[:-1] + slopes * (p - points[:-1])).max(axis=0)}

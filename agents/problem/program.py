@@ -1,0 +1,135 @@
+"""An agent's constraints as bounded variables v and sparse equations Gv = b, for any solver."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents_comm.neighbourhood import Floats
+
+from .sample_block import SampleBlock
+
+Numbers = Floats | float  # one for all, or (count or 1, samples or 1)
+# A coefficient, and for each equation the places of one variable or of several. −1 is none.
+Term = tuple[float, np.ndarray]
+NO_STEP = -1
+_TIMELESS = np.array([NO_STEP])
+
+
+class Variables(NamedTuple):
+    places: np.ndarray  # in the program
+    steps: np.ndarray
+    lower: Any
+    upper: Any
+    cost: Numbers  # for each unit
+    size: Numbers  # as a multiple of the size of p
+
+
+class Equations(NamedTuple):
+    rows: int
+    target: Numbers
+    terms: list[Term]
+
+
+class Program:
+    def __init__(self) -> None:
+        self.variables: dict[str, Variables] = {}
+        self.equations: dict[str, Equations] = {}
+        self.size = 0
+
+    @classmethod
+    def of(cls, block: SampleBlock) -> "Program":
+        """Its first variables are p, in the agent's span."""
+        program = cls()
+        program.add("p", np.arange(block.span.start, block.span.stop), *block.own_limits())
+        for device in block.constraints.devices.values():
+            device.add_to(program, block)
+        return program
+
+    def add(
+        self,
+        name: str,
+        steps: np.ndarray | None,
+        lower: Numbers,
+        upper: Numbers,
+        cost: Numbers = 0.0,
+        size: Numbers = 1.0,
+    ) -> np.ndarray:
+        """A variable for each of the steps, or else one for a single equation. Returns places."""
+        steps = _TIMELESS if steps is None else steps
+        places = np.arange(self.size, self.size + steps.size)
+        self.variables[name] = Variables(places, steps, lower, upper, cost, size)
+        self.size += steps.size
+        return places
+
+    def require(self, name: str, target: Numbers, *terms: Term) -> None:
+        self.equations[name] = Equations(len(terms[0][1]), target, list(terms))
+
+    def change(self, name: str, **fields: Any) -> None:
+        self.variables[name] = self.variables[name]._replace(**fields)
+
+    def without_costs(self) -> "Program":
+        for name in self.variables:
+            self.change(name, cost=0.0)
+        return self
+
+    def let_give_way(self, name: str) -> list[str]:
+        """Let these equations be missed, at a price of 1. Returns the amounts' names."""
+        equations, names = self.equations[name], [f"{name} short", f"{name} over"]
+        for own, sign in zip(names, (1.0, -1.0), strict=True):
+            amounts = self.add(own, np.full(equations.rows, NO_STEP), 0.0, np.inf, 1.0)
+            equations.terms.append((sign, amounts))
+        return names
+
+
+class Programs:
+    """Several side by side, as one whose equations never mix them. Tables have a column for each
+    sample."""
+
+    def __init__(self, programs: Sequence[Program], samples: int) -> None:
+        self.each, self.samples = programs, samples
+        self.starts = np.cumsum([0, *(program.size for program in programs)])
+        self.owner = np.repeat(np.arange(len(programs)), np.diff(self.starts))
+        tables = np.empty((4, self.starts[-1], samples))
+        self.lower, self.upper, self.cost, self.size = lower, upper, cost, size = tables
+        groups, stop = [own for program in programs for own in program.variables.values()], 0
+        for own in groups:
+            at = slice(stop, stop := stop + own.steps.size)
+            lower[at], upper[at], cost[at], size[at] = own[2:]
+        self.steps = np.concatenate([own.steps for own in groups])
+        self._stack_equations()
+
+    def _stack_equations(self) -> None:
+        """G's entries are `coefficients`, at `rows` and `columns`."""
+        starts, targets, row = [0], [], 0
+        facts, coefficients, places = [np.zeros(4, dtype=int)], [0.0], [np.empty(0, dtype=int)]
+        for program, first in zip(self.each, self.starts.tolist(), strict=False):
+            for count, target, terms in program.equations.values():
+                for coefficient, own in terms:
+                    facts.append((own.size, row, own.size // count, first))  # type: ignore[arg-type]
+                    coefficients.append(coefficient)
+                    places.append(own)
+                targets.append((slice(row, row := row + count), target))
+            starts.append(row)
+        self.equation_starts, self.target = np.array(starts), np.empty((row, self.samples))
+        for rows, target in targets:
+            self.target[rows] = target
+        sizes, first_rows, widths, first_places = np.array(facts).T
+        columns = np.concatenate(places, axis=None)
+        term = np.repeat(np.arange(sizes.size), sizes)
+        within = np.arange(columns.size) - (sizes.cumsum() - sizes)[term]
+        term, within, columns = (array[columns >= 0] for array in (term, within, columns))
+        self.rows = first_rows[term] + within // widths[term]
+        self.columns, self.coefficients = columns + first_places[term], np.array(coefficients)[term]
+
+    def places(self, seat: int, name: str) -> slice:
+        own, start = self.each[seat].variables[name].places, int(self.starts[seat])
+        return slice(start + int(own[0]), start + int(own[-1]) + 1) if own.size else slice(0)
+
+    def equations_steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last step that each equation looks at."""
+        steps, count = self.steps[self.columns], len(self.target)
+        first, last = np.full(count, np.iinfo(int).max), np.zeros(count, dtype=int)
+        np.minimum.at(first, self.rows[steps != NO_STEP], steps[steps != NO_STEP])
+        np.maximum.at(last, self.rows, steps)
+        return np.minimum(first, last), last

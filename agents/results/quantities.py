@@ -1,0 +1,62 @@
+"""Every result of an inner solve, in one table. Recording, reading and export all follow it.
+
+A new result is a row here, and an entry in what a device or a solver reports.
+"""
+
+from typing import Literal, NamedTuple
+
+
+class Quantity(NamedTuple):
+    name: str
+    axes: str  # as stored: n agents, R realisations, L named limits, E lines, B buses, T steps
+    unit: Literal["p", "energy", "cost", "price", "x", "count"]
+    over_agents: Literal["each", "sum", "mean", "max"]  # of those that report it
+    over_samples: Literal["mean", "mean and sd", "none"]
+    about: str
+    absent: float = 0.0  # for an agent or a step that reports nothing
+    fixed_in: str = ""  # where it stands unless it differs by sample or with x
+
+
+_NAN = float("nan")
+_SPREAD: Literal["mean and sd"] = "mean and sd"
+_TABLE = (
+    Quantity("p", "nRT", "p", "each", _SPREAD, "the schedule"),
+    Quantity("chi", "nRT", "p", "each", "mean", "the loads that were drawn"),
+    Quantity("price", "RT", "price", "mean", _SPREAD, "the marginal cost", _NAN),
+    Quantity("cost", "RT", "cost", "sum", "mean", "the agents' summed cost, with shortfalls"),
+    Quantity("cost_gap", "", "cost", "sum", "mean", "bounds the excess of the mean cost"),
+    Quantity("p_error", "", "p", "max", "mean", "bounds the distance from the best p"),
+    Quantity("interior_iterations", "", "count", "max", "none", "of the longest solve"),
+    Quantity("shared_sum", "RLT", "p", "sum", _SPREAD, "each named limit's weighted sum"),
+    Quantity("shared_price", "RLT", "price", "sum", _SPREAD, "what one more unit of it saves"),
+    Quantity("state", "nRT", "energy", "each", _SPREAD, "of storage after each step", _NAN),
+    Quantity("unmet_energy", "nR", "energy", "each", "mean", "short of the agent's energy"),
+    Quantity("wasted_energy", "nR", "energy", "each", "mean", "by charging while discharging"),
+    Quantity("unmet_load", "RT", "p", "sum", "mean", "negative for a surplus"),
+    Quantity("line_flow", "RET", "p", "sum", _SPREAD, "from each line's first bus"),
+    Quantity("line_price", "RET", "price", "sum", _SPREAD, "what one more unit of it saves"),
+    Quantity("bus_price", "RBT", "price", "sum", _SPREAD, "of one more unit of load there"),
+    Quantity("arrival_p", "RT", "p", "sum", "mean", "of charging on arrival"),
+    Quantity("arrival_cost", "RT", "cost", "sum", "mean", "of charging on arrival"),
+    Quantity("arrival_unmet", "", "energy", "sum", "mean", "by charging on arrival"),
+    Quantity("bill", "RT", "cost", "sum", "mean", "a quadratic cost's term in p"),
+    Quantity("arrival_bill", "RT", "cost", "sum", "mean", "the same, when charging on arrival"),
+    Quantity("shortfall_cost", "RT", "cost", "sum", "mean", "the shortfalls' part of the cost"),
+    # Only at a method's final x.
+    Quantity("lower", "nRT", "p", "each", "mean", "limit", _NAN, "agents/lower"),
+    Quantity("upper", "nRT", "p", "each", "mean", "limit", _NAN, "agents/upper"),
+    Quantity("state_min", "nRT", "energy", "each", "mean", "limit", _NAN, "agents/state_min"),
+    Quantity("state_max", "nRT", "energy", "each", "mean", "limit", _NAN, "agents/state_max"),
+    Quantity("initial_state", "nR", "energy", "each", "mean", "s(0)", _NAN, "agents/initial_state"),
+    Quantity("p_ref", "RT", "p", "sum", "mean", "the fixed part of the total", 0.0, "time/p_ref"),
+    Quantity("shared_min", "RLT", "p", "sum", "mean", "bound", 0.0, "shared/min"),
+    Quantity("shared_max", "RLT", "p", "sum", "mean", "bound", 0.0, "shared/max"),
+)
+QUANTITIES = {quantity.name: quantity for quantity in _TABLE}
+OF_EVERY_SOLVE = ("p", "chi", "price")
+RECORDED = tuple(quantity for quantity in _TABLE if not quantity.fixed_in)
+
+
+def quantity_of(name: str) -> Quantity:
+    """Also of its spread, NAME_sd."""
+    return QUANTITIES[name.removesuffix("_sd")]

@@ -1,0 +1,167 @@
+"""The agents' smooth costs, as functions of a stack's variables.
+
+Agents whose costs have one form are evaluated together, each number being an array.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.problem.cost import Tapes
+from agents.problem.inner import not_convex
+from agents.problem.program import Programs
+from agents.problem.sample_block import SampleBlock
+from agents.problem.tape import Tape
+from agents.solvers.inner.response import Responder
+from agents_comm.neighbourhood import Floats
+from agents_comm.pool.pattern import ranges
+
+from .sparse import Segments
+
+_MOST_HALVINGS = 80
+
+
+class _Form:
+    """The agents that have one form of cost. `rows` are their p among the variables."""
+
+    def __init__(self, tapes: Tapes, blocks: list[SampleBlock], rows: np.ndarray) -> None:
+        self.tapes, self.rows, self._blocks = tapes, rows, blocks
+        self._sizes = [(block.span.stop - block.span.start) * block.count for block in blocks]
+        self._operands: list[Any] = [None] * len(tapes.slope.uses)
+        self._fixed: dict[Tape, list[Any]] = {}
+
+    def at(self, tape: Tape, p: Floats) -> Floats:
+        if tape not in self._fixed:
+            for k in np.flatnonzero(tape.uses).tolist():
+                self._operands[k] = (
+                    self._operand(k) if self._operands[k] is None else self._operands[k]
+                )
+            self._fixed[tape] = tape.fix(self._operands)
+        values = np.empty(p.shape)
+        values.reshape(-1)[:] = tape.at(p.ravel(), self._fixed[tape])[0]
+        return values
+
+    def _operand(self, k: int) -> Floats:
+        """Flat and whole even for one agent, so that NumPy takes the same way in any stack."""
+        own: list[Any] = [block.problem.cost.operands[k] for block in self._blocks]
+        if not np.ndim(own[0]):
+            return np.repeat(own, self._sizes)
+        pairs = zip(self._blocks, own, strict=True)
+        return np.concatenate([block.table(flat)[block.span] for block, flat in pairs], axis=None)
+
+
+class SmoothCosts:
+    """Tables have a row for each variable. p has the same rows in all of a block's programs as long
+    as their sizes are the same, and only those with the plain program have a cost."""
+
+    def __init__(
+        self, blocks: Sequence[SampleBlock], programs: Programs, agents: np.ndarray
+    ) -> None:
+        self._blocks, self._programs, self._agents = blocks, programs, agents
+        lengths = np.array([block.span.stop - block.span.start for block in blocks])
+        seats_of: dict[Tapes, list[int]] = {}
+        for seat, block in enumerate(blocks):
+            seats_of.setdefault(block.problem.cost.tapes, []).append(seat)
+        self.slope_at_zero, self._curvature = np.zeros((2, *programs.lower.shape))
+        self.is_p = np.zeros(len(programs.lower), dtype=bool)
+        self._forms: list[_Form] = []
+        for tapes, seats in seats_of.items():
+            rows = ranges(programs.starts[seats], lengths[seats])
+            form, self.is_p[rows] = _Form(tapes, [blocks[seat] for seat in seats], rows), True
+            if tapes.quadratic:
+                zeros = np.zeros((rows.size, programs.samples))
+                self.slope_at_zero[rows] = form.at(tapes.slope, zeros)
+                self._curvature[rows] = form.at(tapes.curvature, zeros)
+            else:
+                self._forms.append(form)
+        self.is_curved = np.array([not block.problem.quadratic for block in blocks])
+        self.curved_rows = self.is_curved[programs.owner] & self.is_p
+        self._free = programs.lower < programs.upper
+        self._check_convex(self._curvature, programs.lower)
+
+    def _check_convex(self, curvature: Floats, p: Floats) -> None:
+        if (wrong := (curvature < 0) & self._free).any():
+            seat = min(self._programs.owner[wrong.any(axis=1)], key=self._agents.__getitem__)
+            own = self._free & (self._programs.owner == seat)[:, None]
+            error = not_convex(curvature[own], p[own])
+            error.agent = int(self._agents[seat])
+            raise error
+
+    def preferred(self) -> Floats:
+        """Where a quadratic cost is least; zero if nowhere."""
+        best = self.slope_at_zero / self._curvature
+        return np.where(np.isfinite(best), -best, 0.0)
+
+    def start(self, proposed: Floats, size: Floats, share: Floats) -> Floats:
+        """A curved cost may be undefined or huge far out, so it starts near the agent's share."""
+        if not self._forms:
+            return proposed
+        lower, upper = self._programs.lower, self._programs.upper
+        margin = 0.1 * np.minimum(upper - lower, np.where(share != 0, np.abs(share), size))
+        p = np.where(
+            self.curved_rows[:, None], np.clip(share, lower + margin, upper - margin), proposed
+        )
+        undefined = ~self._is_defined(p)
+        for seat in np.unique(self._programs.owner[undefined.any(axis=1)]).tolist():
+            block, rows = self._blocks[seat], self._programs.places(seat, "p")
+            known, hair = block.table(Responder(block.problem).p)[block.span], 1e-3 * margin[rows]
+            inside = np.clip(known, lower[rows] + hair, upper[rows] - hair)
+            p[rows] = np.where(undefined[rows], inside, p[rows])
+        return p
+
+    def derivatives(self, v: Floats) -> tuple[Floats, Floats]:
+        if not self._forms:
+            return self.slope_at_zero + self._curvature * v, self._curvature
+        curvature = self._evaluate("curvature", v, self._curvature)
+        self._check_convex(curvature, v)
+        return self._evaluate("slope", v, self.slope_at_zero + self._curvature * v), curvature
+
+    def flatness(self, v: Floats, delta: float) -> Floats:
+        """1/ω within Δ of p, which is all that the certificate needs. Unless the cost is quadratic,
+        ω is half the least of three values."""
+        omega = self._curvature
+        if self._forms:
+            limits = self._programs.lower, self._programs.upper
+            near = (np.clip(v + offset, *limits) for offset in (-delta, 0, delta))
+            least = np.fmin.reduce([self._evaluate("curvature", p, 2 * omega) for p in near])
+            omega = np.maximum(least, 0.0) / 2
+        return np.where(self._free & self.is_p[:, None], 1 / (omega + 0.0), 0.0)
+
+    def blocking(
+        self,
+        v: Floats,
+        step: Floats,
+        allowed: Floats,
+        noise: Floats,
+        blocking: Floats,
+        by_agent: Segments,
+    ) -> Floats:
+        """Shortens each agent's step until its cost is defined at the end, and the slope there is
+        within half of `allowed`, for each unit of length, of what the curvature foretold."""
+        gradient, curvature = self.derivatives(v)
+        length, zeros = np.minimum(1.0, 0.999 / blocking), np.zeros(v.shape)
+        hopeless = ~np.isfinite(step) | (step == 0) | ~self.curved_rows[:, None]
+        for _ in range(_MOST_HALVINGS):
+            own = length[self._programs.owner]
+            there = v + own * step
+            slope = self._evaluate("slope", there, zeros)
+            surprise = np.abs(slope - gradient - own * curvature * step)
+            fine = surprise <= 0.5 * own * allowed + noise + 1e-14 * np.abs(gradient)
+            too_long = by_agent.largest(1.0 * ~((fine & self._is_defined(there)) | hopeless)) > 0
+            if not too_long.any():
+                break
+            length[too_long] /= 2
+            blocking = np.where(too_long, 1 / length, blocking)
+        return blocking
+
+    def _is_defined(self, v: Floats) -> np.ndarray:
+        zeros = np.zeros(v.shape)
+        sums = self._evaluate("value", v, zeros) + self._evaluate("slope", v, zeros)
+        return np.asarray(np.isfinite(sums) | ~self._free)
+
+    def _evaluate(self, tape: str, v: Floats, elsewhere: Floats) -> Floats:
+        values = elsewhere.copy()
+        for form in self._forms:
+            values[form.rows] = form.at(getattr(form.tapes, tape), v[form.rows])
+        return values

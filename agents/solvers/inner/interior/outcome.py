@@ -1,0 +1,84 @@
+"""Reads the schedule off a solved block: each agent's, and at the root the sums and prices."""
+
+from functools import partial
+
+import numpy as np
+
+from agents.problem.sample_block import SampleBlock
+from agents_comm.neighbourhood import Floats
+
+from .fleet import Fleet
+from .root import Root
+from .search import Attempt, by_limit
+
+Found = dict[str, Floats]  # tables like p, perhaps one for each limit; or a number for each sample
+
+# Unique prices scatter by some 10⁻⁵ of their size, and others by about their size or more. With
+# four trials, one in 10⁸ comes out a hundred times too small.
+_TRIALS, _UNIQUE_WITHIN = 4, 3e-3
+
+
+def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
+    """For each agent. The root's is the first."""
+    found = []
+    for seat, block in enumerate(fleet.blocks):
+        p, values = np.zeros((block.width, block.count)), partial(attempt.agents.values, seat)
+        p[block.span] = values("p")
+        found.append(own := {"p": p})
+        for device in block.constraints.devices.values():
+            _add(own, device.outcome(block, p, values))
+    if attempt.root and attempt.sums is not None:
+        _add(found[0], _of_limits(fleet.block, attempt.root, attempt.sums))
+        if with_prices:
+            found[0] |= _unique_prices(fleet, attempt.root)
+    return found
+
+
+def _add(found: Found, more: Found) -> None:
+    for name, values in more.items():
+        found[name] = found[name] + values if name in found else values
+
+
+def _of_limits(block: SampleBlock, root: Root, sums: Floats) -> Found:
+    shared, found = block.shared, {}
+    if shared.first_line > 1:
+        found["shared_sum"] = sums[1 : shared.first_line]
+    if shared.grid:
+        lines = sums[shared.first_line :]
+        found["line_flow"] = shared.grid.flows(lines.reshape(len(lines), -1)).reshape(lines.shape)
+    if shared.load_prices is not None:
+        unmet = np.clip(sums[0], *map(block.of_steps, (shared.lower[0], shared.upper[0]))) - sums[0]
+        short_price, surplus_price = block.of_steps(shared.load_prices)
+        price = np.where(unmet > 0, short_price, -surplus_price)
+        # Below that price none is unmet. What is left is rounding, which it would magnify.
+        unmet *= np.abs(by_limit(block, root.rows, root.prices)[0]) >= np.abs(price) / 2
+        found |= {"unmet_load": unmet, "extra_costs": price * unmet}
+    return found
+
+
+def _unique_prices(fleet: Fleet, root: Root) -> Found:
+    """NaN for a price that could as well be another."""
+    block, shared = fleet.block, fleet.block.shared
+    typical = root.termination.cost_size / (block.width * fleet.size)
+    prices = _prices(block, root, root.prices)
+    doubts = np.nan_to_num(root.doubts(_TRIALS), nan=1e9 * typical.max())
+    trials = [_prices(block, root, own) for own in doubts]
+    for name, own in prices.items():
+        weights = fleet.weights[1 : shared.first_line, None, None] if name == "shared_price" else 1
+        scatter = np.sqrt(np.mean([trial[name] ** 2 for trial in trials], axis=0))
+        own[scatter > _UNIQUE_WITHIN * (np.abs(own) + typical / weights)] = np.nan
+    return prices
+
+
+def _prices(block: SampleBlock, root: Root, of_rows: Floats) -> Found:
+    shared, table = block.shared, by_limit(block, root.rows, of_rows)
+    prices = {"price": 0.0 - table[0]}
+    if shared.first_line > 1:
+        prices["shared_price"] = table[1 : shared.first_line]
+    if shared.grid:
+        lines = table[shared.first_line :].reshape(len(shared.grid.lines), -1)
+        both = shared.grid.prices(lines, prices["price"].ravel())
+        prices["line_price"], prices["bus_price"] = (
+            own.reshape(-1, *table.shape[1:]) for own in both
+        )
+    return prices

@@ -1,0 +1,92 @@
+"""Sums over the rows of tables that have a column for each sample.
+
+Each adds its terms in an order that only the agent's own rows decide, and none is a BLAS product.
+So an agent's numbers have the same bits in any stack.
+"""
+
+import numpy as np
+
+from agents_comm.neighbourhood import Floats
+
+_WIDE = 16  # samples, from which whole rows are quicker to handle than single numbers
+_NUMBERS_FOR_A_CALL = 2000  # that make one more NumPy call worth while
+
+
+class Scatter:
+    """Adds each term to the row that is its target, in the terms' order."""
+
+    def __init__(self, targets: np.ndarray, samples: int) -> None:
+        self._turns: list[tuple[np.ndarray, np.ndarray]] = []
+        self._flat = targets
+        if samples >= _WIDE and targets.size:
+            order = np.argsort(targets, kind="stable")
+            ordered = targets[order]
+            turn = np.arange(order.size) - np.searchsorted(ordered, ordered)
+            if (turn.max() + 1) * _NUMBERS_FOR_A_CALL < targets.size * samples:
+                self._turns = [
+                    (ordered[turn == k], order[turn == k]) for k in range(turn.max() + 1)
+                ]
+        if samples > 1 and not self._turns:
+            self._flat = (targets[:, None] * samples + np.arange(samples)).ravel()
+
+    def add(self, table: Floats, terms: Floats) -> Floats:
+        for targets, chosen in self._turns:  # in each, no target comes twice
+            table[targets] += terms[chosen]
+        if not self._turns:
+            np.add.at(table.reshape(-1), self._flat, terms.reshape(-1))
+        return table
+
+
+class Sparse:
+    """A matrix with `values` at these rows and columns, which may differ by sample."""
+
+    def __init__(
+        self, rows: np.ndarray, columns: np.ndarray, values: Floats, shape: tuple[int, int, int]
+    ) -> None:
+        """`shape` ends with the number of samples."""
+        self.rows, self.columns, self.values, self._shape = rows, columns, values, shape
+        self._sizes = np.abs(values)
+        self._to_rows, self._to_columns = (Scatter(own, shape[2]) for own in (rows, columns))
+
+    def times(self, table: Floats, by_size: bool = False) -> Floats:
+        terms = table.take(self.columns, axis=0)
+        terms *= self._sizes if by_size else self.values
+        return self._to_rows.add(np.zeros(self._shape[::2]), terms)
+
+    def transposed_times(self, table: Floats) -> Floats:
+        terms = table.take(self.rows, axis=0)
+        terms *= self.values
+        return self._to_columns.add(np.zeros(self._shape[1:]), terms)
+
+
+class Segments:
+    """Each agent's rows, from its start to the next one's."""
+
+    def __init__(self, starts: np.ndarray, samples: int) -> None:
+        lengths, self._shape = np.diff(starts), (starts.size - 1, samples)
+        self._filled = np.flatnonzero(lengths)
+        self._starts = starts[self._filled]
+        changes = [0, *(np.flatnonzero(np.diff(lengths)) + 1).tolist(), lengths.size]
+        # Neighbours of one length, by their first and last.
+        self._alike = [
+            (a, b, slice(starts[a], starts[b]))
+            for a, b in zip(changes, changes[1:] if samples >= _WIDE else (), strict=False)
+            if lengths[a]
+        ]
+
+    def sum(self, table: Floats) -> Floats:
+        return self._reduce(np.add, table)
+
+    def largest(self, table: Floats) -> Floats:
+        """Zero for an agent without rows."""
+        return self._reduce(np.maximum, table)
+
+    def _reduce(self, how: np.ufunc, table: Floats) -> Floats:
+        reduced = np.zeros(self._shape)
+        for first, stop, rows in self._alike:
+            how.reduce(
+                table[rows].reshape(stop - first, -1, self._shape[1]), 1, out=reduced[first:stop]
+            )
+        if self._starts.size and not self._alike:
+            reduced[self._filled] = how.reduceat(table, self._starts, axis=0)
+        return reduced

@@ -1,0 +1,281 @@
+"""The share of Newton's method that a rank's programs have. One agent is a stack of one.
+
+With the multipliers z of the bounds eliminated, a step has  dv = Θ(q − Bᵀdu),  where Θ is diagonal.
+B's rows are the nodes: a program's own equations, then its ports; u has their multipliers. The
+nodes that are not eliminated here are `kept` for the root.
+
+Tables have a column for each sample. Those of the bounds have a first axis for lower and upper.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.problem.program import Programs
+from agents_comm.neighbourhood import Floats
+
+from .costs import SmoothCosts
+from .elimination import KEPT, Elimination
+from .messages import Keyed, Largest, Paired
+from .ports import Coupling
+from .sparse import Segments, Sparse
+from .tolerances import TOLERANCES
+
+_SIDES = np.array([1.0, -1.0])[:, None, None]
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Stakes(NamedTuple):
+    cost: Floats
+    known_cost: Floats  # over the variables' own sizes; a curved cost may start far too high
+    variables: Floats
+    bounds: Floats
+
+
+class Standing(NamedTuple):
+    """Where an iterate stands."""
+
+    response: Paired  # BΘBᵀ between the kept nodes
+    imbalance: Keyed
+    predicted: Keyed  # the imbalance after the predictor, if the prices stayed
+    magnitude: Keyed  # of the terms behind the imbalance
+    complementarity: Floats
+    gap: Floats  # bounds the excess cost, apart from the shared rows' imbalance
+    cost_size: Floats
+    infeasibility: Largest  # of the own equations, relatively
+    flatness: Largest  # 1/ω
+    is_curved: Largest  # so that ω is known only near p
+
+
+class Prediction(NamedTuple):
+    """Of the predictor's step."""
+
+    second_order: Keyed  # how the two corrections would move the kept nodes
+    centring: Keyed
+    product: Floats  # Σ ds·dz
+    blocking: Largest  # 1 / the longest step that stays inside
+
+
+class Blocking(NamedTuple):
+    blocking: Largest
+
+
+class Iterate(NamedTuple):
+    v: Floats
+    z: Floats
+    u: Floats
+
+
+class Stack:
+    def __init__(
+        self, programs: Programs, coupling: Coupling, turns: np.ndarray, costs: SmoothCosts | None
+    ) -> None:
+        """`turns` says when each equation is eliminated, or that it is `KEPT`."""
+        self.programs, self._costs, samples = programs, costs, programs.samples
+        self._bounds = np.array([programs.lower, programs.upper])
+        self._free = programs.lower < programs.upper
+        self._bounded = 1.0 * (np.isfinite(self._bounds) & self._free)
+        self._own = own = slice(turns.size)
+        nodes, moves = own.stop + coupling.keys.size, self._free.any(axis=1)
+        values = np.empty((programs.rows.size + coupling.ports.size, coupling.weights.shape[1]))
+        values[: programs.rows.size] = programs.coefficients[:, None]
+        values[programs.rows.size :] = coupling.weights
+        rows = np.concatenate([programs.rows, own.stop + coupling.ports])
+        columns = np.concatenate([programs.columns, coupling.variables])
+        self._matrix = Sparse(rows, columns, values, (nodes, moves.size, samples))
+        turns = np.append(turns, np.full(coupling.keys.size, KEPT))
+        self._elimination = Elimination(self._matrix, moves, turns, samples)
+        # An equation whose variables are all fixed was checked when the agent's devices were.
+        self._is_alive = np.bincount(rows, moves[columns], nodes)[own, None] > 0
+        self._by_agent = Segments(programs.starts, samples)
+        self._equations_by_agent = Segments(programs.equation_starts, samples)
+        counts = np.diff(programs.equation_starts)
+        self.seats = np.append(np.repeat(np.arange(counts.size), counts), coupling.seats)
+        kept = np.flatnonzero(turns == KEPT)
+        self.kept = kept[np.argsort(self.seats[kept], kind="stable")]
+        first, second = self._elimination.kept_pairs
+        self.pairs, self._pair_order = (first, second), None
+        if (np.diff(self.seats[first]) < 0).any():
+            self._pair_order = order = np.argsort(self.seats[first], kind="stable")
+            self.pairs = first[order], second[order]
+        self._is_curved = np.zeros(counts.size) if costs is None else 1.0 * costs.is_curved
+
+    def place(self, size: Floats, share: Floats | None) -> Stakes:
+        """Start well inside the bounds, for p of about `size`."""
+        (lower, upper), by_agent = self._bounds, self._by_agent
+        self._range = upper - lower
+        self._size = np.minimum(self._range, size * self.programs.size)
+        margin = np.minimum(self._range / 2, self._size)
+        v = np.minimum(np.maximum(lower + margin, 0.0), upper - margin)
+        if self._costs and share is not None:
+            v = self._costs.start(v, size, share)
+        self.at = Iterate(v, np.zeros(self._bounds.shape), np.zeros((self.seats.size, v.shape[1])))
+        self._differentiate()
+        size, slope = self._size, np.abs(self._gradient)
+        way = np.where(np.isfinite(self._range), np.minimum(self._range, 1e3 * size), size)
+        downhill = np.where(self._gradient > 0, v - lower, upper - v)
+        self._slide = np.where((self._curvature == 0) & (downhill < np.inf), downhill, 0.0)
+        stake = slope * np.maximum(way, self._slide) + self._curvature * size**2
+        known = by_agent.sum((slope + self._curvature * size) * size) * (
+            1 - self._is_curved[:, None]
+        )
+        counts = by_agent.sum(1.0 * self._free), by_agent.sum(self._bounded.sum(axis=0))
+        self._least_slack = 1e-30 * size
+        self._near = np.where(self._bounded, self._bounds, 0.0)
+        self._room = self._matrix.times(size, by_size=True)
+        self._room[self._own] *= TOLERANCES.of_room
+        self._room[self._own] += np.abs(self.programs.target)
+        self._room[self._own.stop :] *= TOLERANCES.least_size
+        return Stakes(by_agent.sum(stake), known, *counts)
+
+    def centre(self, complementarity: Floats) -> None:
+        """Give every bound this product of slack and multiplier."""
+        self.at = self.best = self.at._replace(z=complementarity * self._inverse_slacks())
+
+    def _inverse_slacks(self) -> Floats:
+        """Zero where there is no bound."""
+        v = self.at.v
+        slacks = v - self._near
+        np.negative(slacks[1], out=slacks[1])
+        self._magnitude = np.abs(v)
+        self._slack = np.maximum(
+            slacks, _EPSILON * self._magnitude + self._least_slack + 1e-300, out=slacks
+        )
+        return np.asarray(self._bounded / slacks)
+
+    def _differentiate(self) -> None:
+        gradient, curvature = self.programs.cost, np.zeros(self._free.shape)
+        if self._costs:
+            slope, curvature = self._costs.derivatives(self.at.v)
+            gradient = gradient + slope
+        self._gradient, self._curvature = (
+            np.where(self._free, own, 0.0) for own in (gradient, curvature)
+        )
+
+    def factor(self, cost_scale: Floats) -> Floats:
+        """Returns the response between the `pairs`. `cost_scale` is one variable's."""
+        self._differentiate()
+        self._per_slack = self._inverse_slacks()
+        self._extent = extent = self._size + self._magnitude
+        least = TOLERANCES.least_curvature * cost_scale / np.maximum(extent, self._slide) ** 2
+        give = (TOLERANCES.least_response / cost_scale) * self._free * extent**2
+        by_side = self.at.z * self._per_slack
+        self._stiffness = np.maximum(self._curvature + by_side[0] + by_side[1], least)
+        self._theta = self._free / self._stiffness
+        response = self._elimination.factor(self._theta, give)
+        return response if self._pair_order is None else response.take(self._pair_order, axis=0)
+
+    def reduced(self, force: Floats, residual: Floats | float = 0.0) -> Floats:
+        """For the right-hand sides q and Bv − b, with the own equations eliminated."""
+        return self._elimination.forward(self._matrix.times(self._theta * force) + residual)
+
+    def response(self, force: Floats, reduced: Floats, at_kept: Floats) -> tuple[Floats, Floats]:
+        """dv and du, once the root has found du at the kept nodes. Writes over `reduced`."""
+        reduced[self.kept] = at_kept
+        du = self._elimination.backward(reduced)
+        return self._theta * (force - self._matrix.transposed_times(du)), du
+
+    def standing(self, cost_scale: Floats, delta: float) -> Standing:
+        response = self.factor(cost_scale)
+        (v, z, u), own, by_agent = self.at, self._own, self._by_agent
+        self._force = -(self._gradient + self._matrix.transposed_times(u)) * self._free
+        residual = self._matrix.times(v)
+        residual[own] -= self.programs.target
+        residual[own] *= self._is_alive
+        self._reduced = self.reduced(self._force, residual)
+        self._residual = np.abs(self._force + z[0] - z[1])
+        gain = self._residual * np.minimum(self._range, TOLERANCES.reach * self._extent)
+        flatness = np.zeros((self._is_curved.size, v.shape[1]))
+        if self._costs:
+            flatness = by_agent.largest(self._costs.flatness(v, delta))
+            by_parabola = self._residual**2 / (2 * self._curvature)
+            by_parabola[self._costs.curved_rows] = np.inf
+            np.fmin(gain, by_parabola, out=gain)
+        terms = self._matrix.times(self._magnitude, by_size=True) + self._room
+        products = z * self._slack
+        complementarity = by_agent.sum(products[0] + products[1])
+        unpaid = self._equations_by_agent.sum(np.abs(u[own] * residual[own]))
+        sizes = self._magnitude + TOLERANCES.least_size * self._size
+        return Standing(
+            response,
+            residual.take(self.kept, axis=0),
+            self._reduced.take(self.kept, axis=0),
+            terms.take(self.kept, axis=0),
+            complementarity,
+            complementarity + by_agent.sum(gain) + 2 * unpaid,
+            by_agent.sum((np.abs(self._gradient) + self._curvature * sizes) * sizes),
+            self._equations_by_agent.largest(np.abs(residual[own]) / (terms[own] + 1e-300)),
+            flatness,
+            self._is_curved,
+        )
+
+    def keep(self, where: np.ndarray) -> None:
+        """Remember the iterate of these samples as their best."""
+        if where.all():
+            self.best = self.at
+        elif where.any():
+            pairs = zip(self.at, self.best, strict=True)
+            self.best = Iterate(*(np.where(where, now, then) for now, then in pairs))
+
+    def predict(self, at_kept: Floats) -> Prediction:
+        blocking = self._aim(self._force, self._reduced.copy(), at_kept, 0.0)
+        products = self._step.v * self._step.z
+        np.negative(products[0], out=products[0])
+        self._second_order = products * self._per_slack
+        pushes = (by_side[0] - by_side[1] for by_side in (self._second_order, self._per_slack))
+        self._corrections = [self.reduced(push) for push in pushes]
+        second_order, centring = (own.take(self.kept, axis=0) for own in self._corrections)
+        return Prediction(
+            second_order, centring, -self._by_agent.sum(products[0] + products[1]), blocking
+        )
+
+    def correct(self, at_kept: Floats, second_order: Floats, centring: Floats) -> Blocking:
+        """With the two corrections in these weights."""
+        pushes = second_order * self._second_order + centring * self._per_slack
+        reduced = (
+            self._reduced + second_order * self._corrections[0] + centring * self._corrections[1]
+        )
+        blocking = self._aim(self._force + pushes[0] - pushes[1], reduced, at_kept, pushes)
+        if self._costs and self._is_curved.any():
+            dv = self._step.v
+            allowed, noise = self._residual + self._stiffness * np.abs(dv), centring / self._extent
+            blocking = self._costs.blocking(self.at.v, dv, allowed, noise, blocking, self._by_agent)
+        return Blocking(blocking)
+
+    def _aim(
+        self, force: Floats, reduced: Floats, at_kept: Floats, pushes: Floats | float
+    ) -> Floats:
+        """The step towards multiplier = `pushes`, each being the aim of slack × multiplier over the
+        slack. Returns 1 / its longest length."""
+        (dv, du), z = self.response(force, reduced, at_kept), self.at.z
+        shrinking = dv * self._per_slack
+        np.negative(shrinking[0], out=shrinking[0])
+        dz = z * (shrinking - 1)
+        dz += pushes
+        self._step = Iterate(dv, dz, du)
+        worst = np.fmax(shrinking, -dz / z)
+        return np.abs(self._by_agent.largest(np.maximum(np.maximum(worst[0], worst[1]), 0.0)))
+
+    def advance(self, length: Floats, at_kept: Floats) -> None:
+        """The root says what the kept nodes' multipliers are then."""
+        moved = [now + length * step for now, step in zip(self.at, self._step, strict=True)]
+        if not (length > 0).all():  # a step that is not taken may not be finite
+            moved = [
+                np.where(length > 0, new, now) for new, now in zip(moved, self.at, strict=True)
+            ]
+        self.at = Iterate(*moved)
+        self.at.u[self.kept] = at_kept
+
+    def settle(self) -> None:
+        """Go back to the best iterate, noting how far out the last one was."""
+        self.furthest = self._by_agent.largest(np.nan_to_num(np.abs(self.at.v)))
+        self.at = self.best
+        self.solution: Floats = np.minimum(np.maximum(self.at.v, self._bounds[0]), self._bounds[1])
+
+    def values(self, seat: int, name: str) -> Floats:
+        return self.solution[self.programs.places(seat, name)]
+
+    def reduced_costs(self) -> Floats:
+        """Also of fixed variables. They are the multipliers of the bounds."""
+        slope = self._costs.derivatives(self.solution)[0] if self._costs else 0.0
+        return np.asarray(self.programs.cost + slope + self._matrix.transposed_times(self.at.u))
