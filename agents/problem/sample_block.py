@@ -18,7 +18,7 @@ class SampleBlock:
     """
 
     def __init__(self, whole: InnerProblem, entries: slice) -> None:
-        self._whole, self.entries = whole, entries
+        self._whole, self.entries, self.x_moves = whole, entries, whole.x_moves
         self.constraints = whole.constraints
         assert self.constraints.shared
         self.shared: SharedLimits = self.constraints.shared
@@ -86,7 +86,7 @@ class SampleBlock:
 
         With them comes 1 / the distance, for each component and the columns that it moves.
         """
-        if (moves := self._whole.x_moves) is None:
+        if (moves := self.x_moves) is None:
             return
         start, stop = self.entries.start, self.entries.stop
         realisations = slice(start // self.steps, -(-stop // self.steps))

@@ -151,7 +151,8 @@ class Tariff:
         return cuts, rows[np.searchsorted(begins, cuts[:-1], "right") - 1]
 
     def _end(self, times: Times, rows: np.ndarray, begins: Floats, steps: Steps) -> float:
-        """A series ends a step after its last row, and a list of changes at the end of its day."""
+        """A series ends a step after its last row. A list of changes ends with its day, or when its
+        last price has held for as long as it did before, as over a weekend."""
         last = rows[-1]
         if times.until is not None and not np.isnan(times.until[last]):
             return float(begins[-1] + ((times.until[last] - times.wall[last]) % DAY or DAY))
@@ -162,7 +163,12 @@ class Tariff:
             )
         midnight = (walls_in(steps.zone, begins[-1:]) // DAY + 1) * DAY
         own_midnight = begins[-1] + DAY - times.wall[last] % DAY
-        return float(max(own_midnight, instants_in(steps.zone, midnight)[0]))
+        prices = np.array(list(map(str, self._table.cells(self._column))))[rows]
+        held = np.diff(begins)[prices[:-1] == prices[-1]].max(initial=0.0)
+        end = float(max(own_midnight, instants_in(steps.zone, midnight)[0]))
+        if end < steps.edges[-1] <= begins[-1] + held:
+            self._note("it ends before the horizon does, so its last price holds on.")
+        return max(end, float(begins[-1] + held))
 
     def _check_holes(
         self,

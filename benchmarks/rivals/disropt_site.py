@@ -18,20 +18,20 @@ from disropt.algorithms import DualSubgradientMethod
 from disropt.functions import QuadraticForm, Variable
 from disropt.problems import ConstraintCoupledProblem
 from disropt.utils.graph_constructor import metropolis_hastings
-from imported_site import WEAR, read_site
+from imported_site import read_site
 from mpi4py import MPI
 
 warnings.simplefilter("ignore")
 site, (limit, least, cap) = read_site(sys.argv[1]), map(float, sys.argv[2:5])
 world, graph = MPI.COMM_WORLD, nx.Graph(json.loads(sys.argv[5]))
-car, steps = world.rank, np.flatnonzero(site.upper[world.rank])
+car, steps = world.rank, np.flatnonzero(site.upper_by_car()[world.rank])
 weights = metropolis_hastings(nx.to_numpy_array(graph, range(world.size)))
 agent = Agent(list(graph[car]), list(graph[car]), in_weights=weights[car].tolist())
 
 p, placed = Variable(steps.size), np.eye(site.price.size)[steps]
-ones, upper = np.ones((steps.size, 1)), site.upper[car, steps, None]
+ones, upper = np.ones((steps.size, 1)), site.upper_by_car()[car, steps, None]
 need = min(site.need[car] / site.step_hours, upper.sum() * (1 - 1e-9))
-cost = QuadraticForm(p, WEAR * np.eye(steps.size), site.price[steps, None])
+cost = QuadraticForm(p, site.wear * np.eye(steps.size), site.price[steps, None])
 rules = [p >= 0 * ones, p <= upper, ones @ p >= need]
 agent.set_problem(ConstraintCoupledProblem(cost, rules, placed @ p - limit / world.size))
 method = DualSubgradientMethod(agent, np.zeros((site.price.size, 1)))
@@ -39,7 +39,7 @@ method = DualSubgradientMethod(agent, np.zeros((site.price.size, 1)))
 
 def look(iteration: int) -> None:
     own = method.get_result()[1].ravel() @ placed
-    own_cost = site.step_hours * (own @ site.price + WEAR * own @ own)
+    own_cost = site.step_hours * (own @ site.price + site.wear * own @ own)
     *load, total, late = world.allreduce(
         np.append(own, [own_cost, time.perf_counter() > began + cap])
     )

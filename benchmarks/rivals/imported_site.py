@@ -1,19 +1,28 @@
-"""Reads the tables that `discrn import` wrote for a site, without discrn."""
+"""Reads the files that `discrn import` wrote for a site, without discrn."""
 
 import csv
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-WEAR = 0.001
-
 
 class Site(NamedTuple):
     price: np.ndarray
-    upper: np.ndarray  # by car and step
     need: np.ndarray
+    # For each step in which a car is there.
+    cars: np.ndarray
+    steps: np.ndarray
+    upper: np.ndarray
     step_hours: float
+    wear: float
+    limit: float
+
+    def upper_by_car(self) -> np.ndarray:
+        table = np.zeros((self.need.size, self.price.size))
+        table[self.cars, self.steps] = self.upper
+        return table
 
 
 def read_site(folder: str) -> Site:
@@ -21,8 +30,15 @@ def read_site(folder: str) -> Site:
         with Path(folder, name).open() as file:
             return np.array([[row[h] for h in headings] for row in csv.DictReader(file)], float).T
 
+    text = Path(folder, "scenario.yaml").read_text()
+    hours, wear, limit = (
+        float(re.findall(rf"{key}: ([\d.e+-]+)", text)[-1]) for key in ("step_hours", "wear", "max")
+    )
     (price,) = columns("prices.csv", "price")
     arrive, leave, need, p_max = columns("cars.csv", "arrive", "leave", "need", "p_max")
-    edges = np.linspace(0, 24, price.size + 1)
-    present = np.minimum(leave[:, None], edges[1:]) - np.maximum(arrive[:, None], edges[:-1])
-    return Site(price, p_max[:, None] * np.maximum(present, 0) / edges[1], need, edges[1])
+    first = np.floor(arrive / hours + 1e-9).astype(int)
+    counts = np.ceil(leave / hours - 1e-9).astype(int) - first
+    cars = np.repeat(np.arange(need.size), counts)
+    steps = np.arange(cars.size) - (counts.cumsum() - counts - first)[cars]
+    present = np.minimum(leave[cars] / hours, steps + 1) - np.maximum(arrive[cars] / hours, steps)
+    return Site(price, need, cars, steps, p_max[cars] * present, hours, wear, limit)

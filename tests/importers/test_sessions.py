@@ -215,6 +215,15 @@ def test_doubt_is_an_error_that_names_the_mend(tmp_path, text, options, words):
         imported("s.csv", text, *options)
 
 
+def test_a_last_price_holds_on_for_as_long_as_it_did_before(tmp_path):
+    changes = ["07 23:00,0.1", "10 08:00,0.3", "10 12:00,0.2", "13 23:00,0.1"]
+    (tmp_path / "t.csv").write_text("time,price\n" + "\n".join(f"2031-03-{c}" for c in changes))
+    _, prices, remarks = imported("s.csv", ISO, "--tariff=t.csv")
+    assert set(prices) == {0.1} and "its last price holds on" in remarks
+    with pytest.raises(InputError, match="does not cover"):
+        imported("s.csv", ISO, "--tariff=t.csv", "--hours=72")
+
+
 def test_from_a_file_to_figures(tmp_path):
     (tmp_path / "s.csv").write_text(ISO)
     (tmp_path / "t.csv").write_text("from,price\n09:00,0.3\n12:00,0.1\n")

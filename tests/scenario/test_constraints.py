@@ -105,7 +105,7 @@ def test_quarter_hours_in_a_file_are_not_taken_for_hours(tmp_path):
         ({"signals.w": [1, 2]}, "the signals have 2"),
         ({"signals.w": [1, 2, 3, 4], "energy": "w"}, "cannot depend on w"),
         ({"start": "soon"}, "is no time"),
-        ({"steps": 8760, "ramp": 1}, "past the limit of 1,500"),
+        ({"steps": 200_000, "ramp": 1}, "past the limit of 110,000"),
     ],
 )
 def test_check_refuses_by_name(changes, words):

@@ -66,7 +66,7 @@ def through_constraints(fleet: Fleet, statement: Statement, attempt: Attempt) ->
             return np.vstack(numbers)
 
         multipliers = [np.empty((0, fleet.samples))]
-        if block.problem.x_moves:
+        if block.x_moves:
             multipliers = [
                 prices[of_total & (loads.seats == seat)],
                 _multipliers(attempt.agents, reduced, seat),
