@@ -34,7 +34,9 @@ def read_sessions(path: Path) -> pd.DataFrame:
 
 def imported(folder: Path, sessions: Path, **options: object) -> Path:
     words = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    subprocess.run([DISCRN, "import", sessions, *words, "-o", folder], check=True, capture_output=True)
+    subprocess.run(
+        [DISCRN, "import", sessions, *words, "-o", folder], check=True, capture_output=True
+    )
     return folder
 
 

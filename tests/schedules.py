@@ -9,11 +9,12 @@ class Mixed:
     In the scenario, p is counted in `p_unit` and the cost in `cost_unit`.
     """
 
-    def __init__(self, seed, style=None, units=True):
+    def __init__(self, seed, style=None, units=True, agents=None, steps=None):
         self.chance = chance = np.random.default_rng([12, seed])
         self.seed = seed
         self.style = style or chance.choice(["strong", "linear", "mixed", "curved"])
         self.n, self.steps = int(chance.integers(1, 7)), int(chance.choice([1, 2, 5, 12, 24]))
+        self.n, self.steps = agents or self.n, steps or self.steps
         self.hours = float(chance.choice([1, 0.25, 2]))
         self.p_unit, self.cost_unit = 10.0 ** chance.integers(-4, 7, 2) if units else (1.0, 1.0)
         self.tariff = chance.choice([-0.5, 1, 1, 2, 3], self.steps)

@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from agents.results.split import Split
+from agents.results.split import Split, mean_price
 
 from .style import DASHES, add_legend, colours, from_zero, panels, short, wrapped
 from .time_axis import edges_of, time_axis, titled
@@ -17,7 +17,7 @@ _MOST_PANELS, _MOST_LINES = 6, 20
 def shared_limits(split: Split) -> Figure:
     sums, binding, edges = split.get("shared_sum"), split.binds("shared_price"), edges_of(split)
     prices = split.get("shared_price") * binding
-    shown = np.argsort(-np.abs(prices).max(axis=1), kind="stable")[:_MOST_PANELS]
+    shown = np.argsort(-np.fmax.reduce(np.abs(prices), axis=1), kind="stable")[:_MOST_PANELS]
     columns = 1 + bool(binding.any())
     figure, axes = panels(shown.size, columns, (9 / columns, 2.1), sharex=True)
     blue, red = colours(2)
@@ -51,7 +51,8 @@ def shared_limits(split: Split) -> Figure:
 
 def lines(split: Split) -> Figure:
     flows, setting = split.get("line_flow"), split.run.setting
-    dearest = np.abs(split.get("line_price") * split.binds("line_price")).max(axis=1)
+    binding = split.binds("line_price")
+    dearest = np.fmax.reduce(np.abs(split.get("line_price") * binding), axis=1, initial=0.0)
     lowest, highest = (setting[f"grid/flow_{side}"][:, None] for side in ("min", "max"))
     with np.errstate(all="ignore"):
         shares = np.nan_to_num(flows / np.where(flows > 0, highest, lowest), posinf=0, neginf=0)
@@ -62,7 +63,8 @@ def lines(split: Split) -> Figure:
         1, columns, (9.6 / columns, 1.8 + 0.17 * shown.size)
     )
     blue, red = colours(2)
-    left.barh(range(shown.size), loading[shown], color=[red if dearest[k] else blue for k in shown])
+    shades = [red if binding[k].any() else blue for k in shown]
+    left.barh(range(shown.size), loading[shown], color=shades)
     left.set_yticks(range(shown.size), [short(setting["grid/lines"][k]) for k in shown], fontsize=8)
     left.set(xlabel="flow, in % of its limit", ylabel="line", ylim=(shown.size - 0.4, -0.6))
     for middle in middles:
@@ -70,7 +72,7 @@ def lines(split: Split) -> Figure:
         middle.bar_label(bars, [f" {v:.4g}" * bool(v) for v in dearest[shown]], fontsize=8)
         middle.set(ylim=left.get_ylim(), yticks=[], xlim=(0, 1.3 * dearest.max()))
         middle.set_xlabel("the limit's price")
-    by_bus = np.sort(split.get("bus_price").mean(axis=1))
+    by_bus = np.sort(mean_price(split.get("bus_price"), axis=1))
     right.plot(np.arange(1, by_bus.size + 1), by_bus, ".", color=blue)
     right.set_xlabel("buses, by rising price")
     right.set_ylabel("bus price" + ", mean over time" * (flows.shape[1] > 1))

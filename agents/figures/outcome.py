@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from agents.results.split import Split, splits_of
+from agents.results.split import Split, mean_price, splits_of
 from agents.study.grid import as_text
 from agents.study.reader import Sweep, SweepPoint
 
@@ -110,9 +110,11 @@ def _ends(sweep: Sweep, key: str) -> tuple[dict[str, list[_End]], list[Any]]:
 
 
 def _prices(split: Split) -> dict[str, float]:
-    prices = {"mean marginal cost": split.get("price").mean()} if split.has_total else {}
+    prices = (
+        {"mean marginal cost": float(mean_price(split.get("price")))} if split.has_total else {}
+    )
     if (shared := split.get("shared_price")) is not None:
-        means = (shared * split.binds("shared_price")).mean(axis=1)[:_MOST_LIMITS]
+        means = mean_price(shared * split.binds("shared_price"), axis=1)[:_MOST_LIMITS]
         names = split.run.setting["shared/names"]
         prices |= {f"mean price of the {n} limit": v for n, v in zip(names, means, strict=False)}
     return prices

@@ -82,17 +82,32 @@ def _binding(split: Split) -> list[str]:
     ):
         if (prices := split.get(dataset)) is None:
             continue
-        binding, highest = split.binds(dataset), np.abs(prices).max(axis=1)
+        binding, highest = split.binds(dataset), np.fmax.reduce(np.abs(prices), axis=1)
         chosen = [k for k in np.argsort(-highest) if binding[k].any()]
         for limit in chosen[:_MOST_LIMITS]:
             steps = np.flatnonzero(binding[limit]).tolist()
             when = f" in {split.clock.spans(steps)}" * (prices.shape[1] > 1)
             title = noun.format(split.run.setting[names][limit])
-            lines.append(f"{title} binds{when}, at a price of up to {highest[limit]:.6g}")
+            is_priced = not np.isnan(prices[limit, binding[limit]]).all()
+            price = f"of up to {highest[limit]:.6g}" if is_priced else "that is not unique"
+            lines.append(f"{title} binds{when}, at a price {price}")
         lines += [f"... and {len(chosen) - _MOST_LIMITS} more"] * (len(chosen) > _MOST_LIMITS)
-    if (prices := split.get("bus_price")) is not None:
-        lines.append(f"bus prices: {prices.min():.6g} to {prices.max():.6g}")
-    return lines
+    if (prices := split.get("bus_price")) is not None and not np.isnan(prices).all():
+        lines.append(f"bus prices: {np.nanmin(prices):.6g} to {np.nanmax(prices):.6g}")
+    return lines + _open_prices(split)
+
+
+def _open_prices(split: Split) -> list[str]:
+    names = [*["price"] * split.has_total, "shared_price", "line_price", "bus_price"]
+    tables = [np.atleast_2d(own) for name in names if (own := split.get(name)) is not None]
+    if split.get("cost_gap") is None or not any(np.isnan(own).any() for own in tables):
+        return []
+    steps = np.flatnonzero(np.isnan(np.vstack(tables)).any(axis=0)).tolist()
+    when = f" in {split.clock.spans(steps)}" * (split.p.shape[1] > 1)
+    return [
+        f"some prices are not unique{when}: one unit more and one less are worth different "
+        "amounts. They are left empty, and out of means."
+    ]
 
 
 def _shortfalls(split: Split) -> list[str]:

@@ -62,6 +62,13 @@ class Split(NamedTuple):
         return np.asarray((sizes > enough) | is_open)
 
 
+def mean_price(prices: np.ndarray, axis: int | None = None) -> np.ndarray:
+    """Of those that are unique; NaN if none is."""
+    is_known = ~np.isnan(prices)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(prices.sum(axis=axis, where=is_known) / is_known.sum(axis=axis))
+
+
 def chances_of(run: Results) -> np.ndarray:
     return np.asarray(run.setting.get("cases/chance", [1.0]))
 

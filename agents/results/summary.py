@@ -8,6 +8,7 @@ from agents_comm.neighbourhood import Floats
 
 from .reader import Dispatch, MethodResults, Results
 from .schedule_summary import schedule_lines
+from .split import mean_price
 
 _MOST_COMPONENTS, _MOST_IN_A_LINE = 24, 4
 
@@ -85,7 +86,9 @@ def with_doubt(value: float, distance: float) -> str:
 def _dispatch_table(run: Results, dispatch: Dispatch) -> TextTable:
     row = {"mean cost": f"{dispatch.mean_cost:.10g}"}
     if dispatch.price.size and run.setting.get("shared/total") != "none":
-        row["mean " * (dispatch.price.size > 1) + "marginal cost"] = f"{dispatch.price.mean():.7g}"
+        mean = mean_price(dispatch.price)
+        text = "not unique" if np.isnan(mean) else f"{mean:.7g}"
+        row["mean " * (dispatch.price.size > 1) + "marginal cost"] = text
     row |= {"rounds": f"{dispatch.inner_rounds:,}", "messages": f"{dispatch.messages:,}"}
     row["solver time"] = f"{dispatch.seconds:.2f} s"
     return _with_clock(TextTable(list(row), [list(row.values())]), [dispatch.simulated_seconds])

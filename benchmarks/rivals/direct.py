@@ -46,7 +46,10 @@ def year(folder: str) -> Problem:
     hours = json.loads(Path(folder, "scenario.yaml").read_text())["problem"]["step_hours"]
     solar, wind = np.loadtxt(Path(folder, "weather.csv"), delimiter=",", skiprows=1).T
     one, eye = np.ones(solar.size), sparse.eye_array(solar.size)
-    lower, upper = np.zeros(6 * one.size), np.hstack([1.5 * solar, 2 * wind, one, one, one, 6 * one])
+    lower, upper = (
+        np.zeros(6 * one.size),
+        np.hstack([1.5 * solar, 2 * wind, one, one, one, 6 * one]),
+    )
     lower[-1] = upper[-1] = 3
     gain = eye - sparse.eye_array(one.size, k=-1)
     flows = [None, None, None, -0.95 * hours * eye, hours / 0.95 * eye, gain]

@@ -4,6 +4,7 @@ Agents whose costs have one form are evaluated together, each number being an ar
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ from agents.solvers.inner.response import Responder
 from agents_comm.neighbourhood import Floats
 from agents_comm.pool.pattern import ranges
 
-from .sparse import Segments
-
 _MOST_HALVINGS = 80
+_REFINEMENTS = 10  # more of them, so that one step reaches the foot of a sharp knee
+_SHARES = 10.0 ** np.arange(-14, 1, 2)
 
 
 class _Form:
@@ -129,31 +130,57 @@ class SmoothCosts:
         return np.where(self._free & self.is_p[:, None], 1 / (omega + 0.0), 0.0)
 
     def blocking(
-        self,
-        v: Floats,
-        step: Floats,
-        allowed: Floats,
-        noise: Floats,
-        blocking: Floats,
-        by_agent: Segments,
+        self, v: Floats, step: Floats, allowed: Floats, noise: Floats, falls: Floats
     ) -> Floats:
-        """Shortens each agent's step until its cost is defined at the end, and the slope there is
-        within half of `allowed`, for each unit of length, of what the curvature foretold."""
-        gradient, curvature = self.derivatives(v)
-        length, zeros = np.minimum(1.0, 0.999 / blocking), np.zeros(v.shape)
+        """1 / the length of each variable's step, if it must be shorter than the bounds' `falls`
+        allow: at its end the cost is defined, and the slope is within half of `allowed`, for each
+        unit of length, of what the curvature foretold."""
+        (gradient, curvature), zeros = self.derivatives(v), np.zeros(v.shape)
         hopeless = ~np.isfinite(step) | (step == 0) | ~self.curved_rows[:, None]
+
+        def is_fine(length: Floats) -> np.ndarray:
+            there = v + length * step
+            surprise = self._evaluate("slope", there, zeros) - gradient - length * curvature * step
+            fine = np.abs(surprise) <= 0.5 * length * allowed + noise + 1e-14 * np.abs(gradient)
+            return np.asarray((fine & self._is_defined(there)) | hopeless)
+
+        length = longest = 0.999 / np.fmax(falls, 0.999)
         for _ in range(_MOST_HALVINGS):
-            own = length[self._programs.owner]
-            there = v + own * step
-            slope = self._evaluate("slope", there, zeros)
-            surprise = np.abs(slope - gradient - own * curvature * step)
-            fine = surprise <= 0.5 * own * allowed + noise + 1e-14 * np.abs(gradient)
-            too_long = by_agent.largest(1.0 * ~((fine & self._is_defined(there)) | hopeless)) > 0
-            if not too_long.any():
+            if (fine := is_fine(length)).all():
                 break
-            length[too_long] /= 2
-            blocking = np.where(too_long, 1 / length, blocking)
-        return blocking
+            length = np.where(fine, length, length / 2)
+        if not (is_short := length < longest).any():
+            return zeros
+        more = length * is_short
+        for _ in range(_REFINEMENTS):
+            more /= 2
+            length = length + more * is_fine(length + more)
+        return np.asarray(is_short / length)
+
+    def most_gain(self, v: Floats, force: Floats, furthest: Floats) -> Floats:
+        """By moving each p the way of its `force`, which only falls as p goes. So it is at most the
+        sum of some stretches, each times the force where it begins."""
+        lower, upper, zeros = self._programs.lower, self._programs.upper, np.zeros(v.shape)
+        way, here = np.sign(force), self._evaluate("slope", v, zeros)
+        whole = np.minimum(np.abs(np.where(way > 0, upper, lower) - v), furthest)
+        gain = np.abs(force) * whole * _SHARES[0]
+        for share, following in pairwise(_SHARES):
+            change = self._evaluate("slope", v + way * share * whole, zeros) - here
+            gain += (
+                np.fmin(np.maximum(way * (force - change), 0), np.abs(force))
+                * whole
+                * (following - share)
+            )
+        return np.where(self.curved_rows[:, None], gain, np.inf)
+
+    def change_over(self, v: Floats, sizes: Floats) -> Floats:
+        """Of the cost, to both sides. It is finite where a slope at a bound is not."""
+        limits, unknown = (self._programs.lower, self._programs.upper), np.full(v.shape, np.nan)
+        below, here, above = (
+            self._evaluate("value", np.clip(v + side * sizes, *limits), unknown)
+            for side in (-1, 0, 1)
+        )
+        return np.asarray(np.abs(below - here) + np.abs(above - here))
 
     def _is_defined(self, v: Floats) -> np.ndarray:
         zeros = np.zeros(v.shape)

@@ -24,11 +24,13 @@ class _Hints(NamedTuple):
     needs: Floats
     narrowness: Largest  # 1 / the agent's largest finite limit
     weights: Largest
+    is_curved: Largest
 
 
 class _Sizes(NamedTuple):
     size: Floats
     share: Keyed
+    is_curved: Floats  # any agent's cost
 
 
 class InUse(NamedTuple):
@@ -83,18 +85,21 @@ class Fleet:
         weights = np.array(
             [np.abs(own.constraints.weights).max(axis=(1, 2)) for own in self.blocks]
         )
-        own = _Hints(loads, np.abs(loads), needs, self._narrowness(), weights)
+        own = _Hints(
+            loads, np.abs(loads), needs, self._narrowness(), weights, 1.0 * self.costs.is_curved
+        )
         hints, sizes = combine(pool, own, keyed=self.of_loads), None
         if hints:
             sizes = self._conclude(hints)
         each = (self.samples,)
-        self.size, shares = spread(pool, _Sizes, sizes, each, each, keyed=self.of_loads)
+        self.size, shares, self.is_curved = spread(
+            pool, _Sizes, sizes, each, each, (), keyed=self.of_loads
+        )
         self.share = None  # an equal one of the total, for the p of curved costs
         if self.costs.is_curved.any():
             rows = np.flatnonzero(self.costs.curved_rows)
-            wanted = self.programs.owner[rows] * self.ports + self.programs.steps[
-                rows
-            ] * ports_in_a_step(self.block)
+            wanted = self.programs.steps[rows] * ports_in_a_step(self.block)
+            wanted += self.programs.owner[rows] * self.ports
             order = np.argsort(tagged := seats * self.ports + keys)
             self.share = np.zeros(self.programs.lower.shape)
             self.share[rows] = shares[order[np.searchsorted(tagged[order], wanted)]]
@@ -119,4 +124,5 @@ class Fleet:
         narrowest = min(1 / hints.narrowness[0], room.min(initial=np.inf, where=room > 0))
         size = np.where(needed > 0, needed, narrowest if narrowest < np.inf else 1.0)
         by_step = self.loads.reshape(block.width, -1, self.samples).sum(axis=1)
-        return _Sizes(size, by_step[keys // ports_in_a_step(block)] / self.pool.size)
+        shares = by_step[keys // ports_in_a_step(block)] / self.pool.size
+        return _Sizes(size, shares, hints.is_curved)

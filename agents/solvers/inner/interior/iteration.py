@@ -17,6 +17,7 @@ from .stack import Stack
 from .tolerances import TOLERANCES
 
 D = TypeVar("D", Start, Predictor, Corrector, Stride)
+_BOLD_FROM = 32  # agents; with fewer it saves nothing
 
 
 class Task(NamedTuple):
@@ -26,6 +27,7 @@ class Task(NamedTuple):
     with_cost: bool
     slack: Callable[[Rows], Slack]  # at the root
     delta: float = 0.0
+    is_second_try: bool = False  # without bold steps, and ready to go to the furthest bounds
 
 
 class _Responses(NamedTuple):
@@ -39,14 +41,15 @@ class _Answers(NamedTuple):
 
 class Iteration:
     def __init__(self, fleet: Fleet, task: Task, in_use: InUse) -> None:
-        self._fleet, self._pool, self._delta = fleet, fleet.pool, task.delta
-        coupling, turns = (
-            fleet.coupling(task.programs, in_use.limits),
-            fleet.stretches.turns(task.programs),
-        )
-        self.agents = agents = Stack(
-            task.programs, coupling, turns, fleet.costs if task.with_cost else None
-        )
+        self._fleet, self._pool, self._task = fleet, fleet.pool, task
+        # Among many agents one is always near a bound, or a knee of its cost. Bold steps are as
+        # long as the agents' mean, and variables that would pass either stop short of it. The next
+        # step mends what that upsets.
+        is_worth_it = fleet.pool.size >= _BOLD_FROM or bool(fleet.is_curved and task.with_cost)
+        self.is_bold = is_worth_it and not task.is_second_try
+        coupling = fleet.coupling(task.programs, in_use.limits)
+        turns, costs = fleet.stretches.turns(task.programs), fleet.costs if task.with_cost else None
+        self.agents = agents = Stack(task.programs, coupling, turns, costs, self.is_bold)
         keys, universe = self._keys(turns == KEPT, coupling.keys)
         first, second = (keys[side] for side in agents.pairs)
         pair_keys = np.maximum(first, second) * universe + np.minimum(first, second)
@@ -59,7 +62,8 @@ class Iteration:
         if in_use.rows is not None:
             keys, pairs = (pattern.keys for pattern in self._patterns.values())
             first, second = (np.searchsorted(keys, side) for side in np.divmod(pairs, universe))
-            self.root = Root(fleet, in_use.rows, task.slack(in_use.rows), keys, (first, second))
+            slack = task.slack(in_use.rows)
+            self.root = Root(fleet, in_use.rows, slack, keys, (first, second), self.is_bold)
             self._stacks.append(self.root.slack)
 
     def _keys(self, crosses: np.ndarray, ports: np.ndarray) -> tuple[np.ndarray, int]:
@@ -72,8 +76,8 @@ class Iteration:
 
     def run(self, last_round: float, title: str = "") -> None:
         """Leaves the stacks and the prices at each sample's best iterate."""
-        fleet, delta = self._fleet, self._delta
-        stakes = self._up(lambda stack, k: stack.place(fleet.size, fleet.share))
+        fleet, delta, goes_far = self._fleet, self._task.delta, self._task.is_second_try
+        stakes = self._up(lambda stack, k: stack.place(fleet.size, fleet.share, goes_far))
         (scale,), *_ = self._down(Start, Root.start, stakes, delta)
         for stack in self._stacks:
             stack.centre(scale)

@@ -57,11 +57,13 @@ class Root:
         slack: Slack,
         keys: np.ndarray,
         pairs: tuple[np.ndarray, np.ndarray],
+        is_bold: bool,
     ) -> None:
         """`keys` are those of the agents' kept nodes, between `pairs` of which they respond."""
         self._fleet, self.rows, self._size = fleet, rows, rows.limit.size
         programs = Programs([slack.program], fleet.samples)
-        self.slack = Stack(programs, slack.coupling(), np.full(len(programs.target), KEPT), None)
+        turns, self._is_bold = np.full(len(programs.target), KEPT), is_bold
+        self.slack = Stack(programs, slack.coupling(), turns, None, is_bold)
         self.row_map = self._row_map(fleet, rows)
         self._ports = keys[: np.searchsorted(keys, fleet.ports)]
         self._crossing = slice(self._size, self._size + keys.size - self._ports.size)
@@ -75,7 +77,7 @@ class Root:
         self._multipliers = self.best = np.zeros(
             (self._of_slack.size - self._size + self._crossing.stop, fleet.samples)
         )
-        self._iterations = 0
+        self._iterations, self._damping = 0, np.ones(fleet.samples)
 
     @staticmethod
     def _row_map(fleet: Fleet, rows: Rows) -> RowMap:
@@ -145,7 +147,7 @@ class Root:
 
     def start(self, stakes: Stakes, delta: float) -> Start:
         self._variables, self._bounds = np.maximum([stakes.variables, stakes.bounds], 1)
-        has_cost = stakes.cost > 0
+        has_cost, self.has_far_bounds = stakes.cost > 0, stakes.is_far > 0
         self._cost_scale = np.where(has_cost, stakes.cost / self._variables, 1.0)
         least_cost_size = np.where(has_cost, 1e-12 * stakes.known_cost, 1.0)
         self.termination = Termination(has_cost.size, delta, least_cost_size)
@@ -176,15 +178,14 @@ class Root:
     def corrector(self, prediction: Prediction) -> Corrector:
         self._iterations += 1
         complementarity = self._standing.complementarity
-        length, known = (
-            1 / np.maximum(prediction.blocking, 1.0),
-            np.maximum(complementarity, 1e-300),
-        )
+        length, known = 1 / np.maximum(prediction.blocking, 1), np.maximum(complementarity, 1e-300)
         self._sigma = np.clip(1 - length + length**2 * prediction.product / known, 0.0, 1.0) ** 3
+        second_order = np.minimum(1.0, 5 * length)  # a short predictor says little of the full step
+        if self._is_bold:
+            self._sigma, second_order = np.clip(prediction.left / known, 0, 1) ** 2, 1 + 0 * length
         # On a curved cost the slopes can lag, and bounds that are already tight would then jam.
         lag = 1e-3 * (self._standing.gap / known - 1)
         self._sigma = np.maximum(self._sigma, np.minimum(lag, _MOST_LAG))
-        second_order = np.minimum(1.0, 5 * length)  # a short predictor says little of the full step
         if self._iterations > _CAREFUL_AFTER:
             self._sigma, second_order = np.maximum(self._sigma, 0.1), length**2
         centring = self._sigma * complementarity / self._bounds
@@ -194,12 +195,18 @@ class Root:
 
     def stride(self, worst: Blocking) -> Stride:
         termination, share = self.termination, 1 - np.clip(self._sigma, 1e-3, 2e-2)
-        length = np.fmax(np.minimum(1.0, share / worst.blocking), 0.0) * termination.running
+        length = np.fmax(np.minimum(1.0, share / worst.blocking), 0.0)
+        if self._is_bold:
+            length = np.fmax(length, share * worst.reach / self._standing.complementarity)
+        length *= termination.running
         self._multipliers = np.where(
             length > 0, self._multipliers + length * self._step, self._multipliers
         )
         # Rounding in the freest variables can hide a tiny imbalance. Damping them brings it out.
         damping = _DAMPING_WHEN_IDLE ** np.minimum(termination.idle, 3)
+        if self._is_bold:  # and for good, since prices rise without end where a slope does
+            self._damping[termination.is_stuck & (length > 0.9)] *= 10
+            damping = np.maximum(damping, self._damping)
         scale = damping * termination.cost_size / self._variables
         self._cost_scale = np.where(termination.running, scale, self._cost_scale)
         return Stride(self._multipliers, length, self._cost_scale)

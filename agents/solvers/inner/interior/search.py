@@ -54,6 +54,7 @@ class _Outcome(NamedTuple):
     failed: Floats
     runs_away: Floats
     goes_on: Floats
+    may_differ: Floats  # in a second try of what failed
     limits: Floats
 
 
@@ -74,11 +75,17 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
                 added = _violated(fleet, totals, left_out, rows.limit.size)
             rows = Rows(*np.hstack([rows, Rows.where(added)]))
             news = failing.argmax() if failing.any() else -1, runs_away, added.any()
+            may_differ = (failing & (iteration.is_bold | iteration.root.has_far_bounds)).any()
             outcome = _Outcome._make(
-                [*np.array(news, dtype=float), in_use.limits | added[:named].any(axis=1)]
+                [
+                    *np.array([*news, may_differ], dtype=float),
+                    in_use.limits | added[:named].any(axis=1),
+                ]
             )
-        outcome = spread(fleet.pool, _Outcome, outcome, (), (), (), (named,))
-        if not outcome.goes_on:
+        outcome = spread(fleet.pool, _Outcome, outcome, (), (), (), (), (named,))
+        if outcome.may_differ and not task.is_second_try and fleet.pool.rounds < last_round:
+            task = task._replace(is_second_try=True)
+        elif not outcome.goes_on:
             failed = int(outcome.failed) if outcome.failed >= 0 else None
             return Attempt(iteration, in_use, failed, bool(outcome.runs_away), iterations, sums)
         in_use = InUse(outcome.limits > 0, rows)

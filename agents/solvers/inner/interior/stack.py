@@ -22,12 +22,14 @@ from .sparse import Segments, Sparse
 from .tolerances import TOLERANCES
 
 _SIDES = np.array([1.0, -1.0])[:, None, None]
+_FAR_PAST, _SHORT_OF = 3, 0.9  # of the way to a bound, in bold steps
 _EPSILON = float(np.finfo(float).eps)
 
 
 class Stakes(NamedTuple):
     cost: Floats
     known_cost: Floats  # over the variables' own sizes; a curved cost may start far too high
+    is_far: Largest  # a bound towards which a linear cost falls
     variables: Floats
     bounds: Floats
 
@@ -54,10 +56,12 @@ class Prediction(NamedTuple):
     centring: Keyed
     product: Floats  # Σ ds·dz
     blocking: Largest  # 1 / the longest step that stays inside
+    left: Floats  # of the complementarity, if each agent went as far as it can
 
 
 class Blocking(NamedTuple):
     blocking: Largest
+    reach: Floats  # the longest step of each agent, times its complementarity
 
 
 class Iterate(NamedTuple):
@@ -68,9 +72,15 @@ class Iterate(NamedTuple):
 
 class Stack:
     def __init__(
-        self, programs: Programs, coupling: Coupling, turns: np.ndarray, costs: SmoothCosts | None
+        self,
+        programs: Programs,
+        coupling: Coupling,
+        turns: np.ndarray,
+        costs: SmoothCosts | None,
+        is_bold: bool,
     ) -> None:
         """`turns` says when each equation is eliminated, or that it is `KEPT`."""
+        self._is_bold = is_bold
         self.programs, self._costs, samples = programs, costs, programs.samples
         self._bounds = np.array([programs.lower, programs.upper])
         self._free = programs.lower < programs.upper
@@ -100,8 +110,9 @@ class Stack:
             self.pairs = first[order], second[order]
         self._is_curved = np.zeros(counts.size) if costs is None else 1.0 * costs.is_curved
 
-    def place(self, size: Floats, share: Floats | None) -> Stakes:
-        """Start well inside the bounds, for p of about `size`."""
+    def place(self, size: Floats, share: Floats | None, goes_far: bool) -> Stakes:
+        """Start well inside the bounds, for p of about `size`. Unless it `goes_far`, a bound that
+        is far away is taken for one that stands for none."""
         (lower, upper), by_agent = self._bounds, self._by_agent
         self._range = upper - lower
         self._size = np.minimum(self._range, size * self.programs.size)
@@ -115,6 +126,8 @@ class Stack:
         way = np.where(np.isfinite(self._range), np.minimum(self._range, 1e3 * size), size)
         downhill = np.where(self._gradient > 0, v - lower, upper - v)
         self._slide = np.where((self._curvature == 0) & (downhill < np.inf), downhill, 0.0)
+        is_far = by_agent.largest(1.0 * ((self._slide > way) & (slope > 0)))
+        self._slide *= goes_far
         stake = slope * np.maximum(way, self._slide) + self._curvature * size**2
         known = by_agent.sum((slope + self._curvature * size) * size) * (
             1 - self._is_curved[:, None]
@@ -126,7 +139,7 @@ class Stack:
         self._room[self._own] *= TOLERANCES.of_room
         self._room[self._own] += np.abs(self.programs.target)
         self._room[self._own.stop :] *= TOLERANCES.least_size
-        return Stakes(by_agent.sum(stake), known, *counts)
+        return Stakes(by_agent.sum(stake), known, is_far, *counts)
 
     def centre(self, complementarity: Floats) -> None:
         """Give every bound this product of slack and multiplier."""
@@ -191,11 +204,16 @@ class Stack:
             by_parabola = self._residual**2 / (2 * self._curvature)
             by_parabola[self._costs.curved_rows] = np.inf
             np.fmin(gain, by_parabola, out=gain)
+        sizes = self._magnitude + TOLERANCES.least_size * self._size
+        cost_size = (np.abs(self._gradient) + self._curvature * sizes) * sizes
+        if self._costs and self._is_curved.any():
+            furthest = TOLERANCES.reach * self._extent
+            np.fmin(gain, self._costs.most_gain(v, self._force, furthest), out=gain)
+            np.fmin(cost_size, self._costs.change_over(v, sizes), out=cost_size)
         terms = self._matrix.times(self._magnitude, by_size=True) + self._room
         products = z * self._slack
-        complementarity = by_agent.sum(products[0] + products[1])
+        self._complementarity = complementarity = by_agent.sum(products[0] + products[1])
         unpaid = self._equations_by_agent.sum(np.abs(u[own] * residual[own]))
-        sizes = self._magnitude + TOLERANCES.least_size * self._size
         return Standing(
             response,
             residual.take(self.kept, axis=0),
@@ -203,7 +221,7 @@ class Stack:
             terms.take(self.kept, axis=0),
             complementarity,
             complementarity + by_agent.sum(gain) + 2 * unpaid,
-            by_agent.sum((np.abs(self._gradient) + self._curvature * sizes) * sizes),
+            by_agent.sum(cost_size),
             self._equations_by_agent.largest(np.abs(residual[own]) / (terms[own] + 1e-300)),
             flatness,
             self._is_curved,
@@ -222,12 +240,14 @@ class Stack:
         products = self._step.v * self._step.z
         np.negative(products[0], out=products[0])
         self._second_order = products * self._per_slack
+        if self._is_bold:  # the product means little for a pair that would go far past zero
+            self._second_order /= np.fmax(np.fmax(*self._falls) / _FAR_PAST, 1.0)
         pushes = (by_side[0] - by_side[1] for by_side in (self._second_order, self._per_slack))
         self._corrections = [self.reduced(push) for push in pushes]
         second_order, centring = (own.take(self.kept, axis=0) for own in self._corrections)
-        return Prediction(
-            second_order, centring, -self._by_agent.sum(products[0] + products[1]), blocking
-        )
+        product, length = -self._by_agent.sum(products[0] + products[1]), 1 / np.fmax(blocking, 1)
+        left = (1 - length) * self._complementarity + length**2 * product
+        return Prediction(second_order, centring, product, blocking, left)
 
     def correct(self, at_kept: Floats, second_order: Floats, centring: Floats) -> Blocking:
         """With the two corrections in these weights."""
@@ -239,8 +259,11 @@ class Stack:
         if self._costs and self._is_curved.any():
             dv = self._step.v
             allowed, noise = self._residual + self._stiffness * np.abs(dv), centring / self._extent
-            blocking = self._costs.blocking(self.at.v, dv, allowed, noise, blocking, self._by_agent)
-        return Blocking(blocking)
+            falls = self._falls[0].max(axis=0) if self._is_bold else blocking[self.programs.owner]
+            by_cost = self._costs.blocking(self.at.v, dv, allowed, noise, falls)
+            np.maximum(self._falls[0], by_cost, out=self._falls[0])
+            blocking = np.maximum(blocking, self._by_agent.largest(by_cost))
+        return Blocking(blocking, self._complementarity / np.fmax(blocking, 1.0))
 
     def _aim(
         self, force: Floats, reduced: Floats, at_kept: Floats, pushes: Floats | float
@@ -253,12 +276,19 @@ class Stack:
         dz = z * (shrinking - 1)
         dz += pushes
         self._step = Iterate(dv, dz, du)
-        worst = np.fmax(shrinking, -dz / z)
+        self._falls = shrinking, -dz / z  # of slacks and multipliers, as shares of themselves
+        worst = np.fmax(*self._falls)
         return np.abs(self._by_agent.largest(np.maximum(np.maximum(worst[0], worst[1]), 0.0)))
 
     def advance(self, length: Floats, at_kept: Floats) -> None:
         """The root says what the kept nodes' multipliers are then."""
-        moved = [now + length * step for now, step in zip(self.at, self._step, strict=True)]
+        lengths = [length] * 3
+        if self._is_bold:
+            falls = self._falls[0].max(axis=0), self._falls[1]
+            lengths[:2] = (np.where(length * own >= 1, _SHORT_OF / own, length) for own in falls)
+        moved = [
+            now + own * step for now, own, step in zip(self.at, lengths, self._step, strict=True)
+        ]
         if not (length > 0).all():  # a step that is not taken may not be finite
             moved = [
                 np.where(length > 0, new, now) for new, now in zip(moved, self.at, strict=True)

@@ -16,7 +16,7 @@ class Termination:
     """Its arrays describe each sample's best iterate. A `delta` of 0 asks only for the cost."""
 
     def __init__(self, samples: int, delta: float, least_cost_size: Floats) -> None:
-        self._delta = delta
+        self._delta, self._infeasibility = delta, np.full(samples, np.inf)
         self._least_cost_size = least_cost_size
         self.running = np.ones(samples, dtype=bool)
         self.gap, self.p_error = np.full((2, samples), np.inf)
@@ -61,6 +61,10 @@ class Termination:
             (self._score, score),
         ):
             np.copyto(kept, now, where=better)
+        # Only the equations' errors are left, and the last step did not halve them.
+        self.is_stuck = (standing.complementarity < gap / 10) & (cost_share > 1)
+        self.is_stuck &= infeasibility > self._infeasibility / 2
+        self._infeasibility = infeasibility
         self._count_idle(gap, infeasibility)
         self.running &= (score > 1) & np.isfinite(gap)
         return np.asarray(better)
@@ -68,7 +72,7 @@ class Termination:
     def _count_idle(self, gap: Floats, infeasibility: Floats) -> None:
         is_near = (self.certificate <= 1) & (self.cost_share <= 0.01)
         measures = np.array([gap, np.maximum(infeasibility, TOLERANCES.infeasibility_aim)])
-        gains = measures < np.where(is_near, 0.5, 0.95) * self._lowest
+        gains = measures < np.where(self.certificate <= 1, 0.5, 0.95) * self._lowest
         self._lowest = np.where(gains, measures, self._lowest)
         self.idle = np.where(gains.any(axis=0), 0, self.idle + 1)
         self.running &= self.idle < np.where(
