@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from agents import bounds
+from agents.problem.description import AgentProblem
 from agents.scenario.plan import Plan
 
 # From docs/performance.md.
@@ -15,8 +16,10 @@ _RANK_BYTES = 70e6
 _RANK_BYTES_UNSHARED = 24e6
 _AGENT_BYTES = 50e3
 _ARRAYS = {"searching": 70, "one pass": 16}  # that the price solver holds, each as long as a batch
-_MATRICES = {False: 3, True: 30}  # steps × steps, in the interior solver without and with storage
-_FRAME_NUMBERS = 2**25
+# In the interior solver: arrays as long as a batch; for each step of an agent's stay; and for each
+# pair of steps in a stretch of it. A block of samples takes up to so many numbers in all.
+_WHOLE_ARRAYS, _FOR_A_STEP, _FOR_A_PAIR, _BLOCK_NUMBERS = 8, 100, 12, 2**25
+_USUAL_STAY = 12  # hours
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -54,6 +57,17 @@ def _group_settings(controller: str, names: list[str]) -> list[str]:
     return texts
 
 
+def _interior_numbers(problem: AgentProblem, samples: int) -> float:
+    assert problem.shared
+    whole, stay = _WHOLE_ARRAYS * samples * problem.steps, float(problem.steps)
+    if not problem.shared.steps_are_linked:
+        return whole
+    if "window" in problem.shared.devices:
+        stay = min(stay, _USUAL_STAY / problem.clock.step_hours)
+    stretch = stay if problem.steps <= bounds.UNCUT_STEPS else min(stay, bounds.USUAL_STRETCH)
+    return whole + stay * (_FOR_A_STEP + _FOR_A_PAIR * stretch / 2)
+
+
 class Footprint(NamedTuple):
     """A run's memory. The estimates err on the high side."""
 
@@ -69,16 +83,9 @@ class Footprint(NamedTuple):
             at_once = bounds.EVALUATION_CHUNK // own.problem.steps
             samples = max(samples, min(own.evaluation_samples, at_once))
         arrays = _ARRAYS["searching" if own.problem.limits else "one pass"]
-        numbers = arrays * samples * own.problem.steps
-        if shared := own.problem.shared:
-            linked = own.problem.steps if shared.steps_are_linked else 1
-            # Of a schedule, and of the matrices of one sample; those of more are held to a limit.
-            numbers = (
-                _ARRAYS["searching"] * samples * own.problem.steps + len(shared.names) * linked
-            )
-            numbers += (
-                linked**2 * _MATRICES["storage" in shared.devices] + _FRAME_NUMBERS // plan.size
-            )
+        numbers: float = arrays * samples * own.problem.steps
+        if own.problem.shared:
+            numbers = _interior_numbers(own.problem, samples) + _BLOCK_NUMBERS / plan.size
         return cls(plan.size, _AGENT_BYTES + 8 * numbers)
 
     def bytes_on(self, ranks: int) -> float:

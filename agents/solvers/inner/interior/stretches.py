@@ -19,9 +19,7 @@ from .elimination import KEPT, turns_of
 from .messages import spread_numbers
 from .ports import Coupling
 
-_NEVER_CUT = 400  # steps, which are more than a day of five minutes
-# Shorter ones than a day of quarter-hours leave most of a fleet's equations to the root.
-_LENGTHS, _USUAL_SHORTEST = (24, 48, 96, 192, 384, 768), 96
+_LENGTHS = 24, 48, 96, 192, 384, 768
 _MOST_KEYS = 2**24  # so that a pair of them, and an agent, fit in one integer
 # Seconds that were measured: for a front, for the square and the cube of its size, and for a number
 # of an agent's response.
@@ -42,7 +40,7 @@ def choose_stretches(
 ) -> Stretches:
     if width == 1:
         return Stretches(1, 0)
-    lengths = np.array([*(own for own in _LENGTHS if own < width > _NEVER_CUT), width])
+    lengths = np.array([*(own for own in _LENGTHS if own < width > bounds.UNCUT_STEPS), width])
     (first, last), agents = programs.equations_steps(), len(programs.each)
     owner = np.repeat(np.arange(agents), np.diff(programs.equation_starts))
     ports = np.bincount(coupling.seats, minlength=agents)
@@ -96,4 +94,4 @@ def _quickest(
             f"responses to prices take more than {bounds.RESPONSE_NUMBERS:,} numbers, or more than "
             f"{bounds.SHARED_ROWS:,} rows meet at the root. Take fewer agents, or longer steps."
         )
-    return int(np.lexsort((seconds, lengths < _USUAL_SHORTEST, ~fits))[0])
+    return int(np.lexsort((seconds, lengths < bounds.USUAL_STRETCH, ~fits))[0])
