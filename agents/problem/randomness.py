@@ -2,9 +2,9 @@
 
 import zlib
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -22,8 +22,23 @@ ARGUMENTS = {
 }
 
 
+class _WhenUsed:
+    """Most loads are constant, and making their generators would be much of a fleet's start-up."""
+
+    def __init__(self, *seeds: int) -> None:
+        self._seeds = seeds
+
+    @cached_property
+    def _generator(self) -> "np.random.Generator":
+        return np.random.default_rng(self._seeds)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._generator, name)
+
+
 def stream(seed: int, agent: int, purpose: str, iteration: int = 0) -> "np.random.Generator":
-    return np.random.default_rng([agent, zlib.crc32(purpose.encode()), iteration, seed])
+    lazy = _WhenUsed(agent, zlib.crc32(purpose.encode()), iteration, seed)
+    return cast("np.random.Generator", lazy)
 
 
 class Distribution(NamedTuple):

@@ -68,6 +68,7 @@ class _DirectWire(Courier):
         self._post = post
         self._agent = place.agent
         self._rank_of = {other: rank_of[other] for other in place.neighbours}
+        self._posted: list[tuple[int, int]] = []
 
     def swapper(self, width: int) -> tuple[Floats, Callable[[], object]]:
         table = np.zeros((1 + len(self._rank_of), width))
@@ -86,13 +87,21 @@ class _DirectWire(Courier):
         return self._post.receive(self._rank_of[agent], width, [(self._agent, agent)])
 
     def pooled(self, item: Any, work: Pooled) -> Any:
-        return work(self, [item])[0]
+        (result,) = work(self, [item])
+        self.beat()
+        return result
 
     def rank_of(self, agent: int) -> int:
         return self._rank_of[agent]
 
     def post(self, sender: int, receiver: int, message: Floats) -> None:
-        self.send([receiver], message)
+        """Waiting for each in turn would let all other ranks of the core go first, every time."""
+        self._post.send(self._rank_of[receiver], message)
+        self._posted.append((sender, receiver))
+
+    def beat(self) -> None:
+        posted, self._posted = self._posted, []
+        self._post.finish_sending(posted)
 
     def fetch(self, receiver: int, sender: int, width: int) -> Floats:
         return self.receive(sender, width)

@@ -62,9 +62,9 @@ class Post:
         self._sends = [request for request in self._sends if not request.Test()]
 
     def finish_sending(self, edges: Sequence[Edge] = ()) -> None:
-        if self._sends:
+        if not MPI.Request.Testall(self._sends):
             self._waiter.wait(self._sends, edges, self._alarm_tag)
-            self._sends = []
+        self._sends = []
 
     def receive(self, rank: int, width: int, edges: Sequence[Edge] = ()) -> Floats:
         message = np.empty(width)

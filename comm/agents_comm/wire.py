@@ -22,7 +22,7 @@ class Courier:
         raise NotImplementedError
 
     def beat(self) -> None:
-        """Says that the work is getting on."""
+        """After each pass, which shows that the work is getting on."""
 
     def tell_progress(self, text: str) -> None:
         if self.watcher:

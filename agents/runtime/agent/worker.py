@@ -20,7 +20,6 @@ from .notes import note_traffic, outcome
 from .orders import Checkpoint, Orders
 from .probing import measure
 from .start import Started
-from .stress import measure_stress
 
 
 class Worker:
@@ -80,6 +79,8 @@ class Worker:
     def answer(self, question: Question) -> Answer:
         solver = unexplained(exact_solver(self._agent)), 0.0
         if isinstance(question, Stress):
+            from .stress import measure_stress  # which loads much that most runs never need
+
             return measure_stress(question, self._evaluator_for(0, *solver))
         if question.own_solver:
             method = self._methods[self._index]
