@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from support import run_scenarios
+
 
 class Mixed:
     """Feasible by construction, around a random schedule; often only just.
@@ -154,7 +156,7 @@ class Mixed:
         }
         return {
             "agents": self.n,
-            "graph": {"kind": "path"},
+            "graph": {"kind": "path" if self.n < 10 else "random"},
             "problem": problem,
             "inner": {"solver": "interior"},
         }
@@ -224,3 +226,24 @@ class Mixed:
         problem = cp.Problem(cp.Minimize(cost), rules)
         problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
         return problem.value, p.value
+
+
+def compare_with_cvxpy(folder, problems):
+    """Returns the seeds and errors of those that discrn does not certify."""
+    failed = []
+    runs = run_scenarios(folder, [problem.scenario() for problem in problems], True)
+    for problem, results in zip(problems, runs, strict=True):
+        if (dispatch := results.dispatch) is None:
+            failed.append((problem.seed, results.error))
+            continue
+        (least, best), p = problem.optimum(), dispatch.p[:, 0] / problem.p_unit
+        cost, gap = np.array([dispatch.cost.sum(), dispatch.cost_gap]) / problem.cost_unit
+        # Clarabel is less exact with exponentials.
+        slack = (1 + abs(least)) * (1e-5 if problem.style == "curved" else 1e-7)
+        assert dispatch.certificate <= 1, problem.seed
+        assert least - slack <= cost <= least + slack + problem.steps * gap, problem.seed
+        assert problem.optimum(p_is=p) <= 1e-6, problem.seed
+        if problem.style == "strong":
+            bound = dispatch.p_error / problem.p_unit * problem.steps**0.5
+            assert np.linalg.norm(p - best) <= bound + 1e-4 < 1, problem.seed
+    return failed

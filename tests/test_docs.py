@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from agents import Scenario
+from agents.results.quantities import QUANTITIES
 from agents.scenario import schema
 from agents.scenario.yaml_file import parse_yaml
 from support import ROOT, call, discrn
@@ -79,3 +80,8 @@ def test_links_lead_somewhere(page):
 def test_a_newcomer_is_shown_the_commands_and_the_examples(tmp_path):
     assert "export" in discrn(tmp_path).stdout
     assert re.search(r"depot +Eighteen vans", discrn(tmp_path, "init").stdout)
+
+
+def test_the_page_on_results_names_every_quantity():
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/results.md").read_text()))
+    assert set(QUANTITIES) <= named

@@ -10,7 +10,7 @@ import re
 import numpy as np
 import pytest
 
-from schedules import Mixed
+from schedules import Mixed, compare_with_cvxpy
 from sizing import Sizing
 from support import assert_same_iterates, discrn, one_message, run, run_scenarios, scenario, write
 
@@ -56,25 +56,7 @@ def test_the_two_textbook_cases(tmp_path):
 
 def test_generated_problems_in_any_units_agree_with_cvxpy(tmp_path):
     problems = [Mixed(seed) for seed in range(int(os.environ.get("DISCRN_SCHEDULES", 60)))]
-    failed = []
-    for problem, results in zip(
-        problems, run_scenarios(tmp_path, [p.scenario() for p in problems], True), strict=True
-    ):
-        if (dispatch := results.dispatch) is None:
-            failed.append((problem.seed, results.error))
-            continue
-        (least, best), p = problem.optimum(), dispatch.p[:, 0] / problem.p_unit
-        excess = (
-            dispatch.cost.sum() - problem.steps * dispatch.cost_gap
-        ) / problem.cost_unit - least
-        # Clarabel is less exact with exponentials.
-        slack = (1 + abs(least)) * (1e-5 if problem.style == "curved" else 1e-7)
-        assert dispatch.certificate <= 1 and excess <= slack, problem.seed
-        assert dispatch.cost.sum() / problem.cost_unit >= least - slack, problem.seed
-        assert problem.optimum(p_is=p) <= 1e-6, problem.seed
-        if problem.style == "strong":
-            bound = dispatch.p_error / problem.p_unit * problem.steps**0.5
-            assert np.linalg.norm(p - best) <= bound + 1e-4 < 1, problem.seed
+    failed = compare_with_cvxpy(tmp_path, problems)
     assert len(failed) <= len(problems) // 1000, failed
 
 

@@ -24,6 +24,15 @@ class Front(NamedTuple):
     onwards: np.ndarray  # the others' places in the next front
 
 
+def check_front(rows: float) -> None:
+    if rows > bounds.SHARED_ROWS:
+        raise TooLarge(
+            f"problem.shared: {rows:,.0f} of the limits' steps bind or may bind together, which is "
+            f"past the limit of {bounds.SHARED_ROWS:,}. Take fewer or longer steps, or fewer "
+            "limits."
+        )
+
+
 class SharedSystem:
     def __init__(self, begins: np.ndarray, ends: np.ndarray) -> None:
         """The first and the last stretch in which each unknown takes part."""
@@ -33,12 +42,7 @@ class SharedSystem:
         unknowns, fronts = np.repeat(np.arange(ends.size), counts), ranges(begins, counts)
         order = np.argsort(keys := fronts * ends.size + self._rank[unknowns])
         self._keys, unknowns, self._sizes = keys[order], unknowns[order], np.bincount(fronts)
-        if (most := self._sizes.max(initial=0)) > bounds.SHARED_ROWS:
-            raise TooLarge(
-                f"problem.shared: {most:,} of the limits' steps bind or may bind together, which "
-                f"is past the limit of {bounds.SHARED_ROWS:,}. Take fewer or longer steps, or "
-                "fewer limits."
-            )
+        check_front(self._sizes.max(initial=0))
         self._starts, self._offsets = (
             np.append(0, n.cumsum()) for n in (self._sizes, self._sizes**2)
         )

@@ -18,6 +18,7 @@ from agents_comm.pool.pattern import distinct, ranges
 from .elimination import KEPT, turns_of
 from .messages import spread_numbers
 from .ports import Coupling
+from .shared_system import check_front
 
 _LENGTHS = 24, 48, 96, 192, 384, 768
 _MOST_KEYS = 2**24  # so that a pair of them, and an agent, fit in one integer
@@ -70,6 +71,8 @@ def choose_stretches(
         sizes = np.repeat(np.minimum(lengths, width) * rows_in_a_step, counts)
         if lengths.size > 1:
             sizes[pattern.keys] += totals[2][:, 0]
+        else:
+            check_front(sizes[0])
         best = _quickest(
             lengths, np.split(sizes, offsets[1:-1]), totals[0][0], totals[1][0] * pool.size
         )
@@ -87,7 +90,7 @@ def _quickest(
         (_FOR_A_FRONT + (_FOR_ITS_SQUARE + _FOR_ITS_CUBE * own) * own**2).sum() for own in fronts
     ]
     fits = (numbers <= bounds.RESPONSE_NUMBERS) & (keys < _MOST_KEYS / 2)
-    fits &= [own.max() <= bounds.SHARED_ROWS or lengths.size == 1 for own in fronts]
+    fits &= [own.max() <= bounds.SHARED_ROWS for own in fronts]
     if not fits.any():
         raise TooLarge(
             "problem: so many agents link so many steps that, however the horizon is cut, their "

@@ -1,0 +1,129 @@
+"""Fleets and long horizons.
+
+DISCRN_LARGE_SCHEDULES=100 takes more of the generated ones.
+"""
+
+import os
+import re
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from scipy.sparse import csr_array
+
+from agents.cluster.resources import Footprint
+from schedules import Mixed, compare_with_cvxpy
+from support import discrn, one_message, plan_of, run, run_scenarios, scenario, write
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore::UserWarning")
+SEEDS = range(int(os.environ.get("DISCRN_LARGE_SCHEDULES", 4)))
+
+
+def site(cars, days=1, limit=0.75):
+    chance = np.random.default_rng(cars)
+    arrive = 24 * chance.integers(days, size=cars) + chance.integers(24, 56, cars) / 4
+    stay = chance.integers(8, 40, cars) / 4
+    table = {
+        "arrive": arrive,
+        "leave": arrive + stay,
+        "need": chance.uniform(0.5, 2.5, cars) * stay,
+    }
+    price = np.tile(np.repeat([0.06, 0.09, 0.27, 0.09], [32, 16, 24, 24]), days)
+    problem = {"cost": "price*p", "limits": [0, 6.6], "step_hours": 0.25, "total": "none"}
+    problem |= {
+        "window": ["arrive", "leave"],
+        "energy": "need",
+        "signals": {"price": price.tolist()},
+    }
+    problem["parameters"] = {name: own.tolist() for name, own in table.items()}
+    problem["shared"] = {"site": {"max": limit * cars / days}}
+    return {"agents": cars, "graph": {"kind": "random"}, "problem": problem}
+
+
+def least_cost(data):
+    problem = data["problem"]
+    price, (arrive, leave, need) = problem["signals"]["price"], problem["parameters"].values()
+    hours = np.arange(len(price))[:, None] / 4
+    steps, cars = np.nonzero((arrive <= hours) & (hours < leave))
+    ones, entries = np.ones(cars.size), np.arange(cars.size)
+    by_step, by_car = (csr_array((ones, (own, entries))) for own in (steps, cars))
+    limits = np.full(by_step.shape[0], problem["shared"]["site"]["max"])
+    return linprog(np.take(price, steps), by_step, limits, by_car / 4, need, (0, 6.6)).fun
+
+
+@pytest.mark.parametrize("size", [{"agents": 40, "steps": 12}, {"steps": 500}], ids=str)
+def test_generated_fleets_and_long_horizons_agree_with_cvxpy(tmp_path, size):
+    assert not compare_with_cvxpy(tmp_path, [Mixed(seed, **size) for seed in SEEDS])
+
+
+def test_a_thousand_cars_take_few_iterations_and_a_month_is_solved_too(tmp_path):
+    cases = [site(1000, limit=1.0), site(150, days=30, limit=3.5)]
+    day, month = runs = [results.dispatch for results in run_scenarios(tmp_path, cases)]
+    for data, dispatch in zip(cases, runs, strict=True):
+        assert dispatch.cost.sum() == pytest.approx(least_cost(data), rel=1e-8)
+        assert np.nanmax(dispatch.shared_price) > 0.01
+    assert day.interior_iterations <= 24  # by bold steps
+    # One dense response of one car would be more than all that the fleet sends in an iteration.
+    assert month.bytes / month.interior_iterations < 8 * 2880**2 / 2
+
+
+def test_time_steps_cost_traffic_in_proportion_and_a_year_of_quarter_hours_fits(tmp_path):
+    """By hand: the battery evens out each two steps, so that the generator gives 2 throughout."""
+    battery = {
+        "cost": 0,
+        "limits": [-2, 2],
+        "storage": {"initial": 1, "limits": [0, 3], "final": 1},
+    }
+    kinds = {"generator": {"cost": "p^2"}, "battery": battery}
+    battery["storage"]["p_is"] = "discharging"
+    cases = [
+        {"agents": 2, "problem": {"kinds": kinds, "kind": list(kinds), "p_ref": [1, 3] * pairs}}
+        | {"graph": {"kind": "path"}}
+        for pairs in (1752, 17_520)
+    ]
+    short, year = (results.dispatch for results in run_scenarios(tmp_path, cases))
+    np.testing.assert_allclose(year.p[0], 2, atol=1e-4)
+    each = [own.bytes / (own.interior_iterations + 1) for own in (short, year)]
+    assert 9 < each[1] / each[0] < 11
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [Mixed(3, "curved", agents=33, steps=5), Mixed(1, "mixed", agents=4, steps=450)],
+    ids=["bold steps", "stretches"],
+)
+def test_no_bit_depends_on_the_ranks(tmp_path, problem):
+    data = problem.scenario() | {"outer": {"batch": 1}}
+    first, *others = (
+        run(tmp_path, data, output=f"{ranks}.h5", ranks=ranks).dispatch for ranks in (1, 2, 4)
+    )
+    for other in others:
+        for name in ("p", "price", "cost_gap", "inner_rounds", "messages", "bytes"):
+            np.testing.assert_array_equal(getattr(other, name), getattr(first, name), name)
+
+
+def test_a_fleet_that_cannot_be_served_is_told_the_least_limit(tmp_path):
+    data = site(60, limit=0.3)
+    message = one_message(discrn(tmp_path, "run", write(tmp_path, data), "--ranks", 2, status=2))
+    least = float(re.search(r"needs at least (\S+),", message)[1])
+    costs = [
+        least_cost(scenario({"problem.shared.site.max": least * share}, data))
+        for share in (1, 0.9999)
+    ]
+    assert costs[0] is not None and costs[1] is None
+
+
+def test_too_many_rows_at_once_are_refused_by_name(tmp_path):
+    shared = {f"s{k}": {"min": k, "max": k, "weight": k} for k in range(1, 10)}
+    problem = {"cost": "p^2", "steps": 400, "energy": [0, 999], "p_ref": 1, "shared": shared}
+    path = write(tmp_path, {"agents": 2, "graph": {"kind": "path"}, "problem": problem})
+    assert "past the limit of 3,000" in one_message(discrn(tmp_path, "run", path, status=2))
+
+
+def test_the_memory_that_is_foreseen_grows_with_the_steps_and_not_their_square(tmp_path):
+    linked = {"problem.ramp": 1, "outer.batch": 1, "evaluate.samples": 1}
+    few, many = (
+        Footprint.of(plan_of(tmp_path, linked | {"problem.steps": steps})).bytes_on(2)
+        for steps in (3504, 35_040)
+    )
+    assert few < many < min(10 * few, 2e9)
