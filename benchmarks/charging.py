@@ -17,10 +17,10 @@ from statistics import median
 
 import numpy as np
 
-from measure import DISCRN, HERE, Row, Run, mpi, print_table, ratio, whole_run
+from large_problems import TARIFF, imported
+from measure import HERE, Row, Run, mpi, print_table, ratio, whole_run
 
 LIMIT, CAP_SECONDS = 40, 60
-TARIFF = "from,price\n00:00,0.05623\n08:00,0.0925\n12:00,0.26668\n18:00,0.0925\n23:00,0.05623\n"
 
 
 def made_up_day(path: Path) -> tuple[str, str]:
@@ -38,21 +38,11 @@ class Day:
         self._folder, self._sessions, self._start = folder, sessions, start
         (folder / "tariff.csv").write_text(TARIFF)
 
-    def imported(self, minutes: int = 15, copies: int = 1) -> Path:
-        """With `copies`, every car is there so many times, and the limit is as much higher."""
-        folder = self._folder / f"{minutes}-{copies}"
+    def imported(self, minutes: int = 15) -> Path:
+        folder = self._folder / str(minutes)
         options = {"start": self._start, "step-minutes": minutes, "max-power": 6.656, "wear": 0.001}
-        options |= {"site-limit": LIMIT * copies, "tariff": self._folder / "tariff.csv"}
-        words = [f"--{name}={value}" for name, value in options.items()]
-        subprocess.run(
-            [DISCRN, "import", self._sessions, *words, "-o", folder],
-            check=True,
-            stdout=subprocess.DEVNULL,
-        )
-        heading, *cars = (folder / "cars.csv").read_text().splitlines()
-        cars = [f"copy {copy} of {car}" for copy in range(copies) for car in cars]
-        (folder / "cars.csv").write_text("\n".join([heading, *cars]))
-        return folder
+        options |= {"site-limit": LIMIT, "tariff": self._folder / "tariff.csv"}
+        return imported(folder, Path(self._sessions), **options)
 
 
 def solve(folder: Path, *options: str) -> Run:
@@ -108,8 +98,6 @@ def measures(day: Day) -> Iterator[Row]:
         f"s; {state}",
     )
     larger = {
-        "ten times the cars": (solve(day.imported(copies=10)), "≤ 12"),
-        "ten times the samples": (solve(folder, "--set", "outer.batch=10"), "≤ 12"),
         "288 steps ÷ 96": (solve(day.imported(minutes=5)), ""),
         "1,440 steps ÷ 96": (
             whole_run(str(day.imported(minutes=1) / "scenario.yaml"), "--ranks", "2"),

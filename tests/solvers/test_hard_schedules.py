@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from agents import load_results
+from schedules import Mixed
 from support import discrn, run_scenarios, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore::UserWarning")
@@ -101,3 +102,21 @@ def test_a_price_that_is_not_unique_is_marked_and_kept_out_of_means(tmp_path):
     assert "the second limit binds in step 3, at a price that is not unique" in printed
     discrn(tmp_path, "report", "run.h5")
     assert results.prices().query("of == 'total'").price.isna().tolist() == [1, 0, 0, 1]
+
+
+def test_a_price_is_given_where_one_unit_more_and_one_less_agree_and_only_there(tmp_path):
+    problems = [Mixed(seed, units=False) for seed in (*range(20, 31), 100, 142, 210, 457)]
+    problems = [own for own in problems if own.total != "none" and own.style != "curved"]
+    runs, marked = dispatches(tmp_path, [own.scenario() for own in problems]), 0
+    for problem, dispatch in zip(problems, runs, strict=True):
+        step, total, costs = problem.seed % problem.steps, problem.p_ref, []
+        for change in (-1e-3, 0, 1e-3):
+            problem.p_ref = total + change * (np.arange(problem.steps) == step)
+            costs.append(problem.optimum()[0])
+        less, more = np.diff(costs) / 1e-3
+        if abs(more - less) < 0.01:
+            assert dispatch.price[0, step] == pytest.approx(more, abs=0.01), problem.seed
+        else:
+            assert np.isnan(dispatch.price[0, step]), problem.seed
+            marked += 1
+    assert 4 <= marked <= len(problems) - 4

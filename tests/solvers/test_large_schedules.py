@@ -56,13 +56,14 @@ def test_generated_fleets_and_long_horizons_agree_with_cvxpy(tmp_path, size):
     assert not compare_with_cvxpy(tmp_path, [Mixed(seed, **size) for seed in SEEDS])
 
 
-def test_a_thousand_cars_take_few_iterations_and_a_month_is_solved_too(tmp_path):
+def test_a_thousand_cars_take_few_rounds_and_a_month_is_solved_too(tmp_path):
     cases = [site(1000, limit=1.0), site(150, days=30, limit=3.5)]
-    day, month = runs = [results.dispatch for results in run_scenarios(tmp_path, cases)]
-    for data, dispatch in zip(cases, runs, strict=True):
+    cases.append(scenario({"problem.cost": "price*p + 0.001*p^2"}, cases[0]))
+    day, month, with_wear = (results.dispatch for results in run_scenarios(tmp_path, cases))
+    for data, dispatch in zip(cases, (day, month), strict=False):
         assert dispatch.cost.sum() == pytest.approx(least_cost(data), rel=1e-8)
         assert np.nanmax(dispatch.shared_price) > 0.01
-    assert day.interior_iterations <= 24  # by bold steps
+    assert with_wear.inner_rounds <= 700  # by bold steps
     # One dense response of one car would be more than all that the fleet sends in an iteration.
     assert month.bytes / month.interior_iterations < 8 * 2880**2 / 2
 

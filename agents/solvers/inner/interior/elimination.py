@@ -127,7 +127,7 @@ class Elimination:
         self.kept_pairs = plan.kept_pairs
         self._factors: list[tuple[Floats, Floats]] = []
 
-    def factor(self, theta: Floats, give: Floats) -> Floats:
+    def factor(self, theta: Floats, give: Floats | float) -> Floats:
         """Returns what is left between the kept nodes. `give` counts only on the diagonal."""
         plan, boost = self._plan, TOLERANCES.diagonal_boost
         terms = np.concatenate([theta, theta * (1 + boost) + give]).take(self._variables, axis=0)

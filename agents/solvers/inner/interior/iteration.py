@@ -35,6 +35,10 @@ class _Responses(NamedTuple):
     moves: Keyed
 
 
+class _Freedom(NamedTuple):
+    response: Paired
+
+
 class _Answers(NamedTuple):
     steps: Keyed
 
@@ -81,6 +85,7 @@ class Iteration:
         (scale,), *_ = self._down(Start, Root.start, stakes, delta)
         for stack in self._stacks:
             stack.centre(scale)
+        self._usual = scale  # of one variable's cost, without any damping
         while True:
             standing = self._up(lambda stack, k, scale=scale: stack.standing(scale, delta))
             in_time = self.count < TOLERANCES.most_iterations and self._pool.rounds < last_round
@@ -102,6 +107,7 @@ class Iteration:
             for stack, own in zip(self._stacks, stride, strict=True):
                 stack.advance(own.length, own.multipliers)
             scale = stride[0].cost_scale
+            self._usual = np.minimum(self._usual, scale)
         self._cost_scale = scale
         for stack in self._stacks:
             stack.settle()
@@ -127,6 +133,15 @@ class Iteration:
             for view in (root.for_agents, root.for_slack)
         )
         return [spread(self._pool, kind, to_agents, *shapes, **self._patterns), to_slack]
+
+    def doubts(self, count: int) -> Floats | None:
+        """At the root: changes of the rows' prices that are huge only where no variable that is
+        free to move would answer them. It takes half a pass."""
+        total = combine(self._pool, _Freedom(self.agents.freedom(self._usual)), **self._patterns)
+        if self.root is None or total is None:
+            return None
+        self.root.factor(total.response, self.root.slack.freedom(self._usual))
+        return self.root.doubts(count)
 
     def sensitivity(self, forces: Floats) -> Floats:
         """How the agents' variables follow each of these changes in the slopes. It takes a pass."""

@@ -13,9 +13,8 @@ from .search import Attempt, by_limit
 
 Found = dict[str, Floats]  # tables like p, perhaps one for each limit; or a number for each sample
 
-# Unique prices scatter by some 10⁻⁵ of their size, and others by about their size or more. With
-# four trials, one in 10⁸ comes out a hundred times too small.
-_TRIALS, _UNIQUE_WITHIN = 4, 3e-3
+# Doubts are about 1 for a unique price, and held only by rounding, at 10⁵ to 10⁸, for another.
+_TRIALS, _UNIQUE_WITHIN = 4, 1e4
 
 
 def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
@@ -29,8 +28,8 @@ def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
             _add(own, device.outcome(block, p, values))
     if attempt.root and attempt.sums is not None:
         _add(found[0], _of_limits(fleet.block, attempt.root, attempt.sums))
-        if with_prices:
-            found[0] |= _unique_prices(fleet, attempt.root)
+    if with_prices and (doubts := attempt.iteration.doubts(_TRIALS)) is not None and attempt.root:
+        found[0] |= _unique_prices(fleet, attempt.root, doubts)
     return found
 
 
@@ -56,17 +55,16 @@ def _of_limits(block: SampleBlock, root: Root, sums: Floats) -> Found:
     return found
 
 
-def _unique_prices(fleet: Fleet, root: Root) -> Found:
+def _unique_prices(fleet: Fleet, root: Root, doubts: Floats) -> Found:
     """NaN for a price that could as well be another."""
     block, shared = fleet.block, fleet.block.shared
-    typical = root.termination.cost_size / (block.width * fleet.size)
     prices = _prices(block, root, root.prices)
-    doubts = np.nan_to_num(root.doubts(_TRIALS), nan=1e9 * typical.max())
+    doubts = np.nan_to_num(doubts, nan=1e6 * _UNIQUE_WITHIN / fleet.weights.min())
     trials = [_prices(block, root, own) for own in doubts]
     for name, own in prices.items():
         weights = fleet.weights[1 : shared.first_line, None, None] if name == "shared_price" else 1
         scatter = np.sqrt(np.mean([trial[name] ** 2 for trial in trials], axis=0))
-        own[scatter > _UNIQUE_WITHIN * (np.abs(own) + typical / weights)] = np.nan
+        own[scatter * weights > _UNIQUE_WITHIN] = np.nan
     return prices
 
 

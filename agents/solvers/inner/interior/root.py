@@ -216,13 +216,10 @@ class Root:
         return self.for_agents(self._system.solve(self._at_unknowns(moves, 0.0)))
 
     def doubts(self, count: int) -> Floats:
-        """Random changes of the rows' prices that would hardly move any p: (count, rows, samples).
-
-        They are tiny where the prices are unique, and as large as they are where not.
-        """
-        typical = self.termination.cost_size / self._variables
-        mean = np.maximum(self._standing.complementarity / self._bounds, 1e-9 * typical)
-        noise = np.random.default_rng(0).standard_normal((count, len(self.best), 1)) * np.sqrt(mean)
+        """Random changes of the rows' prices that move the variables by about 1, as the system was
+        last factorised: (count, rows, samples)."""
+        noise = np.random.default_rng(0).standard_normal((count, len(self.best), 1))
+        noise = noise + np.zeros(self._fleet.samples)
         return np.array([self._system.scatter(own)[: self._size] for own in noise])
 
 

@@ -175,7 +175,16 @@ class Stack:
         by_side = self.at.z * self._per_slack
         self._stiffness = np.maximum(self._curvature + by_side[0] + by_side[1], least)
         self._theta = self._free / self._stiffness
-        response = self._elimination.factor(self._theta, give)
+        return self._eliminate(self._theta, give)
+
+    def freedom(self, cost_scale: Floats) -> Floats:
+        """The response if variables that a bound holds did not move, and all others alike."""
+        pressure = (self.at.z * self._inverse_slacks()).sum(axis=0)
+        is_held = pressure * (self._size + self._magnitude) ** 2 > TOLERANCES.held * cost_scale
+        return self._eliminate(1.0 * (self._free & ~is_held), 0.0)
+
+    def _eliminate(self, theta: Floats, give: Floats | float) -> Floats:
+        response = self._elimination.factor(theta, give)
         return response if self._pair_order is None else response.take(self._pair_order, axis=0)
 
     def reduced(self, force: Floats, residual: Floats | float = 0.0) -> Floats:

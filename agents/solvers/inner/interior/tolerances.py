@@ -18,6 +18,7 @@ class Tolerances(NamedTuple):
     least_size: float = 1e-5  # of a variable that is zero, as a share of what it might have been
     of_room: float = 0.2  # the same in an own equation, where rounding follows the limits
     reach: float = 10  # the optimum is taken to lie within so many times a variable's size
+    held: float = 1e3  # multiplier ÷ slack, from which a bound holds its variable
 
     # Regularisation. It damps steps, and leaves the solution as it is.
     least_curvature: float = 1e-8  # of a variable that is far from all bounds
