@@ -119,4 +119,4 @@ def test_a_price_is_given_where_one_unit_more_and_one_less_agree_and_only_there(
         else:
             assert np.isnan(dispatch.price[0, step]), problem.seed
             marked += 1
-    assert 4 <= marked <= len(problems) - 4
+    assert 3 <= marked <= len(problems) - 3

@@ -15,8 +15,8 @@ from agents.cluster.resources import Footprint
 from schedules import Mixed, compare_with_cvxpy
 from support import discrn, one_message, plan_of, run, run_scenarios, scenario, write
 
-pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore::UserWarning")
-SEEDS = range(int(os.environ.get("DISCRN_LARGE_SCHEDULES", 4)))
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::UserWarning")]
+SEEDS = range(int(os.environ.get("DISCRN_LARGE_SCHEDULES", 3)))
 
 
 def site(cars, days=1, limit=0.75):

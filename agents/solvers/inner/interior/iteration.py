@@ -10,7 +10,7 @@ from agents_comm.neighbourhood import Floats
 
 from .elimination import KEPT
 from .fleet import Fleet, InUse
-from .messages import Keyed, M, Paired, combine, kinds_of, spread
+from .messages import Keyed, M, Paired, combine, kinds_of, spread, spread_numbers
 from .root import Corrector, Predictor, Root, Start, Stride
 from .shared_rows import Rows, Slack
 from .stack import Stack
@@ -85,7 +85,6 @@ class Iteration:
         (scale,), *_ = self._down(Start, Root.start, stakes, delta)
         for stack in self._stacks:
             stack.centre(scale)
-        self._usual = scale  # of one variable's cost, without any damping
         while True:
             standing = self._up(lambda stack, k, scale=scale: stack.standing(scale, delta))
             in_time = self.count < TOLERANCES.most_iterations and self._pool.rounds < last_round
@@ -107,7 +106,6 @@ class Iteration:
             for stack, own in zip(self._stacks, stride, strict=True):
                 stack.advance(own.length, own.multipliers)
             scale = stride[0].cost_scale
-            self._usual = np.minimum(self._usual, scale)
         self._cost_scale = scale
         for stack in self._stacks:
             stack.settle()
@@ -136,11 +134,12 @@ class Iteration:
 
     def doubts(self, count: int) -> Floats | None:
         """At the root: changes of the rows' prices that are huge only where no variable that is
-        free to move would answer them. It takes half a pass."""
-        total = combine(self._pool, _Freedom(self.agents.freedom(self._usual)), **self._patterns)
+        free to move would answer them. It takes a pass."""
+        usual = spread_numbers(self._pool, self.root and self.root.usual_cost, self._fleet.samples)
+        total = combine(self._pool, _Freedom(self.agents.freedom(usual)), **self._patterns)
         if self.root is None or total is None:
             return None
-        self.root.factor(total.response, self.root.slack.freedom(self._usual))
+        self.root.factor(total.response, self.root.slack.freedom(usual))
         return self.root.doubts(count)
 
     def sensitivity(self, forces: Floats) -> Floats:

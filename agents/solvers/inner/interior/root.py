@@ -145,6 +145,11 @@ class Root:
         """Of the rows, at each sample's best iterate."""
         return self.best[: self._size]
 
+    @property
+    def usual_cost(self) -> Floats:
+        """Of one variable."""
+        return np.asarray(self.termination.cost_size / self._variables)
+
     def start(self, stakes: Stakes, delta: float) -> Start:
         self._variables, self._bounds = np.maximum([stakes.variables, stakes.bounds], 1)
         has_cost, self.has_far_bounds = stakes.cost > 0, stakes.is_far > 0
@@ -207,8 +212,9 @@ class Root:
         if self._is_bold:  # and for good, since prices rise without end where a slope does
             self._damping[termination.is_stuck & (length > 0.9)] *= 10
             damping = np.maximum(damping, self._damping)
-        scale = damping * termination.cost_size / self._variables
-        self._cost_scale = np.where(termination.running, scale, self._cost_scale)
+        self._cost_scale = np.where(
+            termination.running, damping * self.usual_cost, self._cost_scale
+        )
         return Stride(self._multipliers, length, self._cost_scale)
 
     def answer(self, moves: Floats) -> Floats:
