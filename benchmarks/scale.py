@@ -64,7 +64,11 @@ def measures(scratch: Path, files: argparse.Namespace) -> Iterator[Row]:
     yield tenfold("10,000 ÷ 1,000 cars", fleets[10_000], fleets[1000])
     yield tenfold("35,040 ÷ 3,504 steps", year, ours(make.year(scratch / "part", weather, 4, 876)))
     folder = make.fleet(scratch / "samples", sessions, 100)
-    many, few = (ours(folder, f"--set=outer.batch={samples}") for samples in (100, 10))
+    random = (
+        "--set=problem.uncertain.u={uniform: [1, 2]}",
+        "--set=problem.cost=u*price*p + wear*p^2",
+    )
+    many, few = (ours(folder, *random, f"--set=outer.batch={samples}") for samples in (100, 10))
     yield tenfold("100 ÷ 10 samples of 100 cars", many, few)
 
 
