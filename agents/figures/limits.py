@@ -80,5 +80,5 @@ def lines(split: Split) -> Figure:
     from_zero(right, by_bus)
     worst = ", each at its worst step" * (flows.shape[1] > 1)
     return titled(
-        figure, split, f"{np.count_nonzero(dearest):,} of {len(flows):,} lines bind{worst}"
+        figure, split, f"{binding.any(axis=1).sum():,} of {len(flows):,} lines bind{worst}"
     )

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from agents import load_results
+from agents.figures.limits import lines
+from agents.results.split import splits_of
 from schedules import Mixed
-from support import discrn, run_scenarios, write
+from support import discrn, run, run_scenarios, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore::UserWarning")
 
@@ -120,3 +122,15 @@ def test_a_price_is_given_where_one_unit_more_and_one_less_agree_and_only_there(
             assert np.isnan(dispatch.price[0, step]), problem.seed
             marked += 1
     assert 3 <= marked <= len(problems) - 3
+
+
+def test_parallel_lines_that_share_a_price_are_both_drawn_as_binding(tmp_path):
+    (tmp_path / "buses.csv").write_text("bus,load\n1,0\n2,90\n")
+    (tmp_path / "lines.csv").write_text("from,to,susceptance,rating\n1,2,10,25\n1,2,10,25\n")
+    (tmp_path / "units.csv").write_text("name,bus,b\ncheap,1,10\ndear,2,15\n")
+    problem = {"cost": "b*p", "limits": [0, 80], "table": "units.csv"}
+    problem["grid"] = {"buses": "buses.csv", "lines": "lines.csv"}
+    results = run(tmp_path, path_of(2, problem))
+    assert np.isnan(results.dispatch.line_price).all()
+    np.testing.assert_allclose(results.dispatch.bus_price.ravel(), [10, 15], rtol=1e-7)
+    assert "2 of 2 lines bind" in lines(splits_of(results)[0]).get_suptitle()
