@@ -78,7 +78,7 @@ class Iteration:
         keys[np.flatnonzero(crosses)] = fleet.ports + self._pool.agents[seats] * stride + within
         return keys, fleet.ports + self._pool.size * stride
 
-    def run(self, last_round: float, title: str = "") -> None:
+    def run(self, last_round: float) -> None:
         """Leaves the stacks and the prices at each sample's best iterate."""
         fleet, delta, goes_far = self._fleet, self._task.delta, self._task.is_second_try
         stakes = self._up(lambda stack, k: stack.place(fleet.size, fleet.share, goes_far))
@@ -95,7 +95,7 @@ class Iteration:
                 break
             self.count += 1
             self._pool.tell_progress(
-                f"{title}iteration {self.count}, gap {predictor[0].gap[0]:.0e}"
+                f"{fleet.title}iteration {self.count}, gap {predictor[0].gap[0]:.0e}"
             )
 
             prediction = self._up(lambda stack, k, own=predictor: stack.predict(own[k].step))

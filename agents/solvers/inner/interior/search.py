@@ -62,7 +62,7 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
     iterations, named = 0, in_use.limits.size
     while True:
         iteration = Iteration(fleet, task, in_use)
-        iteration.run(last_round, fleet.title)
+        iteration.run(last_round)
         iterations += iteration.count
         outcome, sums, rows = None, None, in_use.rows
         if (totals := _sums_of(fleet, iteration.agents)) and iteration.root and rows is not None:

@@ -21,7 +21,6 @@ from .ports import Coupling
 from .sparse import Segments, Sparse
 from .tolerances import TOLERANCES
 
-_SIDES = np.array([1.0, -1.0])[:, None, None]
 _FAR_PAST, _SHORT_OF = 3, 0.9  # of the way to a bound, in bold steps
 _EPSILON = float(np.finfo(float).eps)
 
