@@ -133,7 +133,7 @@ def _inner_rounds(
     if inner.solver == "price":
         one_pass = all(problem.quadratic for problem in problems) and not started[0].agent.limited
         return 2 * place.tree_depth * (1 if one_pass else _SEARCH_PASSES)
-    if inner.solver == "interior":
+    if inner.serves.constraints and inner.serves.over_the_tree:
         return 2 * place.tree_depth * _INTERIOR_PASSES
     if inner.solver not in ("laplacian", "accelerated"):
         return None

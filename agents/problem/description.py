@@ -89,13 +89,6 @@ class SharedLimits(NamedTuple):
     def first_line(self) -> int:
         return len(self.names) - (len(self.grid.lines) if self.grid else 0)
 
-    def without_limits(self) -> "SharedLimits":
-        endless = np.full((self.first_line, 1), np.inf)
-        unlimited = self._replace(lower=-endless, upper=endless, load_prices=None, varying={})
-        return unlimited._replace(
-            names=self.names[: self.first_line], grid=None, buses=self.buses[:0]
-        )
-
 
 def has_kinks(shared: SharedLimits | None) -> bool:
     """Whether F has, since x moves the constraints."""

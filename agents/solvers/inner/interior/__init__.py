@@ -8,9 +8,11 @@ the same array calls. By `elimination.py`, on `sparse.py`'s arrays, each is rid 
 equations. What is left is how it answers the prices at its `ports.py`. On a long horizon,
 `stretches.py` leaves the equations that cross a cut to the root. `costs.py` has the smooth costs.
 
-**The root's side.** `root.py` solves for the prices and sets the steps, and `termination.py` says
-when a sample is certified or hopeless. `shared_rows.py` and `grid_rows.py` make rows of the ports,
-and `shared_system.py` factorises them stretch by stretch, with `dense.py`.
+**The root's side.** `root.py` solves for the prices, `step_rule.py` sets the steps, and
+`termination.py` says when a sample is certified or hopeless. `shared_rows.py` and `grid_rows.py`
+make rows of the ports, and `shared_system.py` factorises them stretch by stretch, with `dense.py`.
+
+**Without a root.** `alone.py` solves each agent's own problem, such as its answer to given prices.
 
 **Around one solve.** `solver.py` cuts a batch into blocks. For each, `fleet.py` takes the units
 out, `search.py` adds shared rows as they are violated, `idle_shortfall.py` and `waste.py` solve

@@ -80,6 +80,13 @@ class SmoothCosts:
         self.curved_rows = self.is_curved[programs.owner] & self.is_p
         self._free = programs.lower < programs.upper
         self._check_convex(self._curvature, programs.lower)
+        self._own = self.slope_at_zero, self._curvature
+        self._added: tuple[Floats, Floats] | None = None
+
+    def add(self, slope: Floats, curvature: Floats) -> None:
+        """slope·v + curvature/2·v², in place of what was added before."""
+        self._added = slope, curvature
+        self.slope_at_zero, self._curvature = self._own[0] + slope, self._own[1] + curvature
 
     def _check_convex(self, curvature: Floats, p: Floats) -> None:
         if (wrong := (curvature < 0) & self._free).any():
@@ -191,4 +198,8 @@ class SmoothCosts:
         values = elsewhere.copy()
         for form in self._forms:
             values[form.rows] = form.at(getattr(form.tapes, tape), v[form.rows])
+        if self._added:
+            slope, curvature = self._added
+            terms = {"value": (slope + curvature * v / 2) * v, "slope": slope + curvature * v}
+            values[self.curved_rows] += terms.get(tape, curvature)[self.curved_rows]
         return values

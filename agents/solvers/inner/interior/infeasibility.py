@@ -5,7 +5,6 @@ price. If they must, the rows with a multiplier are the ones in conflict. Each o
 then tried alone, for the least amount by which it would have to give in all its steps.
 """
 
-from copy import copy
 from functools import partial
 from typing import NamedTuple, NoReturn
 
@@ -17,9 +16,9 @@ from agents.problem.program import Program, Programs
 from agents.problem.sample_block import SampleBlock
 from agents.solvers.inner.price import NO_LEAST_COST
 from agents_comm.neighbourhood import Floats
-from agents_comm.pool.alone import pool_of_one
 from agents_comm.pool.passes import Down
 
+from .alone import Alone, own_size
 from .conflict import describe, rounded_up
 from .fleet import Fleet, InUse
 from .iteration import Task
@@ -158,16 +157,14 @@ def _other_cause(attempt: Attempt, delta: float, out_of_rounds: bool) -> Excepti
 
 def check_alone(problem: InnerProblem) -> None:
     """Refuses devices of one agent that can each be met, but not together."""
-    block = SampleBlock(problem, slice(0, problem.steps))
-    block.shared, block.constraints = block.shared.without_limits(), copy(block.constraints)
-    block.constraints.shared_limits = block.shared.lower[:, None], block.shared.upper[:, None]
-    block.constraints.bus, devices = None, block.constraints.devices
+    block, devices = SampleBlock(problem, slice(0, problem.steps)), problem.constraints.devices
     name = next(name for name, device in devices.items() if device.gives_way)
-    fleet, program = Fleet(pool_of_one(), [block]), Program.of(block).without_costs()
+    program = Program.of(block).without_costs()
     amounts = program.let_give_way(devices[name].gives_way)
-    attempt = search(fleet, Task(Programs([program], 1), False, fleet.slack), fleet.first)
-    miss = sum(attempt.agents.values(0, own).sum() for own in amounts)
-    if attempt.failed is None and miss > 1e-7 * fleet.size[0]:
+    programs, size = Programs([program], 1), own_size(block)
+    found = Alone(programs, None, size[None]).solve()
+    miss = sum(found.values[programs.places(0, own)].sum() for own in amounts)
+    if found.gap[0, 0] < np.inf and miss > 1e-7 * size[0]:
         others = " and ".join(k for k, own in devices.items() if own.links_steps and k != name)
         amount = rounded_up(miss * block.constraints.clock.step_hours)
         raise InputError(

@@ -135,7 +135,9 @@ class Iteration:
     def doubts(self, count: int) -> Floats | None:
         """At the root: changes of the rows' prices that are huge only where no variable that is
         free to move would answer them. It takes a pass."""
-        usual = spread_numbers(self._pool, self.root and self.root.usual_cost, self._fleet.samples)
+        usual = spread_numbers(
+            self._pool, self.root and self.root.rule.usual_cost, self._fleet.samples
+        )
         total = combine(self._pool, _Freedom(self.agents.freedom(usual)), **self._patterns)
         if self.root is None or total is None:
             return None

@@ -1,4 +1,4 @@
-"""What only the tree's root does: solve for the multipliers' step, and set its course and length.
+"""What only the tree's root does: solve for the multipliers' step, and apply the step rule.
 
 Its unknowns are the shared rows, then the agents' equations that cross a cut, then its own.
 """
@@ -17,11 +17,7 @@ from .ports import ports_in_a_step
 from .shared_rows import RowMap, Rows, Slack
 from .shared_system import SharedSystem
 from .stack import Blocking, Prediction, Stack, Stakes, Standing
-from .termination import Termination
-
-_MOST_LAG = 0.4
-_DAMPING_WHEN_IDLE = 100
-_CAREFUL_AFTER = 30  # iterations; the corrector can cycle
+from .step_rule import StepRule
 
 
 class Start(NamedTuple):
@@ -77,7 +73,6 @@ class Root:
         self._multipliers = self.best = np.zeros(
             (self._of_slack.size - self._size + self._crossing.stop, fleet.samples)
         )
-        self._iterations, self._damping = 0, np.ones(fleet.samples)
 
     @staticmethod
     def _row_map(fleet: Fleet, rows: Rows) -> RowMap:
@@ -145,18 +140,10 @@ class Root:
         """Of the rows, at each sample's best iterate."""
         return self.best[: self._size]
 
-    @property
-    def usual_cost(self) -> Floats:
-        """Of one variable."""
-        return np.asarray(self.termination.cost_size / self._variables)
-
     def start(self, stakes: Stakes, delta: float) -> Start:
-        self._variables, self._bounds = np.maximum([stakes.variables, stakes.bounds], 1)
-        has_cost, self.has_far_bounds = stakes.cost > 0, stakes.is_far > 0
-        self._cost_scale = np.where(has_cost, stakes.cost / self._variables, 1.0)
-        least_cost_size = np.where(has_cost, 1e-12 * stakes.known_cost, 1.0)
-        self.termination = Termination(has_cost.size, delta, least_cost_size)
-        return Start(self._cost_scale)
+        self.rule = StepRule(stakes, delta, self._is_bold)
+        self.termination = self.rule.termination
+        return Start(self.rule.cost_scale)
 
     def factor(self, agents: Floats, slack: Floats) -> None:
         entries = np.zeros((self._system.entries, self._fleet.samples))
@@ -167,11 +154,11 @@ class Root:
     def predictor(self, standing: Standing, may_go_on: bool) -> Predictor:
         rows, termination = slice(self._size), self.termination
         standing.predicted[rows] -= self._loads
-        self._standing = standing._replace(
+        of_rows = standing._replace(
             imbalance=standing.imbalance[rows] - self._loads,
             magnitude=standing.magnitude[rows] + self._load_sizes,
         )
-        is_best = termination.judge(self._standing, self._multipliers[rows])
+        is_best = self.rule.judge(of_rows, self._multipliers[rows])
         self.best = np.where(is_best, self._multipliers, self.best)
         self.factor(*standing.response)
         self._step = self._system.solve(standing.predicted)
@@ -181,41 +168,17 @@ class Root:
         )
 
     def corrector(self, prediction: Prediction) -> Corrector:
-        self._iterations += 1
-        complementarity = self._standing.complementarity
-        length, known = 1 / np.maximum(prediction.blocking, 1), np.maximum(complementarity, 1e-300)
-        self._sigma = np.clip(1 - length + length**2 * prediction.product / known, 0.0, 1.0) ** 3
-        second_order = np.minimum(1.0, 5 * length)  # a short predictor says little of the full step
-        if self._is_bold:
-            self._sigma, second_order = np.clip(prediction.left / known, 0, 1) ** 2, 1 + 0 * length
-        # On a curved cost the slopes can lag, and bounds that are already tight would then jam.
-        lag = 1e-3 * (self._standing.gap / known - 1)
-        self._sigma = np.maximum(self._sigma, np.minimum(lag, _MOST_LAG))
-        if self._iterations > _CAREFUL_AFTER:
-            self._sigma, second_order = np.maximum(self._sigma, 0.1), length**2
-        centring = self._sigma * complementarity / self._bounds
+        second_order, centring = self.rule.corrections(prediction)
         moved = second_order * prediction.second_order + centring * prediction.centring
         self._step = self._step + self._system.solve(moved)
         return Corrector(self._step, second_order, centring)
 
     def stride(self, worst: Blocking) -> Stride:
-        termination, share = self.termination, 1 - np.clip(self._sigma, 1e-3, 2e-2)
-        length = np.fmax(np.minimum(1.0, share / worst.blocking), 0.0)
-        if self._is_bold:
-            length = np.fmax(length, share * worst.reach / self._standing.complementarity)
-        length *= termination.running
+        length = self.rule.length(worst)
         self._multipliers = np.where(
             length > 0, self._multipliers + length * self._step, self._multipliers
         )
-        # Rounding in the freest variables can hide a tiny imbalance. Damping them brings it out.
-        damping = _DAMPING_WHEN_IDLE ** np.minimum(termination.idle, 3)
-        if self._is_bold:  # and for good, since prices rise without end where a slope does
-            self._damping[termination.is_stuck & (length > 0.9)] *= 10
-            damping = np.maximum(damping, self._damping)
-        self._cost_scale = np.where(
-            termination.running, damping * self.usual_cost, self._cost_scale
-        )
-        return Stride(self._multipliers, length, self._cost_scale)
+        return Stride(self._multipliers, length, self.rule.cost_scale)
 
     def answer(self, moves: Floats) -> Floats:
         """The step of the agents' multipliers that makes up for these moves of their kept nodes."""

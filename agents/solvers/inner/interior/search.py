@@ -75,7 +75,7 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
                 added = _violated(fleet, totals, left_out, rows.limit.size)
             rows = Rows(*np.hstack([rows, Rows.where(added)]))
             news = failing.argmax() if failing.any() else -1, runs_away, added.any()
-            may_differ = (failing & (iteration.is_bold | iteration.root.has_far_bounds)).any()
+            may_differ = (failing & (iteration.is_bold | iteration.root.rule.has_far_bounds)).any()
             outcome = _Outcome._make(
                 [
                     *np.array([*news, may_differ], dtype=float),

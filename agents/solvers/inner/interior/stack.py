@@ -5,6 +5,7 @@ B's rows are the nodes: a program's own equations, then its ports; u has their m
 nodes that are not eliminated here are `kept` for the root.
 
 Tables have a column for each sample. Those of the bounds have a first axis for lower and upper.
+Steps are decided for each sample, or else for each agent and sample.
 """
 
 from typing import NamedTuple
@@ -235,13 +236,19 @@ class Stack:
             self._is_curved,
         )
 
+    def _decided(self, decision: np.ndarray) -> Iterate:
+        """For the rows of each part of an iterate."""
+        if decision.ndim == 1:
+            return Iterate(decision, decision, decision)
+        of_variables = decision[self.programs.owner]
+        return Iterate(of_variables, of_variables, decision[self.seats])
+
     def keep(self, where: np.ndarray) -> None:
         """Remember the iterate of these samples as their best."""
         if where.all():
             self.best = self.at
         elif where.any():
-            pairs = zip(self.at, self.best, strict=True)
-            self.best = Iterate(*(np.where(where, now, then) for now, then in pairs))
+            self.best = Iterate(*map(np.where, self._decided(where), self.at, self.best))
 
     def predict(self, at_kept: Floats) -> Prediction:
         blocking = self._aim(self._force, self._reduced.copy(), at_kept, 0.0)
@@ -259,14 +266,13 @@ class Stack:
 
     def correct(self, at_kept: Floats, second_order: Floats, centring: Floats) -> Blocking:
         """With the two corrections in these weights."""
-        pushes = second_order * self._second_order + centring * self._per_slack
-        reduced = (
-            self._reduced + second_order * self._corrections[0] + centring * self._corrections[1]
-        )
+        first, second = self._decided(second_order), self._decided(centring)
+        pushes = first.v * self._second_order + second.v * self._per_slack
+        reduced = self._reduced + first.u * self._corrections[0] + second.u * self._corrections[1]
         blocking = self._aim(self._force + pushes[0] - pushes[1], reduced, at_kept, pushes)
         if self._costs and self._is_curved.any():
             dv = self._step.v
-            allowed, noise = self._residual + self._stiffness * np.abs(dv), centring / self._extent
+            allowed, noise = self._residual + self._stiffness * np.abs(dv), second.v / self._extent
             falls = self._falls[0].max(axis=0) if self._is_bold else blocking[self.programs.owner]
             by_cost = self._costs.blocking(self.at.v, dv, allowed, noise, falls)
             np.maximum(self._falls[0], by_cost, out=self._falls[0])
@@ -290,17 +296,16 @@ class Stack:
 
     def advance(self, length: Floats, at_kept: Floats) -> None:
         """The root says what the kept nodes' multipliers are then."""
-        lengths = [length] * 3
+        decided = self._decided(length)
+        lengths = list(decided)
         if self._is_bold:
             falls = self._falls[0].max(axis=0), self._falls[1]
-            lengths[:2] = (np.where(length * own >= 1, _SHORT_OF / own, length) for own in falls)
+            lengths[:2] = (np.where(decided.v * f >= 1, _SHORT_OF / f, decided.v) for f in falls)
         moved = [
             now + own * step for now, own, step in zip(self.at, lengths, self._step, strict=True)
         ]
         if not (length > 0).all():  # a step that is not taken may not be finite
-            moved = [
-                np.where(length > 0, new, now) for new, now in zip(moved, self.at, strict=True)
-            ]
+            moved = list(map(np.where, self._decided(length > 0), moved, self.at))
         self.at = Iterate(*moved)
         self.at.u[self.kept] = at_kept
 
