@@ -14,8 +14,9 @@ def ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def distinct(numbers: np.ndarray) -> np.ndarray:
-    """In order. `np.unique` hashes them first, which is many times slower."""
-    ordered = np.sort(numbers)
+    """In order. They mostly come in long sorted runs, which a stable sort only has to merge.
+    `np.unique` hashes them first, which is many times slower."""
+    ordered = np.sort(numbers, kind="stable")
     is_first = np.ones(ordered.size, dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=is_first[1:])
     return ordered[is_first]

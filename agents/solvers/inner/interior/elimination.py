@@ -87,7 +87,7 @@ class _Plan:
             earlier, is_pivot = i + j - later, remains.copy()
             is_pivot[later] = False
             goes = is_pivot[earlier]
-            pivot, other = np.divmod(np.sort(earlier[goes] * size + later[goes]), size)
+            pivot, other = np.divmod(distinct(earlier[goes] * size + later[goes]), size)
             left, right = _pairs(pivot)
             filled = (other * size)[left] + other[right]
             rounds.append((np.flatnonzero(is_pivot), pivot, other, left, right, filled))
