@@ -1,6 +1,6 @@
 """An agent's cost f(x, p) and its exact derivatives."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -9,6 +9,7 @@ import symengine
 
 from agents_comm.neighbourhood import Floats
 
+from .expression import parse
 from .form import Form, split
 from .symbolic import symbolic_cost
 from .tape import Tape
@@ -27,11 +28,30 @@ class Cost:
         x_is_number: bool,
         agent: int = 0,
     ) -> None:
-        p, x, signals = _symbols(dimension, tuple(signal_names))
-        symbols = {**parameters, **dict(zip(signal_names, signals, strict=True)), "p": p, "x": x}
-        form, numbers = split(symbolic_cost(source, symbols, x_is_number, agent))
-        self.numbers = list(map(np.float64, numbers))
-        self.tapes = _tapes_of(form, dimension, tuple(signal_names))
+        shape = tuple(signal_names), dimension, x_is_number
+        if isinstance(source, str):
+            used = parse(source, smooth=True).names
+            own = tuple(item for item in parameters.items() if item[0] in used)
+            self.numbers, self.tapes = _of_formula(source, own, *shape)
+        else:
+            self.numbers, self.tapes = _taken_apart(source, parameters.items(), *shape, agent)
+
+
+def _taken_apart(
+    source: str | UserCode,
+    parameters: Iterable[tuple[str, float]],
+    signal_names: tuple[str, ...],
+    dimension: int,
+    x_is_number: bool,
+    agent: int = 0,
+) -> tuple[list[np.float64], "Tapes"]:
+    p, x, signals = _symbols(dimension, signal_names)
+    symbols = dict(parameters) | dict(zip(signal_names, signals, strict=True)) | {"p": p, "x": x}
+    form, numbers = split(symbolic_cost(source, symbols, x_is_number, agent))
+    return list(map(np.float64, numbers)), _tapes_of(form, dimension, signal_names)
+
+
+_of_formula = lru_cache(maxsize=256)(_taken_apart)  # a fleet's costs are often all the same
 
 
 def _symbols(dimension: int, signal_names: tuple[str, ...]) -> tuple[Any, list[Any], list[Any]]:

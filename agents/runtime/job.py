@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from agents_comm.world import World
 
 _START_SECONDS = 300.0
+_OBJECTS_OF_A_PLAN = 100_000
 
 
 def run_job(work: Callable[["World"], None]) -> int:
@@ -53,6 +54,7 @@ def run_job(work: Callable[["World"], None]) -> int:
         return refuse_alone(mismatch, rank)
     np.seterr(all="ignore")  # non-finite values are reported once, where they matter
     gc.freeze()  # spares the collector the imported modules, now and at exit
+    gc.set_threshold(_OBJECTS_OF_A_PLAN)  # until there is a crew, which knows its own number
     gc.enable()
     status = 0
     try:

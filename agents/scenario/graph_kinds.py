@@ -46,10 +46,26 @@ def _check_size(edges: float) -> None:
         raise InputError(f"about {edges:,.0f} edges are past the limit of {bounds.EDGES:,}.")
 
 
-def _first_connected(draw: Callable[[], nx.Graph], edges: float) -> nx.Graph | None:
+def _first_connected(draw: Callable[[], nx.Graph | None], edges: float) -> nx.Graph | None:
     _check_size(edges)
     tries = max(3, min(_TRIES, int(2e5 / max(edges, 1))))
-    return next((graph for _ in range(tries) if nx.is_connected(graph := draw())), None)
+    return next(filter(nx.is_connected, filter(None, (draw() for _ in range(tries)))), None)
+
+
+def _uniform(n: int, edges: int, chance: random.Random) -> nx.Graph | None:
+    """The graph of `nx.gnm_random_graph`, or None if an agent has no edge. Most large draws are
+    like that, and are not worth building."""
+    if edges == n * (n - 1) // 2:
+        return nx.complete_graph(n)
+    agents, pairs = list(range(n)), dict[tuple[int, int], None]()
+    while len(pairs) < edges:
+        if (a := chance.choice(agents)) != (b := chance.choice(agents)):
+            pairs[(a, b) if a < b else (b, a)] = None
+    if len({agent for pair in pairs for agent in pair}) < n:
+        return None
+    graph = nx.empty_graph(n)
+    graph.add_edges_from(pairs)
+    return graph
 
 
 def _random(n: int, edge_count: int | None, chance: random.Random) -> nx.Graph:
@@ -60,7 +76,7 @@ def _random(n: int, edge_count: int | None, chance: random.Random) -> nx.Graph:
             f"edge_count is {edges}, but a connected graph of {n} agents has from {n - 1} to "
             f"{most} edges."
         )
-    graph = _first_connected(lambda: nx.gnm_random_graph(n, edges, chance), edges)
+    graph = _first_connected(lambda: _uniform(n, edges, chance), edges)
     if graph is None:  # too sparse to be connected by luck
         graph = nx.random_labeled_tree(n, seed=chance)
         missing = edges - (n - 1)

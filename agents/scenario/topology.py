@@ -1,5 +1,8 @@
 """The graph's public constants and spanning tree, cut into one neighbourhood per agent."""
 
+from itertools import chain
+from typing import Any
+
 import networkx as nx
 import numpy as np
 
@@ -38,6 +41,15 @@ def neighbourhoods(graph: nx.Graph) -> list[Neighbourhood]:
     ]
 
 
+def _adjacency(graph: nx.Graph) -> Any:
+    from scipy.sparse import csr_array
+
+    neighbours = [sorted(graph[agent]) for agent in range(len(graph))]
+    starts = np.cumsum([0, *map(len, neighbours)], dtype=np.int32)
+    columns = np.fromiter(chain.from_iterable(neighbours), np.int32)
+    return csr_array((np.ones(columns.size), columns, starts), shape=(len(graph),) * 2)
+
+
 def _eccentricities(graph: nx.Graph) -> list[int]:
     n = len(graph)
     if n * graph.number_of_edges() < 1e6:
@@ -45,7 +57,7 @@ def _eccentricities(graph: nx.Graph) -> list[int]:
         return [by_node[agent] for agent in range(n)]
     from scipy.sparse.csgraph import breadth_first_order
 
-    adjacency = nx.to_scipy_sparse_array(graph, range(n), dtype=float)
+    adjacency = _adjacency(graph)
 
     def eccentricity(agent: int) -> int:
         order, before = breadth_first_order(adjacency, agent)
@@ -81,9 +93,10 @@ def _extreme_eigenvalues(graph: nx.Graph, diameter: int) -> tuple[float, float]:
         adjacency = nx.to_numpy_array(graph, range(n))
         eigenvalues = np.linalg.eigvalsh(np.diag(adjacency.sum(axis=1)) - adjacency)
         return eigenvalues[1], eigenvalues[-1]
+    from scipy.sparse import csgraph
     from scipy.sparse.linalg import eigsh
 
-    laplacian = nx.laplacian_matrix(graph, range(n)).astype(float).tocsc()
+    laplacian = csgraph.laplacian(_adjacency(graph)).tocsc()
     options = {"v0": np.random.default_rng(0).random(n), "return_eigenvectors": False}
     if diameter > 30:  # eigenvalues crowd at both ends, but such a graph factorises cheaply
         degrees = dict(graph.degree)

@@ -1,5 +1,6 @@
 """The agents of one rank: their wires, and work that all of them do."""
 
+import gc
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -14,6 +15,8 @@ from .world import World
 
 T = TypeVar("T")
 
+_OBJECTS_PER_AGENT = 150
+
 
 class Crew(ABC):
     """An agent's seat is its index in `places`, which are in the agents' order."""
@@ -26,6 +29,8 @@ class Crew(ABC):
     ) -> None:
         self._world = world
         self._places = places
+        # All agents' temporaries are alive at once, which the collector would take for growth.
+        gc.set_threshold(700 + _OBJECTS_PER_AGENT * len(places))
         linked = {rank_of[other] for place in places for other in place.neighbours}
         world.seat(rank_of, sorted(linked - {world.rank}))
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import random
 import shlex
 import socket
 
@@ -251,3 +252,11 @@ def test_a_large_graphs_diameter_and_centre_are_exact(kind):
     places = neighbourhoods(graph)
     assert (places[0].diameter, places[0].tree_depth) == (hops.max(), hops.min())
     assert places[hops.argmin()].parent is None
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 8, 40, 1500])
+def test_a_seed_gives_the_random_graph_that_stored_runs_have(n):
+    chance, edges = random.Random(4), min(3 * n, n * (n - 1) // 2)
+    while not nx.is_connected(expected := nx.gnm_random_graph(n, edges, chance)):
+        pass
+    assert nx.utils.edges_equal(generate(Graph(kind="random"), n, 4).edges, expected.edges)

@@ -1,6 +1,5 @@
 """A crew whose agents take turns."""
 
-import gc
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -27,7 +26,6 @@ T = TypeVar("T")
 Turn = Callable[[], object]  # returns where the agent stopped: a `Swap`, or one of these
 
 _MAIL, _WAY, _MEETING, _DONE = object(), object(), object(), object()
-_OBJECTS_PER_AGENT = 150
 _SECONDS_AFTER_FAILURE = 0.05
 
 
@@ -42,8 +40,6 @@ class SharedCrew(Crew):
         keepers: Sequence[type[Keeper]],
     ) -> None:
         super().__init__(world, places, rank_of)
-        # All agents' temporaries are alive at once, which the collector would take for growth.
-        gc.set_threshold(700 + _OBJECTS_PER_AGENT * len(places))
         self._layout = Layout(places, rank_of)
         self._swaps: dict[tuple[int, int], Swap] = {}
         self._opened = [0] * len(places)
