@@ -15,8 +15,10 @@ from agents.scenario.yaml_file import Key
 _PER_AGENT = re.compile(
     r"problem\.(chi|kind|parameters\.[^.]+|shared\..+\.weight)|methods\..+\.(rho|eta)"
 )
-_BY_STEP = re.compile(r"problem\.(p_ref|signals\.[^.]+)")
-_FILES = re.compile(r"problem\.(table|signals\.[^.]+|grid\.(buses|lines)|.+\.recorded)(\.file)?")
+_BY_STEP = re.compile(r"problem\.(p_ref|signals\.[^.]+|shared\..+\.(min|max|buy|sell))")
+_FILES = re.compile(
+    r"problem\.(table|(signals|profiles)\.[^.]+|grid\.(buses|lines)|.+\.recorded)(\.file)?"
+)
 
 
 def _is(value: Any, module: str, name: str) -> bool:

@@ -36,6 +36,10 @@ class _Shown:
         """A row for each agent and step: p at the final x, with its spread over the samples."""
         return self._sheet("schedule")
 
+    def agents(self) -> "pandas.DataFrame":
+        """A row for each agent: its energy, and its cost at the prices found."""
+        return self._sheet("agents")
+
     def prices(self) -> "pandas.DataFrame":
         """A row for each step of the total, and of each shared limit, line and bus."""
         return self._sheet("prices")

@@ -113,7 +113,7 @@ def report(parsed: Namespace) -> None:
 
 
 def export(parsed: Namespace) -> None:
-    """Write a run's or a sweep's summary, schedule, prices and iterations, as xlsx or CSV."""
+    """Write a run's or a sweep's summary, schedule, prices and more, as xlsx or CSV."""
     from agents.study.reader import load_as_sweep
     from agents.tables.export import export
 

@@ -57,6 +57,8 @@ def add_import_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tariff", metavar="FILE", help="prices per kWh by step or by time; or one number")
     add("--wear", type=_number(True), metavar="W", help="the cost is price·p + W·p² (0)")
     add("--shortfall-price", type=_number(True), metavar="PRICE", help="of a kWh that is not met")
+    add("--peak-price", type=_number(True), metavar="PRICE", help="of a kW of the horizon's peak")
+    add("--edges", choices=("cut", "share", "whole"), help="for stays that cross its ends (cut)")
     add = parser.add_argument_group("where a file of sessions leaves doubt").add_argument
     for event in ("--arrival", "--departure"):
         add(event, action="append", metavar="HEADING", help="twice for a date and a time")

@@ -42,8 +42,9 @@ def imported_site(parsed: Namespace, at_hand: dict[str, bytes]) -> Imported:
         for name, default in _DEFAULTS.items()
     )
     site = Site(
-        parsed.start, hours, minutes, power, parsed.site_limit, wear, parsed.shortfall_price
-    )
+        parsed.start, hours, minutes, power, parsed.site_limit, wear, parsed.shortfall_price,
+        parsed.peak_price, parsed.edges or "cut",
+    )  # fmt: skip
     site.step_count()
     zone = find_zone(parsed.timezone, "--timezone")
     find_zone(parsed.tariff_timezone, "--tariff-timezone")

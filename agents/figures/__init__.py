@@ -2,6 +2,6 @@
 
 `catalogue.py` says which figures a result offers, and `report.py` puts them all on a page.
 `progress.py` and `outcome.py` compare runs, which `curves.py` groups. `one_run.py` shows one run's
-iterations, and `allocation.py`, `schedules.py` and `limits.py` its split. `style.py`, `fonts.py`
-and `time_axis.py` serve them all.
+iterations, and `allocation.py`, `schedules.py`, `limits.py` and `grid.py` its split. `style.py`,
+`fonts.py` and `time_axis.py` serve them all.
 """

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from agents.errors import InputError, writing
+from agents.results.reader import Results
 from agents.results.split import Split, splits_of
 from agents.study.reader import Sweep, SweepPoint, load_as_sweep
 
-from . import allocation, limits, one_run, outcome, progress, schedules
+from . import allocation, grid, limits, one_run, outcome, progress, schedules
 from .curves import dispatch_curves, make_curves
 from .fonts import fonts_for
 from .style import house_style
@@ -42,6 +43,9 @@ class Catalogue:
         run = self.point.results
         self.curves = dispatch_curves(sweep) if run.dispatch else make_curves(sweep)
         self.figures: dict[str, Callable[[], Figure]] = {}
+        self.split = _best(splits_of(run))
+        if run.methods and not is_sweep and _is_sizing(run):
+            self.figures["size"] = partial(one_run.size, run)
         if run.methods and progress.worth_drawing(self.curves):
             self.figures["paper"] = partial(progress.paper, self.curves, run, against)
             self.figures["progress"] = partial(progress.progress, self.curves, run)
@@ -49,9 +53,9 @@ class Catalogue:
             self.figures["outcome"] = partial(outcome.outcome, sweep, run.name)
         if run.methods:
             self.figures["x"] = partial(one_run.agents_x, run)
-        self.split = _best(splits_of(run))
-        if self.split:
-            self.figures |= {name: partial(draw, self.split) for name, draw in _of(self.split)}
+        if split := self.split:
+            drawn = split._replace(arrays=split.arrays | {"p": np.nan_to_num(split.p)})
+            self.figures |= {name: partial(draw, drawn) for name, draw in _of(split)}
         if any(np.nan_to_num(method.certificate).any() for method in run.methods.values()):
             self.figures["certificate"] = partial(one_run.certificate, run)
 
@@ -109,9 +113,20 @@ class Catalogue:
     def _users_words(self) -> str:
         run, setting = self.point.results, self.point.results.setting
         words = [run.name, *run.names, *run.signals, *(curve.label for curve in self.curves)]
-        for name in ("agents/unit", "agents/kinds", "shared/names", "grid/lines"):
+        for name in (
+            "agents/unit",
+            "agents/kinds",
+            "shared/names",
+            "grid/lines",
+            "grid/buses",
+            "agents/state_unit",
+        ):
             words += setting.get(name, ())
         return "".join(sorted(set("".join(words))))
+
+
+def _is_sizing(run: Results) -> bool:
+    return "shared/moved_by_x" in run.setting
 
 
 def _best(splits: list[Split]) -> Split | None:
@@ -129,8 +144,12 @@ def _of(split: Split) -> Iterator[tuple[str, Callable[[Split], Figure]]]:
         yield from (("load", schedules.load), ("schedule", schedules.schedule))
     if split.get("state") is not None:
         yield "storage", schedules.storage
+    if split.is_unfinished:
+        return
     if split.get("line_flow") is not None:
         yield "limits", limits.lines
+        if "grid/ends" in split.run.setting:
+            yield "grid", grid.grid
     elif split.get("shared_sum") is not None:
         yield "limits", limits.shared_limits
     yield "allocation", allocation.allocation

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from agents.results.bill import bill_of
+from agents.results.split import splits_of
 from agents.study.grid import describe_values
 from agents.study.reader import Sweep, SweepPoint
 from agents_comm.neighbourhood import Floats
@@ -120,10 +122,12 @@ def dispatch_curves(sweep: Sweep) -> list[Curve]:
     for point in sweep.points:
         setting = setting_of(point)
         curve = curves.setdefault(setting, Curve("dispatch", setting, colour=colours(1)[0]))
-        if done := point.results.dispatch:
+        if (done := point.results.dispatch) and done.steps_done is None:
+            bills = (bill.columns() for bill in map(bill_of, splits_of(point.results)) if bill)
             numbers = (done.mean_cost, done.inner_rounds, done.simulated_seconds)
             names = ("objective", "rounds", "simulated_seconds")
-            curve.histories.append({n: [v] for n, v in zip(names, numbers, strict=True)})
+            found = next(bills, {}) | dict(zip(names, numbers, strict=True))
+            curve.histories.append({name: [value] for name, value in found.items()})
         else:
             curve.failures += 1
     return list(curves.values())

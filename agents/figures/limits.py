@@ -16,9 +16,10 @@ _MOST_PANELS, _MOST_LINES = 6, 20
 
 def shared_limits(split: Split) -> Figure:
     sums, binding, edges = split.get("shared_sum"), split.binds("shared_price"), edges_of(split)
-    prices = split.get("shared_price") * binding
+    is_priced = binding | split.is_meter()[:, None]
+    prices = split.get("shared_price") * is_priced
     shown = np.argsort(-np.fmax.reduce(np.abs(prices), axis=1), kind="stable")[:_MOST_PANELS]
-    columns = 1 + bool(binding.any())
+    columns = 1 + bool(is_priced.any())
     figure, axes = panels(shown.size, columns, (9 / columns, 2.1), sharex=True)
     blue, red = colours(2)
     for (left, *rest), k in zip(axes, shown, strict=True):
@@ -26,16 +27,16 @@ def shared_limits(split: Split) -> Figure:
         for bound in (split.get(f"shared_{side}")[k] for side in ("min", "max")):
             finite = np.where(np.isfinite(bound), bound, np.nan)
             left.stairs(finite, edges, baseline=None, color=red, ls=DASHES[1])
-        for step in np.flatnonzero(binding[k]):
-            left.axvspan(*edges[step : step + 2], color=red, alpha=0.12, lw=0)
+        for run in np.flatnonzero(np.diff(binding[k], prepend=False, append=False)).reshape(-1, 2):
+            left.axvspan(*edges[run], color=red, alpha=0.12, lw=0)
         left.set_ylabel(wrapped(short(split.run.setting["shared/names"][k]), 22))
-        if binding[k].any():
+        if is_priced[k].any():
             rest[0].stairs(prices[k], edges, fill=True, color=red, alpha=0.7)
             rest[0].set_ylabel("its price")
             from_zero(rest[0], prices[k])
         elif rest:
             rest[0].set_axis_off()
-    for panel in (axes[-1, 0], axes[max(binding[shown].any(axis=1).sum() - 1, 0), -1]):
+    for panel in (axes[-1, 0], axes[max(is_priced[shown].any(axis=1).sum() - 1, 0), -1]):
         time_axis(split, panel, 8 // columns)
         panel.tick_params(labelbottom=True)
     legend = {
@@ -46,7 +47,7 @@ def shared_limits(split: Split) -> Figure:
     legend_entries = legend | (binds if binding.any() else {})
     add_legend(figure, list(legend_entries.values()), list(legend_entries))
     some = f", the {shown.size} dearest of {len(sums)}" * (shown.size < len(sums))
-    return titled(figure, split, f"shared limits{some}" + "; none binds" * (not binding.any()))
+    return titled(figure, split, f"shared limits{some}" + "; none binds" * (not is_priced.any()))
 
 
 def lines(split: Split) -> Figure:

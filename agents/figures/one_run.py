@@ -2,8 +2,10 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from agents.results.reader import Results
+from agents.results.summary import with_doubt
 
 from .style import (
     DASHES,
@@ -18,7 +20,7 @@ from .style import (
     wrapped,
 )
 
-_MOST_COMPONENTS, _MOST_METHODS = 4, 6
+_MOST_COMPONENTS, _MOST_METHODS, _MOST_SIZES = 4, 6, 24
 
 
 def agents_x(run: Results) -> Figure:
@@ -39,6 +41,30 @@ def agents_x(run: Results) -> Figure:
     add_legend(figure, [lines[0], mean[0]], ["each agent's own x", "their mean"])
     some = f": {rows} of {dimension} components" * (rows < dimension)
     return entitle(figure, run.name + some)
+
+
+def size(run: Results) -> Figure:
+    """For a run whose x sizes something: where it ended, and how it got there."""
+    methods = list(run.methods.items())[:_MOST_METHODS]
+    dimension, shades = methods[0][1].x.shape[2], colours(len(methods))
+    shown = min(dimension, _MOST_SIZES)
+    figure, ((left, right),) = panels(1, 2, (4.4, max(2.6, 0.28 * shown * len(methods))))
+    for index, ((_, method), colour) in enumerate(zip(methods, shades, strict=True)):
+        x, doubts = method.mean_x[-1, :shown], np.resize(method.x_distance, dimension)[:shown]
+        rows = np.arange(shown) + 0.8 * ((index + 0.5) / len(methods) - 0.5)
+        bars = left.barh(rows, x, 0.7 / len(methods), color=colour)
+        left.bar_label(bars, list(map(with_doubt, x, doubts)), padding=4, fontsize=9)
+        right.plot(method.mean_x[:, :shown], color=colour, marker=".")
+    left.set_yticks(range(shown), ["x"] if dimension == 1 else [f"x[{j}]" for j in range(shown)])
+    left.set(xlabel="the size that was found", ylim=(shown - 0.2, -0.8))
+    left.margins(x=0.5)
+    left.grid(axis="y", visible=False)
+    right.set_ylabel("x")
+    whole_numbers(right, "outer iteration")
+    labels = [f"{short(label)}: {method.verdict}" for label, method in methods]
+    add_legend(figure, [Patch(color=colour) for colour in shades], labels)
+    some = f", {shown} of {dimension} components" * (shown < dimension)
+    return entitle(figure, f"{run.name}: the size{some}")
 
 
 def certificate(run: Results) -> Figure:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from agents.results.bill import bill_of
 from agents.results.split import Split, mean_price, splits_of
 from agents.study.grid import as_text
 from agents.study.reader import Sweep, SweepPoint
@@ -18,6 +19,7 @@ from .progress import shade_noise
 from .style import add_legend, colours, entitle, logarithmic, panels, short, spans_decades, wrapped
 
 _MOST_COMPONENTS, _MOST_LIMITS = 4, 2
+_FAILED: dict[str, Any] = {"color": "0.85", "lw": 9, "zorder": 0}
 _EXCESS = "F above the lowest found"
 
 
@@ -42,13 +44,13 @@ def outcome(sweep: Sweep, title: str) -> Figure:
     for panel, label in zip(axes.flat, labels, strict=False):
         for index, (name, colour) in enumerate(zip(series, colours(len(series)), strict=True)):
             apart = 0.4 * ((index + 0.5) / len(series) - 0.5) * (not axis.is_numeric)
-            _draw(panel, series[name], label, axis, colour, apart)
+            _draw(panel, series[name], label, axis, colour, apart, axis.of(failed))
             legend[short(name)] = Line2D([], [], color=colour, marker="o")
         _scale(panel, label, np.array([end.values.get(label, np.nan) for end in ends]))
         if label == _EXCESS:
             shade_noise(panel, np.array(list(map(Yardstick(sweep).noise, sweep.points))))
-        at, along_bottom = axis.of(failed), panel.get_xaxis_transform()
-        panel.plot(at, np.full(at.size, 0.04), "x", color="black", transform=along_bottom)
+        for place in np.unique(axis.of(failed)):  # a mark at any height would read as a value
+            panel.axvline(place, **_FAILED)
         axis.label(panel, key or "method")
     for unused in axes.flat[len(labels) :]:
         unused.remove()
@@ -56,7 +58,7 @@ def outcome(sweep: Sweep, title: str) -> Figure:
     if not all(end.has_arrived for end in ends):
         legend["not converged"] = Line2D([], [], color="0.3", marker="o", mfc="white", ls="")
     if failed:
-        legend["a run failed"] = Line2D([], [], color="black", marker="x", ls="")
+        legend["a run failed, or had no schedule"] = Line2D([], [], **_FAILED)
     add_legend(figure, list(legend.values()), list(legend))
     several = len({point.results.seed for point in sweep.points}) > 1
     return entitle(figure, f"{title}: where each run ended" + ", a dot for each seed" * several)
@@ -83,9 +85,12 @@ def _ends(sweep: Sweep, key: str) -> tuple[dict[str, list[_End]], list[Any]]:
     series: dict[str, list[_End]] = defaultdict(list)
     for point in sweep.points:
         run, setting = point.results, setting_of(point, without=key)
-        prices = {split.method: _prices(split) for split in splits_of(run)}
-        if dispatch := run.dispatch:
-            values = {"mean cost": dispatch.mean_cost} | prices.get("dispatch", {})
+        splits = [split for split in splits_of(run) if not split.is_unfinished]
+        prices = {split.method: _prices(split) for split in splits}
+        bills = {split.method: _bill(split) for split in splits}
+        if (dispatch := run.dispatch) and dispatch.steps_done is None:
+            values = bills.get("dispatch") or {"mean cost": dispatch.mean_cost}
+            values |= prices.get("dispatch", {})
             values |= _traffic(dispatch.inner_rounds, dispatch.simulated_seconds)
             series[setting].append(_End(point.values.get(key, "dispatch"), values, {}, True))
         elif not run.methods:
@@ -95,7 +100,8 @@ def _ends(sweep: Sweep, key: str) -> tuple[dict[str, list[_End]], list[Any]]:
             if method.status == "failed":
                 failed.append(place)
                 continue
-            values = {"expected cost F": method.objective[-1]}
+            values = {k: v for k, v in bills.get(label, {}).items() if k.startswith("cost")}
+            values["expected cost F"] = method.objective[-1]
             if not key.startswith(CHANGES_F):
                 values[_EXCESS] = yardstick.excess(point, method.objective)[-1]
             x = method.x[-1].mean(axis=0)
@@ -109,12 +115,24 @@ def _ends(sweep: Sweep, key: str) -> tuple[dict[str, list[_End]], list[Any]]:
     return series, failed
 
 
+def _bill(split: Split) -> dict[str, float]:
+    if (bill := bill_of(split)) is None:
+        return {}
+    peak = (
+        {"peak": bill.peak}
+        if not split.has_total or "peak charge" in filter(bill.parts.get, bill.parts)
+        else {}
+    )
+    return {"cost over the horizon": bill.cost, **peak, "unmet energy": bill.unmet_energy}
+
+
 def _prices(split: Split) -> dict[str, float]:
     prices = (
         {"mean marginal cost": float(mean_price(split.get("price")))} if split.has_total else {}
     )
     if (shared := split.get("shared_price")) is not None:
-        means = mean_price(shared * split.binds("shared_price"), axis=1)[:_MOST_LIMITS]
+        is_priced = split.binds("shared_price") | split.is_meter()[:, None]
+        means = mean_price(shared * is_priced, axis=1)[:_MOST_LIMITS]
         names = split.run.setting["shared/names"]
         prices |= {f"mean price of the {n} limit": v for n, v in zip(names, means, strict=False)}
     return prices
@@ -153,14 +171,21 @@ class _Axis:
 
 
 def _draw(
-    panel: Axes, ends: list[_End], label: str, axis: _Axis, colour: Any, apart: float
+    panel: Axes,
+    ends: list[_End],
+    label: str,
+    axis: _Axis,
+    colour: Any,
+    apart: float,
+    failed: np.ndarray,
 ) -> None:
     at = axis.of([end.place for end in ends]) + apart
     values = np.array([end.values.get(label, np.nan) for end in ends], dtype=float)
     doubts = np.nan_to_num([end.doubts.get(label, 0.0) for end in ends], posinf=0.0)
     if axis.is_numeric:
-        places = np.unique(at)
-        panel.plot(places, [np.median(values[at == place]) for place in places], color=colour, lw=1)
+        places = np.union1d(at, failed)  # the line breaks where there is no answer
+        medians = [np.median(values[at == place]) if place in at else np.nan for place in places]
+        panel.plot(places, medians, color=colour, lw=1)
     panel.vlines(at, values - doubts, values + doubts, color=colour, lw=1, alpha=0.6)
     fills = [colour if end.has_arrived else "white" for end in ends]
     panel.scatter(at, values, 24, facecolors=fills, edgecolors=colour, alpha=0.8, zorder=3)

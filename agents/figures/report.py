@@ -10,7 +10,8 @@ import numpy as np
 
 from agents.errors import InputError
 from agents.results.reader import Results
-from agents.results.schedule_summary import schedule_lines
+from agents.results.schedule_summary import bill_lines, schedule_lines
+from agents.results.split import splits_of
 from agents.results.split_table import overview
 from agents.results.summary import TextTable, final_objective, final_x, summarise
 from agents.study.grid import describe_values
@@ -20,12 +21,15 @@ from .curves import Curve
 
 # In the page's order: first what was decided, then how the method got there.
 _CAPTIONS = {
+    "size": ("The size", "x at the end of each method, and on the way there."),
+    "grid": ("The grid", "Buses have the colour of their price. Red lines are at their limit."),
     "load": ("The load", "All agents' p, stacked, beside what limits it and what it costs."),
     "schedule": ("Each agent's schedule", "Agents are in the order in which they arrive."),
     "storage": ("Storage", "What each store holds after every step, and its p."),
     "limits": (
         "Which limits bind",
-        "A limit's price is the cost that one more unit of room would save in that step.",
+        "A limit's price is the cost that one more unit of room would save in that step. A "
+        "meter's is what one more unit through it would cost.",
     ),
     "allocation": ("The allocation", "Lines join the agents that exchange messages."),
     "horizon": ("Over the horizon", "The marginal cost is that of one more unit of the total."),
@@ -49,10 +53,14 @@ _CAPTIONS = {
     ),
 }
 _OF_A_SWEEP = ("outcome", "paper", "progress")
+_MOST_SVG_BYTES = 150_000  # one grows with the data, and a PNG does not
 
 
 def sweep_table(curves: list[Curve]) -> TextTable:
     columns = {
+        "horizon_cost": ("cost over the horizon", ".7g"),
+        "peak": ("peak", ".5g"),
+        "unmet_energy": ("unmet energy", ".5g"),
         **{name: (name, ".5g") for name in ("x", "x[0]", "x[1]")},
         "objective": ("F", ".7g"),
         "disagreement": ("disagreement", ".2g"),
@@ -95,27 +103,35 @@ def save_report(catalogue: Catalogue, output: str) -> None:
     save(page(catalogue).encode(errors="replace"), output)
 
 
+def _image(catalogue: Catalogue, name: str) -> str:
+    """As an image, an SVG's text is only ever drawn, whatever it says."""
+    figure = catalogue.draw(name)
+    form, data = "svg+xml", catalogue.render(figure, "svg")
+    if len(data) > _MOST_SVG_BYTES and len(pixels := catalogue.render(figure, "png")) < len(data):
+        form, data = "png", pixels
+    return f"data:image/{form};base64,{base64.b64encode(data).decode()}"
+
+
 def page(catalogue: Catalogue) -> str:
     points, run, split = catalogue.sweep.points, catalogue.point.results, catalogue.split
     titles = {p.index: describe_values({**p.values, "seed": p.results.seed}) for p in points}
     order = list(_CAPTIONS) if not catalogue.is_sweep else [*_OF_A_SWEEP, *_CAPTIONS]
-    # As images, an SVG's text is only ever drawn, whatever it says.
     figures = [
-        (
-            *_CAPTIONS[name],
-            name not in _OF_A_SWEEP,
-            base64.b64encode(catalogue.render(catalogue.draw(name), "svg")).decode(),
-        )
+        (*_CAPTIONS[name], name not in _OF_A_SWEEP, _image(catalogue, name))
         for name in sorted(catalogue.figures, key=order.index)
     ]
+    found = [] if catalogue.is_sweep else answers(run)
+    told = {line for answer in found for line in [*answer.lines, *answer.details]}
     return _template().render(
         sweep=catalogue.sweep,
         is_sweep=catalogue.is_sweep,
         run=run,
         shown_point=titles[catalogue.point.index],
         errors=[(titles[p.index], p.results.error) for p in points if p.results.error],
-        answers=[] if catalogue.is_sweep else answers(run),
-        outcome=[] if catalogue.is_sweep else schedule_lines(run),
+        answers=found,
+        outcome=[]
+        if catalogue.is_sweep
+        else [line for line in schedule_lines(run) if line.strip() not in told],
         table=sweep_table(catalogue.curves) if catalogue.is_sweep else effort(run),
         has_split=bool(split),
         split=split and overview(split),
@@ -130,22 +146,31 @@ class Answer(NamedTuple):
     verdict: str
     is_sound: bool
     remark: str
+    details: list[str]
 
 
 def answers(run: Results) -> list[Answer]:
+    bills = {own.method: [line.strip() for line in bill_lines(own)] for own in splits_of(run)}
     if dispatch := run.dispatch:
+        if dispatch.steps_done is not None:
+            return [Answer("", [], "unfinished", False, "", [])]
         is_proven = bool(dispatch.certificate <= 1)
-        lines = [f"mean cost = {dispatch.mean_cost:.10g}"]
-        return [Answer("", lines, "certified" if is_proven else "not certified", is_proven, "")]
+        first, *details = bills.get("dispatch") or [f"mean cost = {dispatch.mean_cost:.10g}"]
+        verdict = "certified" if dispatch.plans is None else "operated online"
+        return [
+            Answer("", [first], verdict if is_proven else "not certified", is_proven, "", details)
+        ]
     found = []
     for label, method in run.methods.items():
         lines = [
             line if "=" in line or "more" in line else f"x = {line}" for line in final_x(method)
         ]
+        bill = bills.get(label, []) if method.final else []
+        lines += bill[:1]
         if np.isfinite(method.objective[-1]):
             lines.append(f"F = {final_objective(method)}")
         verdict = method.verdict if method.status == "complete" else method.status
-        found.append(Answer(label, lines, verdict, verdict == "converged", method.remark))
+        found.append(Answer(label, lines, verdict, verdict == "converged", method.remark, bill[1:]))
     return found
 
 

@@ -15,7 +15,7 @@ from agents_comm.neighbourhood import Floats
 from .style import add_legend, colours, from_zero, panels, short, wrapped
 from .time_axis import edges_of, time_axis, titled, with_unit
 
-_MOST_STACKED, _MOST_ROWS = 7, 60
+_MOST_STACKED, _MOST_ROWS, _MOST_UNITS = 7, 60, 4
 _PRICE_NAME = re.compile("price|tariff|preis|prix", re.I)
 
 
@@ -28,7 +28,11 @@ def is_a_schedule(split: Split) -> bool:
 
 def _present(split: Split) -> np.ndarray:
     lower, upper = (split.get(side) for side in ("lower", "upper"))
-    return np.ones(split.p.shape, dtype=bool) if lower is None else (lower != 0) | (upper != 0)
+    if lower is not None:
+        return np.asarray((lower != 0) | (upper != 0))
+    return (
+        split.p != 0 if split.get("arrival_p") is not None else np.ones(split.p.shape, dtype=bool)
+    )
 
 
 def _groups(split: Split) -> dict[str, Floats]:
@@ -88,6 +92,8 @@ def load(split: Split) -> Figure:
         top.stairs(values, edges_of(split), baseline=None, **style)
         legend[label] = Line2D([], [], **style)
 
+    if (split.p < 0).any() and total == "none":
+        line("all together", all_p, color="black", lw=1.4)
     if total != "none" and (p_ref := split.get("p_ref")) is not None and np.isfinite(p_ref).all():
         wanted = p_ref + split.get("chi").sum(axis=0)
         line(f"p_ref + Σχ ({total.replace('_', ' ')})", wanted, color="black", lw=1.4)
@@ -105,6 +111,8 @@ def load(split: Split) -> Figure:
                     )
     if (on_arrival := split.get("arrival_p")) is not None:
         line("charging on arrival", on_arrival, color="0.3", ls=":", lw=1.3)
+    if (with_foresight := split.get("foresight_p")) is not None:
+        line("with foresight", with_foresight, color="#009E73", lw=1.1)
     top.set_ylabel(with_unit(split))
     for (panel,), (name, values) in zip(axes[1:], signals, strict=True):
         panel.stairs(values, edges_of(split), baseline=None, color="black", lw=1.4)
@@ -121,9 +129,10 @@ def schedule(split: Split) -> Figure:
     figure, ((panel,),) = panels(1, size=(8, 1.6 + 0.16 * min(n, _MOST_ROWS)))
     most, signed = np.abs(split.p).max() or 1.0, split.p.min() < -1e-6 * np.abs(split.p).max()
     panel.set_facecolor("0.82")
-    image = panel.pcolormesh(
-        edges_of(split), np.arange(n + 1) - 0.5, np.ma.array(split.p, mask=~present)[order],
-        cmap="RdBu" if signed else "Blues", vmin=-most * signed, vmax=most, rasterized=True,
+    image = panel.imshow(
+        np.ma.array(split.p, mask=~present)[order], "RdBu" if signed else "Blues", aspect="auto",
+        interpolation="nearest", vmin=-most * signed, vmax=most,
+        extent=(*edges_of(split)[[0, -1]], n - 0.5, -0.5),
     )  # fmt: skip
     rows = range(0, n, 1 + (n - 1) // _MOST_ROWS)
     panel.set_yticks(rows, [short(split.run.names[order[row]]) for row in rows], fontsize=7)
@@ -138,17 +147,25 @@ def schedule(split: Split) -> Figure:
 
 def storage(split: Split) -> Figure:
     states = split.get("state")
-    agents = np.flatnonzero(~np.isnan(states[:, 0]))
-    figure, ((top,), (bottom,)) = panels(2, size=(8, 2.2), sharex=True)
-    handles, initial = [], split.get("initial_state")
+    agents = np.flatnonzero(~np.isnan(states).all(axis=1))
+    unit_of = split.run.setting.get("agents/state_unit", [""] * len(states))
+    units = list(dict.fromkeys(unit_of[agent] for agent in agents))[:_MOST_UNITS]
+    agents = np.array([agent for agent in agents if unit_of[agent] in units], dtype=int)
+    figure, axes = panels(len(units) + 1, size=(8, 2.2), sharex=True)
+    tops, bottom = dict(zip(units, axes[:, 0], strict=False)), axes[-1, 0]
+    handles, initial, cyclic = [], split.get("initial_state"), split.get("cyclic_state")
     with_limits = agents.size <= _MOST_STACKED and split.get("state_min") is not None
     for agent, colour in zip(agents, colours(agents.size), strict=True):
-        course = np.append(np.nan if initial is None else initial[agent], states[agent])
+        top, first = tops[unit_of[agent]], np.nan if initial is None else initial[agent]
+        course = np.append(
+            first if cyclic is None else np.fmax(first, cyclic[agent]), states[agent]
+        )
         handles += top.plot(edges_of(split), course, color=colour)
         for side in ("min", "max") if with_limits else ():
             top.plot(edges_of(split)[1:], split.get(f"state_{side}")[agent], "_", color=colour)
         bottom.stairs(split.p[agent], edges_of(split), baseline=None, color=colour, lw=1.5)
-    top.set_ylabel(with_unit(split, "stored energy", "h"))
+    for unit, top in tops.items():
+        top.set_ylabel(f"state ({short(unit)})" if unit else with_unit(split, "stored energy", "h"))
     bottom.set_ylabel(with_unit(split))
     time_axis(split, bottom)
     if agents.size <= _MOST_STACKED:

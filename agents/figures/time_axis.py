@@ -1,5 +1,7 @@
 """What the figures of a split share: the clock, the unit and the title."""
 
+import re
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -26,7 +28,9 @@ def time_axis(split: Split, axes: Axes, ticks: int = 8) -> None:
         whole_numbers(axes, "time step")
         return
     axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 3, 6, 10]))
-    if clock.start_hour is None:
+    if np.ptp(edges) > _MOST_HOURS_BY_CLOCK and _date_ticks(split, axes, ticks):
+        axes.set_xlabel("date")
+    elif clock.start_hour is None:
         axes.set_xlabel("hours from the start")
     elif np.ptp(edges) > _MOST_HOURS_BY_CLOCK:
         axes.set_xlabel("hours from the first midnight")
@@ -35,6 +39,21 @@ def time_axis(split: Split, axes: Axes, ticks: int = 8) -> None:
         axes.xaxis.set_major_formatter(
             lambda hour, _: "{:02d}:{:02d}".format(*divmod(round(60 * hour) % 1440, 60))
         )
+
+
+def _date_ticks(split: Split, axes: Axes, most: int) -> bool:
+    """At the first steps of days or months, by the stamps, which know when the clocks change."""
+    stamps = np.array(split.run.setting.get("time/stamps", [""]))
+    if not (date := re.match(r"(\d{4}-)?\d\d-\d\d", stamps[0])):
+        return False
+    for length in (date.end() - 3, date.end()):
+        labels = stamps.astype(f"U{length}")
+        firsts = np.flatnonzero(np.append(split.clock.start_hour == 0, labels[1:] != labels[:-1]))
+        if firsts.size > 3 and (date[1] or length == date.end()):
+            break
+    firsts = firsts[:: max(1, -(-firsts.size // (most - 2)))]
+    axes.set_xticks(edges_of(split)[firsts], labels[firsts].tolist())
+    return True
 
 
 def with_unit(split: Split, quantity: str = "p", times: str = "") -> str:

@@ -1,7 +1,8 @@
-"""Which sessions become cars, and what is left out or cut on the way."""
+"""Which sessions become cars, and which are left out."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import tzinfo
 from typing import NamedTuple
 
@@ -30,9 +31,15 @@ class Cars(NamedTuple):
 
 
 def choose_cars(
-    files: Sequence[SessionFile], zone: tzinfo, start: float, hours: float, max_power: float | None
-) -> tuple[Cars, list[str]]:
-    """The cars that arrive within the horizon, and remarks."""
+    files: Sequence[SessionFile],
+    zone: tzinfo,
+    start: float,
+    hours: float,
+    max_power: float | None,
+    with_earlier: bool,
+) -> tuple[Cars, list[str], float]:
+    """The cars that arrive within the horizon, or `with_earlier` all that are there in it. With
+    them come remarks, and the energy that earlier ones would have taken in it."""
     shown_as = files[0].source.shown_as
     arrive, leave = (np.hstack([file.instants(zone) for file in files]) - start) / HOUR
     borders = np.cumsum([file.walls.shape[1] for file in files])[:-1]
@@ -46,7 +53,8 @@ def choose_cars(
         values[arriving] = np.hstack([column(*part) for part in by_file(arriving)])
         return values
 
-    arriving = (arrive >= 0) & (arrive < hours)
+    earlier = (arrive < 0) & (leave > 0)
+    arriving = ((arrive >= 0) & (arrive < hours)) | (earlier & with_earlier)
     if not arriving.any():
         first = minute_of(walls_in(zone, np.array([start]))[0])
         raise InputError(
@@ -72,7 +80,7 @@ def choose_cars(
         ("have an energy of zero or less", arriving & (energy <= 0)),
         ("have no positive power", arriving & ~((power > 0) & np.isfinite(power))),
         ("an earlier file has too", arriving & _in_earlier_file(sessions, borders)),
-        ("are still there from before the start", (arrive < 0) & (leave > 0)),
+        ("are still there from before the start", earlier & (not with_earlier)),
     ):
         if (wrong := wrong & (kept | ~arriving)).any():
             places = [
@@ -89,7 +97,13 @@ def choose_cars(
     cars = Cars(stations[order].tolist(), arrive[order], leave[order], energy[order], power[order])
     if repeats := order.size - len(Counter(sessions[index] for index in order)):
         remarks.append(f"{repeats:,} repeat another session exactly, and were kept.")
-    return _within(cars, hours, remarks), remarks
+    dropped = 0.0
+    if earlier.any() and not with_earlier:
+        with suppress(InputError):  # sessions that are left out need not be readable
+            theirs = np.hstack([file.energies(own) for file, own in by_file(earlier)])
+            inside = (np.minimum(leave, hours) / (leave - arrive))[earlier]
+            dropped = float(np.nansum(np.maximum(theirs, 0.0) * inside))
+    return cars, remarks, dropped
 
 
 def arrivals_of(files: Sequence[SessionFile], zone: tzinfo) -> str:
@@ -104,16 +118,3 @@ def _in_earlier_file(sessions: Sequence[tuple[object, ...]], borders: np.ndarray
     file_of = np.searchsorted(borders, np.arange(len(sessions)), "right").tolist()
     pairs = zip(sessions, file_of, strict=True)
     return np.array([first_file.setdefault(session, file) < file for session, file in pairs])
-
-
-def _within(cars: Cars, hours: float, remarks: list[str]) -> Cars:
-    if cut := (cars.leave > hours).sum():
-        remarks.append(f"{cut:,} stay past the horizon, and are cut at its end.")
-    leave = np.minimum(cars.leave, hours)
-    need = np.minimum(cars.need, cars.power * (leave - cars.arrive))
-    if lowered := (need < cars.need).sum():
-        remarks.append(
-            f"The energy of {lowered:,} was lowered to what fits their windows, by "
-            f"{(cars.need - need).sum():.6g} kWh in all."
-        )
-    return cars._replace(leave=leave, need=need)

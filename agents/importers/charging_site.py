@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
 from pathlib import PurePath
+from textwrap import fill, indent
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from agents.readers.units import Quantity
 from agents.readers.zones import instants_in, walls_in
 
 from .cars import Cars, arrivals_of, choose_cars
+from .horizon_edges import cut, fitted, made_whole, shared_out
 from .imported import Imported, scenario_file, table
 
 
@@ -31,6 +33,8 @@ class Site(NamedTuple):
     site_limit: float | None
     wear: float
     shortfall_price: float | None
+    peak_price: float | None
+    edges: str
 
     def step_count(self) -> int:
         count = 60 * self.hours / self.step_minutes
@@ -59,7 +63,20 @@ def import_site(
     timed = tariff if isinstance(tariff, Tariff) else None
     zone = zone or site_zone(files, timed, (start_wall, start_wall + HOUR * site.hours), log)
     start = float(instants_in(zone, np.array([start_wall]))[0])
-    cars, remarks = choose_cars(files, zone, start, site.hours, site.max_power)
+    chosen = choose_cars(files, zone, start, site.hours, site.max_power, site.edges != "cut")
+    cars, remarks, advice = chosen[0], chosen[1], ""
+    if site.edges == "whole":
+        cars, before, after = made_whole(cars, site.hours, site.step_minutes / 60, remarks)
+        start, site = (
+            start - round(HOUR * before, 3),
+            site._replace(hours=before + site.hours + after),
+        )
+        start_wall, count = float(walls_in(zone, np.array([start]))[0]), site.step_count()
+    elif site.edges == "share":
+        cars = shared_out(cars, site.hours, remarks)
+    else:
+        cars, advice = cut(cars, site.hours, chosen[2], remarks)
+    cars = fitted(cars, remarks)
     edges = start + np.round(60 * site.step_minutes * np.arange(count + 1), 3)
     if np.ptp(walls_in(zone, edges[:-1]) - edges[:-1]) > 1:
         remarks.append(
@@ -78,7 +95,7 @@ def import_site(
     stem = PurePath(files[0].source.shown_as).name.partition(".")[0]
     name = f"{stem}, {moment_of(start_wall):%Y-%m-%d}"
     written = {
-        "scenario.yaml": scenario_file(title, remarks, name, _keys(site, start_wall)),
+        "scenario.yaml": scenario_file(title, remarks, name, _keys(site, start_wall, advice)),
         "cars.csv": table(["name", "arrive", "leave", "need", "p_max"], rows),
         "prices.csv": table(["step", "price"], enumerate(prices.values.tolist())),
     }
@@ -114,12 +131,14 @@ def _start(text: str | None, files: Sequence[SessionFile], zone: tzinfo | None) 
     )
 
 
-def _keys(site: Site, start_wall: float) -> str:
+def _keys(site: Site, start_wall: float, advice: str) -> str:
     shared = shortfall = ""
-    if site.site_limit is not None:
-        shared = f"  shared:\n    site: {{max: {site.site_limit!r}}}\n"
+    stated = {"max": site.site_limit, "peak_price": site.peak_price}
+    if terms := ", ".join(f"{key}: {own!r}" for key, own in stated.items() if own is not None):
+        shared = f"  shared:\n    site: {{{terms}}}\n"
     if site.shortfall_price is not None:
         shortfall = f"  shortfall: {{energy: {site.shortfall_price!r}}}\n"
+    advice = f"  if_infeasible: >-\n{indent(fill(advice, 92), '    ')}\n" if advice else ""
     return f"""\
 graph: {{kind: random}}           # who talks to whom; the result is the same
 problem:
@@ -134,4 +153,4 @@ problem:
   window: [arrive, leave]       # hours from the start
   energy: need
   total: none
-{shared}{shortfall}"""
+{shared}{shortfall}{advice}"""

@@ -36,17 +36,18 @@ class Agent:
         self.index = problem.agent
         self.steps = problem.steps
         self.x0: Floats = np.array(() if problem.x0 is None else problem.x0, dtype=float).ravel()
-        self._problem = problem
+        self.description = problem
         self.parameters: dict[str, float] = {}
         for name, value in problem.parameters.items():
             with about(f"problem.parameters.{name}"):
                 self.parameters[name] = self.own_number(value, name)
-        self._values: dict[str, Any] = {**self.parameters, **problem.signals}
+        self.signals = problem.signals | problem.profiles if problem.profiles else problem.signals
+        self._values: dict[str, Any] = {**self.parameters, **self.signals}
         with about(problem.rules.key("cost")):
-            self._cost = Cost(
+            self.cost = Cost(
                 problem.cost,
                 self.parameters,
-                [*problem.signals, *dict(problem.uncertain)],
+                [*self.signals, *dict(problem.uncertain)],
                 self.x0.size,
                 x_is_number=isinstance(problem.x0, float),
                 agent=self.index,
@@ -70,7 +71,7 @@ class Agent:
         self.limited = self.constraints.limits is not None
 
     def own_number(self, value: Value, name: str) -> float:
-        return draw_once(value, self.parameters, self._problem.seed, self.index, name)
+        return draw_once(value, self.parameters, self.description.seed, self.index, name)
 
     def draw(self, samples: int, purpose: str, iteration: int = 0) -> Draws:
         """Each sample in all its cases. A larger batch begins with the smaller one."""
@@ -80,13 +81,15 @@ class Agent:
         self, samples: int, chunk: int, purpose: str, iteration: int = 0
     ) -> Iterator[Draws]:
         """The same draws, `chunk` samples at a time."""
-        return self._draws(self._problem.seed, samples, chunk, purpose, iteration)
+        return self._draws(self.description.seed, samples, chunk, purpose, iteration)
 
     def _draws(self, seed: int, samples: int, chunk: int, purpose: str, k: int) -> Iterator[Draws]:
         def generator(owner: int, law: Sampler | None, name: str) -> "np.random.Generator":
             return stream(seed, owner, f"{purpose} {(law and law.stream) or name}".strip(), k)
 
-        of_chi = generator(_EVERYBODY if self._problem.chi_is_joint else self.index, self._chi, "")
+        of_chi = generator(
+            _EVERYBODY if self.description.chi_is_joint else self.index, self._chi, ""
+        )
         others = [(n, law, generator(owner, law, n)) for n, (law, owner) in self._uncertain.items()]
         for start in range(0, samples, chunk):
             shape = min(chunk, samples - start) * self.chances.size, self.steps
@@ -113,7 +116,7 @@ class Agent:
 
     def _law_of_chi(self, uncertain: dict[str, Floats]) -> Sampler:
         with about("problem.chi"):
-            chi = self._problem.chi
+            chi = self.description.chi
             return chi if isinstance(chi, Sampler) else sampler_for(chi, self._values | uncertain)
 
     def chi_range(self) -> Floats:
@@ -136,7 +139,7 @@ class Agent:
         """Unless `checked`, constraints that cannot be met raise no error."""
 
         # A long horizon's arrays are not held twice. Users' solvers may write to theirs.
-        is_lean = self._problem.shared is not None
+        is_lean = self.description.shared is not None
 
         def spread(by_step: Any) -> Floats:
             if is_lean and len(draws.chi) == 1 and np.size(by_step) == self.steps:
@@ -145,10 +148,10 @@ class Agent:
             values[:] = by_step
             return values.ravel()
 
-        problem, constraints = self._problem, self.constraints
+        problem, constraints = self.description, self.constraints
         if problem.varies_with:
             constraints = self._constraints_at(x, draws, checked)
-        signals = [spread(own) for own in (*problem.signals.values(), *draws.uncertain.values())]
+        signals = [spread(own) for own in (*self.signals.values(), *draws.uncertain.values())]
         by_step = constraints.limits
         limits = by_step and (spread(by_step[0]), spread(by_step[1]))
         stated = None
@@ -164,7 +167,7 @@ class Agent:
         )
         if (cases := self.chances.size) > 1:
             weights = spread(np.resize(cases * self.chances, len(draws.chi))[:, None])
-        cost = CostAtX(self._cost, x, signals, weights)
+        cost = CostAtX(self.cost, x, signals, weights)
         inner = InnerProblem(cost, load, self.steps, limits, stated, constraints, chi)
         if constraints.moved_by_x:
             inner.x_moves = XMoves(inner, self.x0, self.x_limits, partial(self._unchecked, draws))
@@ -179,9 +182,9 @@ class Agent:
     def _constraints_at(self, x: Floats, draws: Draws | None, checked: bool = True) -> Constraints:
         values = {**self._values, **(draws.uncertain if draws else {}), "x": list(x)}
         try:
-            return Constraints(self._problem, values, checked)
+            return Constraints(self.description, values, checked)
         except InputError as error:
-            if "x" not in self._problem.varies_with:
+            if "x" not in self.description.varies_with:
                 raise
             raise InputError(
                 f"at x = {', '.join(f'{own:g}' for own in x)}, {error} Bound x with "

@@ -1,6 +1,6 @@
-"""A site at which every agent has an energy to take is compared with charging on arrival."""
+"""A site whose agents have energies to take is compared with charging on arrival."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,27 +14,28 @@ from .inner import InnerProblem
 REPORTS = ("shortfall_cost", "bill", "arrival_p", "arrival_cost", "arrival_bill", "arrival_unmet")
 
 
-def is_charging_site(of_all: Collection[str], of_any: Collection[str]) -> bool:
-    """By the devices that its agents have."""
-    return "energy" in of_all and not {"storage", "piecewise"}.intersection(of_any)
+def can_compare(devices: Sequence[set[str]], has_no_total: bool) -> bool:
+    """By the devices of each kind. Agents without an energy keep their schedule, which a total
+    would not allow."""
+    with_energy = [own for own in devices if "energy" in own]
+    if any({"storage", "piecewise"} & own for own in devices):
+        return False
+    return bool(with_energy) and (has_no_total or len(with_energy) == len(devices))
 
 
-def comparison(
-    problem: InnerProblem, p: Floats, extra_costs: Floats | None, chances: Floats
-) -> dict[str, Any]:
-    """Flat like p; but `arrival_unmet` is a mean over the samples."""
-    energy = problem.constraints.devices["energy"]
-    assert isinstance(energy, Energy)
-    shape = problem.size // problem.steps, problem.steps
-    at_once = energy.on_arrival(problem.constraints.all_limits()) + np.zeros(shape)
-    unmet, at_once = energy.unmet(at_once).reshape(-1, chances.size) @ chances, at_once.ravel()
-    zeros = np.zeros(p.size)
-    tariff = problem.slope(zeros) if problem.quadratic else np.nan
+def comparison(problem: InnerProblem, p: Floats, slope: Floats, chances: Floats) -> dict[str, Any]:
+    """With a row for each realisation, like p and the cost's `slope` at zero; but `arrival_unmet`
+    is a mean."""
+    energy, at_once, unmet = problem.constraints.devices.get("energy"), p, 0.0
+    if isinstance(energy, Energy):
+        at_once = energy.on_arrival(problem.constraints.all_limits()) + np.zeros(p.shape)
+        by_sample = energy.unmet(at_once).reshape(-1, chances.size) @ chances
+        unmet = by_sample.sum() / by_sample.size
+    tariff = slope if problem.quadratic else np.nan
     return {
-        "shortfall_cost": zeros if extra_costs is None else extra_costs,
         "bill": tariff * p,
         "arrival_p": at_once,
-        "arrival_cost": problem.value(at_once),
+        "arrival_cost": problem.value(at_once.ravel()).reshape(p.shape),
         "arrival_bill": tariff * at_once,
-        "arrival_unmet": unmet.sum() / unmet.size,
+        "arrival_unmet": unmet,
     }

@@ -9,27 +9,52 @@ import numpy as np
 from agents.errors import InputError, about
 from agents_comm.neighbourhood import Floats
 
-from .description import AgentProblem, Formula, Interval, Range, SharedLimits
+from .description import (
+    CARRIED_ROUNDING,
+    ROUNDING,
+    AgentProblem,
+    Formula,
+    Interval,
+    Past,
+    Range,
+    SharedLimits,
+)
 from .devices import DEVICES, Device
+from .devices.meter import Meter
+from .devices.shedding import Shedding
 from .expression import evaluate, parse
 
 _ALONE = np.ones((1, 1, 1))
 
 
 class Constraints:
-    """Devices work out their formulas with its methods, and may narrow its `limits`."""
+    """Devices work out their formulas with its methods, and may narrow its `limits` and `stay`."""
 
-    def __init__(self, problem: AgentProblem, values: Mapping[str, Any], checked: bool) -> None:
-        """`values` has the parameters, the signals, x and the uncertain values."""
+    is_away = False  # from a plan, in which it has at most its load
+
+    def __init__(
+        self,
+        problem: AgentProblem,
+        values: Mapping[str, Any],
+        checked: bool,
+        past: Past | None = None,
+        rest: "Constraints | None" = None,
+    ) -> None:
+        """`values` has the parameters, the signals, x and the uncertain values. An online plan has
+        a `past`. If the agent stays beyond it, `rest` goes from its start to that end."""
+        self.past, self.rest = past, rest
+        self.rounding = CARRIED_ROUNDING if past else ROUNDING
         self.is_checked, self.cases = checked, len(problem.chances)
         self.moved_by_x = "x" in problem.varies_with
         self.formulas_in_x: dict[str, Mapping[str, Any]] = {}  # with the values that they use
-        self.vary = bool(problem.varies_with)
+        self.vary, self._varies_with = bool(problem.varies_with), problem.varies_with
         rules, self.clock, self.steps = problem.rules, problem.clock, problem.steps
         self.shared, self.key, self.bus = problem.shared, rules.key, rules.bus
         self._values = values
         self.limits: Range | None = None
         self.reachable: Range | None = None  # the lowest and the highest schedule, if narrower
+        self.stay = slice(0, self.steps)
+        self.presence: Floats = _ALONE[0, 0]  # the share of each of its steps, or of all
         if problem.limits:
             with about(rules.key("limits")):
                 self.limits = self.range(problem.limits, "p")
@@ -44,6 +69,8 @@ class Constraints:
         if problem.shared:
             self.weights = self._weights(problem.shared, rules.weights)
             self.shared_limits = self._shared_limits(problem.shared)
+            if problem.shared.grid and problem.shared.load_prices is not None:
+                self.devices["shortfall"] = Shedding(holds_p_ref=problem.agent == 0)
         self.p_ref = problem.p_ref
         if problem.varying_p_ref:
             self.p_ref = self.by_step(problem.varying_p_ref)
@@ -55,9 +82,30 @@ class Constraints:
         """The steps outside of which the agent has no part in a schedule."""
         if self.limits is None or self.moved_by_x:  # a p held at zero still has x's multiplier
             return slice(0, self.steps)
-        there = np.flatnonzero(np.logical_or(*self.limits).any(axis=0)).tolist() or [0]
+        there = np.flatnonzero(np.logical_or(*self.limits).any(axis=0))
+        ends = there[:1].tolist() + there[-1:].tolist()
+        for steps in filter(None, (device.active for device in self.devices.values())):
+            ends += [steps.start, steps.stop - 1]
         reach = max((device.reach for device in self.devices.values()), default=0)
-        return slice(max(there[0] - reach, 0), min(there[-1] + 1 + reach, self.steps))
+        first, last = min(ends, default=0), max(ends, default=0)
+        return slice(max(first - reach, 0), min(last + 1 + reach, self.steps))
+
+    @cached_property
+    def meters(self) -> list[Meter]:
+        return [Meter(terms, self) for terms in self.shared.meters] if self.shared else []
+
+    def knows(self, name: str) -> bool:
+        return name in self._values
+
+    def is_uncertain(self, formula: Formula) -> bool:
+        return isinstance(formula, str) and bool(parse(formula).names & self._varies_with - {"x"})
+
+    def common(self, stated: Formula | Floats) -> Floats:
+        """By step, for what is the same at all agents."""
+        assert self.shared
+        if not isinstance(stated, np.ndarray):
+            stated = self.evaluate(stated, {**self._values, **self.shared.common_values})
+        return np.asarray(stated + np.zeros((1, self.steps)))
 
     def stored_limits(self) -> dict[str, Any]:
         """Those of p and of its devices, by their names in a result."""
@@ -100,9 +148,10 @@ class Constraints:
         wrong = ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))
         if at := self.first_fault(wrong):
             tells_step = self.steps > 1 and (what == "p" or not wrong.all())
+            when = f" at time step {self.clock.first + at[1]}" if tells_step else ""
             raise InputError(
-                f"[{lower[at]:g}, {upper[at]:g}]{f' at time step {at[1]}' if tells_step else ''} "
-                f"leaves no room for {what}. The lower limit comes first."
+                f"[{lower[at]:g}, {upper[at]:g}]{when} leaves no room for {what}. The lower limit "
+                "comes first."
             )
         return lower, upper
 

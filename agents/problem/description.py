@@ -1,5 +1,6 @@
 """An agent's problem as plain data, which the leader can hand out."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,12 @@ from .user_code import UserCode
 
 SLOPE_ROUNDING = 1e-6  # by which a piecewise-linear cost's slope may fall, from rounded points
 ROUNDING = 1e-12  # of a limit, within which it counts as met
+CARRIED_ROUNDING = 1e-7  # the same, where it follows from an earlier solve
+
+FORGOTTEN_TOTAL = (
+    "Most likely problem.total: none is missing. Without it, and without p_ref or chi, the "
+    "agents' p must add up to 0 in every step."
+)
 
 Formula = float | str
 Interval = tuple[Formula, Formula]
@@ -40,9 +47,10 @@ class Rules(NamedTuple):
 class Clock(NamedTuple):
     step_hours: float = 1.0
     start_hour: float | None = None  # the time of day at which the first step begins
+    first: int = 0  # the step of the horizon at which a plan begins
 
     def label(self, step: float) -> str:
-        """When `step` begins."""
+        """When that step of the horizon begins."""
         if self.start_hour is None:
             return f"{step * self.step_hours:g} h"
         hour, minute = divmod(round(60 * (self.start_hour + step * self.step_hours)), 60)
@@ -50,16 +58,29 @@ class Clock(NamedTuple):
 
     def spans(self, steps: list[int], most: int = 4) -> str:
         """As in 'steps 3 to 5 (03:00 to 06:00)', for steps in rising order."""
+        steps = [self.first + step for step in steps]
         starts = [i for i, step in enumerate(steps) if not i or step != steps[i - 1] + 1]
         ends = [*starts[1:], len(steps)]
         runs = [(steps[start], steps[end - 1]) for start, end in zip(starts, ends, strict=True)]
         texts = [
             f"{first}"
             + f" to {last}" * (last > first)
-            + f" ({self.label(first)} to {self.label(last + 1)})" * (self != Clock())
+            + f" ({self.label(first)} to {self.label(last + 1)})" * (self[:2] != Clock()[:2])
             for first, last in runs[:most]
         ]
         return f"step{'s' * (len(steps) > 1)} {', '.join(texts)}{', ...' * (len(runs) > most)}"
+
+
+class MeterTerms(NamedTuple):
+    """As formulas, or by step."""
+
+    limit: int
+    buy: Formula | Floats
+    sell: Formula | Floats
+    peak_price: Formula
+    peak_so_far: Formula
+    periods: np.ndarray | None  # the number of each step's, if there is a peak price
+    since: int = 0  # in a plan, the step of the horizon at which its first period began
 
 
 class SharedLimits(NamedTuple):
@@ -71,7 +92,7 @@ class SharedLimits(NamedTuple):
 
     names: list[str]
     grid: PowerGrid | None
-    buses: np.ndarray  # those of the grid that have agents
+    buses: np.ndarray  # those of the grid that have agents, or may shed load
     lower: Floats  # (limits, steps or 1)
     upper: Floats
     load_prices: Floats | None  # (2, steps): of a shortfall in the total, and of a surplus
@@ -84,10 +105,19 @@ class SharedLimits(NamedTuple):
     varying: dict[tuple[int, int], str]
     common_values: dict[str, Any]  # the parameters that those use
     moved_by_x: bool  # any agent's constraints, or these
+    meters: tuple[MeterTerms, ...] = ()
+    compares_with_arrival: bool = False
+    total_is_unstated: bool = False  # and zero, as if `total: none` had been forgotten
+    advice: str = ""  # the scenario's own, for when there is no schedule
 
     @property
     def first_line(self) -> int:
         return len(self.names) - (len(self.grid.lines) if self.grid else 0)
+
+    @property
+    def total_may_be_missed(self) -> bool:
+        """On a grid it is always met, by shedding at the buses."""
+        return self.load_prices is not None and not self.grid
 
 
 def has_kinks(shared: SharedLimits | None) -> bool:
@@ -129,6 +159,27 @@ def name_of(realisation: int, cases: int) -> str:
     return f"case {case + 1} of sample {sample}" if sample else f"case {case + 1}"
 
 
+class Past(NamedTuple):
+    """What an agent has carried out online, when it plans again."""
+
+    steps: int
+    results: Mapping[str, Any]  # its own, by their names; arrays are as long as the horizon
+    stay: slice
+
+
+class Online(NamedTuple):
+    """In steps. The formulas are those of public values that a forecast changes."""
+
+    every: int | None
+    look_ahead: int
+    forecast: dict[str, str]
+    day: int  # for a forecast by yesterday
+    constraining: frozenset[str]  # the names that are not only in costs
+    p_ref: str | None
+    bounds: dict[tuple[int, int], str]  # as `SharedLimits.varying`
+    load_prices: Interval | None
+
+
 class AgentProblem(NamedTuple):
     """An agent's problem as the scenario describes it, before its own draws."""
 
@@ -152,3 +203,5 @@ class AgentProblem(NamedTuple):
     varies_with: frozenset[str] = frozenset()  # x and the uncertain values in its constraints
     x_limits: XLimits | None = None
     chances: tuple[float, ...] = (1.0,)  # of the cases
+    profiles: dict[str, Floats] = {}  # noqa: RUF012  # like signals, but its own
+    online: Online | None = None

@@ -34,10 +34,10 @@ class PowerGrid:
         """Angles are in radians; `ends` and `angle_limits` have a row for each line."""
         self.buses, self.lines, self.loads = buses, lines, loads
         # Loads that cancel have no proportions, and are injections that never change.
-        self._shares = (
+        self.shares = (
             loads / loads.sum() if has_proportions(loads) else np.ones(loads.size) / loads.size
         )
-        self._ends, self._susceptance, self._shift = ends, susceptance, shift
+        self.ends, self._susceptance, self._shift = ends, susceptance, shift
         self._angle_limits = angle_limits
         sizes = np.abs(susceptance)
         self._scale = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]))
@@ -50,7 +50,7 @@ class PowerGrid:
         from scipy.sparse import csr_array
 
         count = len(self.lines)
-        entries = np.tile([1.0, -1.0], count), (np.arange(count).repeat(2), self._ends.ravel())
+        entries = np.tile([1.0, -1.0], count), (np.arange(count).repeat(2), self.ends.ravel())
         return csr_array(entries, shape=(count, len(self.buses)))
 
     @cached_property
@@ -81,13 +81,13 @@ class PowerGrid:
         for start in range(0, lines.size, _LINES_AT_ONCE):
             some = lines[start : start + _LINES_AT_ONCE]
             angles = self._angles(self._incidence[some].T.toarray())  # the matrix is symmetric
-            shifts = (angles[buses] - self._shares @ angles) * self._scale[some]
+            shifts = (angles[buses] - self.shares @ angles) * self._scale[some]
             weights[start : start + _LINES_AT_ONCE] = shifts.T
         return np.where(np.abs(weights) > 1e-13, weights, 0.0)
 
     def sums(self, buses: np.ndarray, injections: Floats) -> Floats:
         """Of all lines, for injections at these buses; with a column for each case."""
-        at_all = -self._shares[:, None] * injections.sum(axis=0)
+        at_all = -self.shares[:, None] * injections.sum(axis=0)
         at_all[buses] += injections
         return np.asarray(self._incidence @ self._angles(at_all) * self._scale[:, None])
 
@@ -103,7 +103,7 @@ class PowerGrid:
     def prices(self, of_sums: Floats, marginal_cost: Floats) -> tuple[Floats, Floats]:
         """Of the lines' flows and at the buses, from those of the lines' sums and of the total."""
         congestion = self._angles(self._incidence.T @ (of_sums * self._scale[:, None]))
-        congestion -= self._shares @ congestion
+        congestion -= self.shares @ congestion
         signs = np.where(self._susceptance < 0, -1.0, 1.0)[:, None]
         return of_sums * signs, marginal_cost - congestion
 

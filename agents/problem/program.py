@@ -11,7 +11,7 @@ from .sample_block import SampleBlock
 
 Numbers = Floats | float  # one for all, or (count or 1, samples or 1)
 # A coefficient, and for each equation the places of one variable or of several. −1 is none.
-Term = tuple[float, np.ndarray]
+Term = tuple[Numbers, np.ndarray]
 NO_STEP = -1
 _TIMELESS = np.array([NO_STEP])
 
@@ -36,6 +36,9 @@ class Program:
         self.variables: dict[str, Variables] = {}
         self.equations: dict[str, Equations] = {}
         self.size = 0
+        # Variables besides p that feed a grid: the place of each one's bus, and their sign.
+        self.feeds: dict[str, tuple[np.ndarray, float]] = {}
+        self.wishes: dict[str, tuple[Numbers, float]] = {}
 
     @classmethod
     def of(cls, block: SampleBlock) -> "Program":
@@ -64,6 +67,10 @@ class Program:
 
     def require(self, name: str, target: Numbers, *terms: Term) -> None:
         self.equations[name] = Equations(len(terms[0][1]), target, list(terms))
+
+    def wish(self, name: str, multiple: Numbers, most: float = np.inf) -> None:
+        """A cost that is a multiple of the dearest price, which only all agents together know."""
+        self.wishes[name] = multiple, most
 
     def change(self, name: str, **fields: Any) -> None:
         self.variables[name] = self.variables[name]._replace(**fields)
@@ -100,12 +107,14 @@ class Programs:
         self._stack_equations()
 
     def _stack_equations(self) -> None:
-        """G's entries are `coefficients`, at `rows` and `columns`."""
-        starts, targets, row = [0], [], 0
+        """G's entries are `coefficients`, (entries, samples or 1), at `rows` and `columns`."""
+        starts, targets, tables, row = [0], [], {}, 0
         facts, coefficients, places = [np.zeros(4, dtype=int)], [0.0], [np.empty(0, dtype=int)]
         for program, first in zip(self.each, self.starts.tolist(), strict=False):
             for count, target, terms in program.equations.values():
                 for coefficient, own in terms:
+                    if isinstance(coefficient, np.ndarray):
+                        tables[len(facts)], coefficient = coefficient, 0.0
                     facts.append((own.size, row, own.size // count, first))  # type: ignore[arg-type]
                     coefficients.append(coefficient)
                     places.append(own)
@@ -120,7 +129,18 @@ class Programs:
         within = np.arange(columns.size) - (sizes.cumsum() - sizes)[term]
         term, within, columns = (array[columns >= 0] for array in (term, within, columns))
         self.rows = first_rows[term] + within // widths[term]
-        self.columns, self.coefficients = columns + first_places[term], np.array(coefficients)[term]
+        self.columns = columns + first_places[term]
+        width = max((table.shape[1] for table in tables.values()), default=1)
+        self.coefficients = np.array(coefficients)[term, None].repeat(width, axis=1)
+        ends = np.searchsorted(term, np.add.outer(list(tables), [0, 1])).tolist()
+        for (start, stop), table in zip(ends, tables.values(), strict=True):
+            self.coefficients[start:stop] = table[within[start:stop]]
+
+    def price_wishes(self, dearest: Floats) -> None:
+        for seat, program in enumerate(self.each):
+            for name, (multiple, most) in program.wishes.items():
+                program.change(name, cost=np.minimum(multiple * dearest, most))
+                self.cost[self.places(seat, name)] = program.variables[name].cost
 
     def places(self, seat: int, name: str) -> slice:
         own, start = self.each[seat].variables[name].places, int(self.starts[seat])

@@ -27,6 +27,8 @@ class SampleBlock:
         self.problem = whole if entries.stop - entries.start == whole.size else whole.part(entries)
         self.count = self.problem.size // self.width
         self.span = self.constraints.span if self.width > 1 else slice(0, 1)
+        if self.constraints.is_away:
+            self.span = slice(0, 0)
 
     def step_of(self) -> np.ndarray:
         """(width, count)."""
@@ -34,6 +36,14 @@ class SampleBlock:
 
     def table(self, flat: np.ndarray) -> np.ndarray:
         return flat.reshape(self.count, self.width).T
+
+    def tables(self, rows: Floats) -> Floats:
+        """Of a whole batch: (realisations, ..., steps) become (..., width, count)."""
+        return np.moveaxis(rows, 0, -2).reshape(*rows.shape[1:-1], self.count, self.width).mT
+
+    def by_realisation(self, table: Floats) -> Floats:
+        """The other way, for a table like p or a number for each sample."""
+        return table if table.ndim == 1 else table.T.reshape(-1, self.steps)
 
     def of_steps(self, by_step: Floats) -> Floats:
         """Its last axis, of the steps or 1, becomes (width or 1, count or 1)."""
@@ -49,10 +59,18 @@ class SampleBlock:
         flat = by_sample.reshape(*leading, -1)
         return flat[..., self.entries].reshape(*leading, self.count, self.width).mT
 
+    def columns(self, by_sample: Floats) -> Floats:
+        """Where steps are linked: (samples or 1, some steps) become (those steps, count or 1)."""
+        if len(by_sample) > 1:
+            by_sample = by_sample[
+                self.entries.start // self.steps : self.entries.stop // self.steps
+            ]
+        return by_sample.T
+
     def own(self, by_sample: Floats) -> Floats:
         """The same, within the span."""
         table = self.of_samples(by_sample)
-        return table[..., self.span, :] if table.shape[-2] > 1 else table
+        return table[..., self.span, :] if table.shape[-2] > 1 or not self.span.stop else table
 
     def own_limits(self) -> Range:
         return self.table(self.problem.lower)[self.span], self.table(self.problem.upper)[self.span]

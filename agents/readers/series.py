@@ -1,4 +1,4 @@
-"""Signals and recorded loads from tables."""
+"""Signals, profiles and recorded loads from tables."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -33,39 +33,90 @@ def read_signal(
     """A value for each time step. `others` name signals, whose columns are not this one's."""
     table = Table(data, source, [] if source.column else [name], log, per_agent=False)
     column, guessed = choose_column(table, [name], others)
-    timeline = grid = None
-    if times := times_of(table, but=column):
-        absent = np.array([kind_of(cell) in ABSENT for cell in table.cells(column)])
-        timeline = Timeline(table, times, absent)
+    (signal,) = _in_time(table, [column])
+    log.facts.append(f"{name} ← {table.describe(column, signal.values)}")
+    return signal._replace(guessed=guessed)
+
+
+def read_profiles(
+    data: bytes, source: DataSource, name: str, agents: list[str], users: list[int], log: Log
+) -> list[Signal]:
+    """A signal for each of the `users`. The table has columns for those, or for all agents."""
+    if source.column:
+        return [read_signal(data, source, name, (), log)] * len(users)
+    table, notes = Table(data, source, agents, log, per_agent=False), len(log.notes)
+    try:
+        of_all = columns_for_agents(table, agents)
+        columns = [of_all[agent] for agent in users]
+    except InputError:
+        if len(users) == len(agents):
+            raise
+        del log.notes[notes:]
+        columns = columns_for_agents(table, [agents[agent] for agent in users])
+    signals = _in_time(table, columns)
+    for agent, own in zip(users, signals, strict=True):
+        log.facts.append(f"{name} of {agents[agent]} ← {table.describe(own.column, own.values)}")
+    return signals
+
+
+def _in_time(table: Table, columns: list[int]) -> list[Signal]:
+    """The columns keep in step: a row that is skipped is skipped in all."""
+    source, timeline, grid = table.source, None, None
+    if times := times_of(table, but=columns[0]):
+        absent = [[kind_of(cell) in ABSENT for cell in table.cells(own)] for own in columns]
+        timeline = Timeline(table, times, np.all(absent, axis=0))
         timeline.put_in_order()
         grid = timeline.check_gaps()
     elif source.period:
         raise no_dates(table)
     rows = timeline.rows if timeline else with_empty_lines(table)
-    values = _finite(table, column, rows, None if source.gaps else gap_advice(table))
-    missing = np.isnan(values)
-    elapsed = timeline.elapsed if timeline else np.zeros(values.size)
-    lines = lines_named([row.line for row, gap in zip(rows, missing, strict=True) if gap])
-    if source.gaps == "interpolate" and (grid is not None or missing.any()):
-        if missing[0] or missing[-1]:
-            raise InputError(
-                f"{source.shown_as}: {table.title(column)} starts or ends with a gap ({lines}), "
-                "which cannot be interpolated. Fill it in, or use gaps: skip."
-            )
-        if grid is None or timeline is None:
-            known = grid = np.arange(values.size, dtype=float)
-        else:
-            known, elapsed = elapsed, grid
-        filled = grid.size - (~missing).sum()
-        values = np.interp(grid, known[~missing], values[~missing])
-        log.note(source, f"{filled:,} missing step(s) of {table.title(column)} were interpolated.")
-    elif missing.any():
-        log.note(source, f"skipped {lines}, where {table.title(column)} has no value.")
-        values, elapsed = values[~missing], elapsed[~missing]
-    log.facts.append(f"{name} ← {table.describe(column, values)}")
-    if timeline is None:
-        return Signal(values, column, guessed, "", None, None, None)
-    return _timed(values, column, guessed, timeline, elapsed)
+    advice = None if source.gaps else gap_advice(table)
+    values = [_finite(table, column, rows, advice) for column in columns]
+    missing, elapsed = (
+        np.isnan(values),
+        timeline.elapsed if timeline else np.arange(1.0 * len(rows)),
+    )
+    if source.gaps == "interpolate":
+        wanted = elapsed if grid is None else grid
+        values = [
+            _interpolated(table, column, rows, own, elapsed, wanted)
+            for column, own in zip(columns, values, strict=True)
+        ]
+        elapsed = wanted
+    elif (gaps := np.asarray(missing.any(axis=0))).any():
+        titles = some(
+            [table.title(c) for c, own in zip(columns, missing, strict=True) if own.any()]
+        )
+        table.log.note(source, f"skipped {_lines(rows, gaps)}, where {titles} has no value.")
+        values, elapsed = [own[~gaps] for own in values], elapsed[~gaps]
+    first = Signal(values[0], 0, False, "", None, None, None)
+    first = _timed(values[0], 0, False, timeline, elapsed) if timeline else first
+    return [first._replace(values=own, column=c) for own, c in zip(values, columns, strict=True)]
+
+
+def _lines(rows: list[Row], chosen: np.ndarray) -> str:
+    return lines_named([row.line for row, is_chosen in zip(rows, chosen, strict=True) if is_chosen])
+
+
+def _interpolated(
+    table: Table, column: int, rows: list[Row], values: Floats, known: Floats, wanted: Floats
+) -> Floats:
+    source, missing = table.source, np.isnan(values)
+    if missing[0] or missing[-1]:
+        raise InputError(
+            f"{source.shown_as}: {table.title(column)} starts or ends with a gap "
+            f"({_lines(rows, missing)}), which cannot be interpolated. Fill it in, or use gaps: "
+            "skip."
+        )
+    if wanted is known and not missing.any():
+        return values
+    filled = wanted.size - (~missing).sum()
+    table.log.note(
+        source, f"{filled:,} missing step(s) of {table.title(column)} were interpolated."
+    )
+    if wanted is known:  # by rows, since months differ in length
+        known = wanted = np.arange(1.0 * values.size)
+    return np.asarray(np.interp(wanted, known[~missing], values[~missing]))
 
 
 def read_order(data: bytes, source: DataSource, log: Log) -> tuple[list[int], Signal | None]:
@@ -136,9 +187,7 @@ def _samples(table: Table, columns: list[int], names: list[str], joint: bool) ->
     values = np.array([_finite(table, column, rows, absent) for column in columns])
     missing = np.isnan(values)
     if missing.any():
-        lines = lines_named(
-            [row.line for row, gap in zip(rows, missing.any(axis=0), strict=True) if gap]
-        )
+        lines = _lines(rows, missing.any(axis=0))
         titles = [table.title(c) for c, gaps in zip(columns, missing, strict=True) if gaps.any()]
         table.log.note(
             source, f"{missing.sum():,} missing value(s) are never drawn: {lines}; {some(titles)}."

@@ -85,6 +85,9 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
         datasets["time/stamps"] = plan.stamps
     if unit := plan.settings.get("problem.unit"):
         datasets["agents/unit"] = unit
+    units = [own.problem.rules.devices.get("storage", {}).get("unit") or "" for own in plan.slices]
+    if any(units):
+        datasets["agents/state_unit"] = units
     if any(own.problem.rules.kind for own in plan.slices):
         datasets["agents/kinds"] = [own.problem.rules.kind for own in plan.slices]
     if shared:
@@ -92,6 +95,11 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
         named = slice(1, shared.first_line)
         datasets["shared/total"] = plan.settings.get("problem.total", "equal")
         datasets["shared/names"] = shared.names[named]
+        if shared.meters:
+            metered = [meter.limit for meter in shared.meters]
+            datasets["shared/is_meter"] = np.isin(np.arange(1, shared.first_line), metered)
+        if shared.moved_by_x:
+            datasets["shared/moved_by_x"] = True
         for name, side in (("min", shared.lower), ("max", shared.upper)):
             datasets[f"shared/{name}"] = side[named] * np.ones(steps)
         for limit, side_index in shared.varying:
@@ -106,7 +114,7 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
         }
     if grid := plan.grid:
         lowest, highest = grid.flow_limits().T
-        datasets |= {"grid/buses": grid.buses, "grid/lines": grid.lines}
+        datasets |= {"grid/buses": grid.buses, "grid/lines": grid.lines, "grid/ends": grid.ends}
         datasets |= {"grid/flow_min": lowest, "grid/flow_max": highest}
     return datasets
 

@@ -16,6 +16,12 @@ class Quantity(NamedTuple):
     absent: float = 0.0  # for an agent or a step that reports nothing
     fixed_in: str = ""  # where it stands unless it differs by sample or with x
 
+    @property
+    def is_carried_out(self) -> bool:
+        """Whether a plan that is made online decides it."""
+        is_derived = self.unit == "cost" or self.name.startswith(("arrival", "foresight", "chi"))
+        return self.name == "cyclic_state" or (self.axes.endswith("T") and not is_derived)
+
 
 _NAN = float("nan")
 _SPREAD: Literal["mean and sd"] = "mean and sd"
@@ -30,6 +36,8 @@ _TABLE = (
     Quantity("shared_sum", "RLT", "p", "sum", _SPREAD, "each named limit's weighted sum"),
     Quantity("shared_price", "RLT", "price", "sum", _SPREAD, "what one more unit of it saves"),
     Quantity("state", "nRT", "energy", "each", _SPREAD, "of storage after each step", _NAN),
+    Quantity("spill", "nRT", "p", "each", "mean", "the inflow that is let go, for an hour"),
+    Quantity("cyclic_state", "nR", "energy", "each", "mean", "at which it begins and ends", _NAN),
     Quantity("unmet_energy", "nR", "energy", "each", "mean", "short of the agent's energy"),
     Quantity("wasted_energy", "nR", "energy", "each", "mean", "by charging while discharging"),
     Quantity("unmet_load", "RT", "p", "sum", "mean", "negative for a surplus"),
@@ -42,6 +50,21 @@ _TABLE = (
     Quantity("bill", "RT", "cost", "sum", "mean", "a quadratic cost's term in p"),
     Quantity("arrival_bill", "RT", "cost", "sum", "mean", "the same, when charging on arrival"),
     Quantity("shortfall_cost", "RT", "cost", "sum", "mean", "the shortfalls' part of the cost"),
+    # Not in a method's iterations.
+    Quantity("energy_cost", "RT", "cost", "sum", "mean", "what p and the meters' energy cost"),
+    Quantity("peak_cost", "RT", "cost", "sum", "mean", "peak charges, spread over their periods"),
+    Quantity("wear_cost", "RT", "cost", "sum", "mean", "what curves in cars' and stores' costs"),
+    Quantity("peak", "R", "p", "sum", "mean", "of the meter, or else of all p together"),
+    Quantity("agent_cost", "nR", "cost", "each", "mean", "its own, over the horizon"),
+    Quantity("agent_payment", "nR", "cost", "each", "mean", "for its p, at the prices found"),
+    Quantity("bus_unmet", "RBT", "p", "sum", "mean", "the load that is shed there"),
+    Quantity("arrival_peak", "R", "p", "sum", "mean", "of charging on arrival"),
+    Quantity("arrival_excess", "RL", "p", "sum", "mean", "by which that breaks each limit"),
+    Quantity("arrival_total_excess", "R", "p", "sum", "mean", "and the total"),
+    Quantity("foresight_cost", "RT", "cost", "sum", "mean", "the least, had all been known"),
+    Quantity("foresight_p", "RT", "p", "sum", "mean", "all p together, then"),
+    Quantity("foresight_peak", "R", "p", "sum", "mean", "the peak, then"),
+    Quantity("foresight_unmet", "R", "energy", "sum", "mean", "the unmet energy, then"),
     # Only at a method's final x.
     Quantity("lower", "nRT", "p", "each", "mean", "limit", _NAN, "agents/lower"),
     Quantity("upper", "nRT", "p", "each", "mean", "limit", _NAN, "agents/upper"),

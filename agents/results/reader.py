@@ -22,6 +22,7 @@ from .stored import (
     stored_delta,
     stored_seconds,
 )
+from .streamed import carried_out, read_progress
 
 if TYPE_CHECKING:
     import pandas
@@ -121,6 +122,9 @@ class Dispatch(_Scheduled):
     bytes: int
     seconds: float
     simulated_seconds: float
+    plans: int | None = field(default=None, kw_only=True)
+    # Of an online run that has not finished, counting its realisations one after the other.
+    steps_done: int | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -172,9 +176,7 @@ def load_results(path: str | os.PathLike[str]) -> Results:
 
 def read_run(run: h5py.Group, last_rows_only: bool = False) -> Results:
     """With `last_rows_only` of x, p and the like, memory does not grow with the iterations."""
-    dispatch = None
-    if "dispatch" in run:
-        dispatch = _fill(Dispatch, {name: data[()] for name, data in run["dispatch"].items()})
+    dispatch = _read_dispatch(run) if "dispatch" in run else None
     return Results(
         run.attrs["name"],
         run.attrs["status"],
@@ -195,6 +197,18 @@ def read_run(run: h5py.Group, last_rows_only: bool = False) -> Results:
         stored_seconds(run) if "wall_seconds" in run.attrs else None,
         run.attrs.get("notes", "").splitlines(),
         stored_delta(run),
+    )
+
+
+def _read_dispatch(run: h5py.Group) -> Dispatch:
+    group, progress = run["dispatch"], read_progress(run)
+    if "mean_cost" in group or progress is None:
+        return _fill(Dispatch, {name: data[()] for name, data in group.items()})
+    found = {name: carried_out(run, name, int(progress.steps)) for name in group}
+    unknown = np.broadcast_to(np.nan, found["p"].shape)
+    lacking = {"chi": unknown, "cost": unknown[0], "mean_cost": np.nan}
+    return _fill(
+        Dispatch, found | lacking | progress.as_stored() | {"steps_done": int(progress.steps)}
     )
 
 

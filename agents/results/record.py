@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from agents.problem.description import SharedLimits
+from agents.problem import charging_site
+from agents.problem.description import AgentProblem, SharedLimits
 from agents_comm.neighbourhood import Floats
 
 from .quantities import OF_EVERY_SOLVE, QUANTITIES
@@ -20,6 +21,10 @@ FORMAT = 1
 # These have a row for x⁰ too, so iteration k fills their row k + 1.
 WITH_INITIAL_ROW = ("x", "objective", "disagreement")
 
+_OF_A_BILL = (
+    "energy_cost", "peak_cost", "wear_cost", "shortfall_cost", "peak", "agent_cost",
+    "agent_payment",
+)  # fmt: skip
 _NUMBERS = (
     "objective", "model_decrease", "certificate", "inner_rounds", "rounds", "messages", "bytes",
     "clock", "seconds", "weight", "next_weight", "batch", "next_batch", "rejections", "converged",
@@ -58,18 +63,38 @@ def recorded_names(shared: SharedLimits | None) -> tuple[str, ...]:
     return (*OF_EVERY_SOLVE, *(("cost", *shared.reports) if shared else ()))
 
 
-def blank_quantities(own: "AgentSlice", method: "MethodSettings") -> dict[str, Any]:
-    sizes = {"n": own.place.size, "R": method.recorded_samples, "T": own.problem.steps}
-    shared = own.shared_under(method)
+def whole_run_names(problem: AgentProblem) -> tuple[str, ...]:
+    """Those of a dispatch, and of a method's final x."""
+    if not (shared := problem.shared):
+        return (*OF_EVERY_SOLVE, "cost")
+    names = [*recorded_names(shared), *_OF_A_BILL]
+    if shared.compares_with_arrival:
+        names += [*charging_site.REPORTS, "arrival_peak", "arrival_total_excess"]
+        names += ["arrival_excess"] if shared.first_line > 1 else []
+    if shared.grid and shared.load_prices is not None:
+        names.append("bus_unmet")
+    return tuple(dict.fromkeys(names))
+
+
+def shape_of(name: str, own: "AgentSlice", realisations: int) -> tuple[int, ...]:
+    sizes, shared = (
+        {"n": own.place.size, "R": realisations, "T": own.problem.steps},
+        own.problem.shared,
+    )
     if shared:
         sizes["L"] = shared.first_line - 1
     if shared and shared.grid:
         sizes |= {"E": len(shared.grid.lines), "B": len(shared.grid.buses)}
+    return tuple(sizes[axis] for axis in QUANTITIES[name].axes)
+
+
+def blank_quantities(own: "AgentSlice", method: "MethodSettings") -> dict[str, Any]:
     return {
-        own.name: np.zeros(
-            [sizes[axis] for axis in own.axes], int if own.unit == "count" else float
+        name: np.zeros(
+            shape_of(name, own, method.recorded_samples),
+            int if QUANTITIES[name].unit == "count" else float,
         )
-        for own in map(QUANTITIES.__getitem__, recorded_names(shared))
+        for name in recorded_names(own.shared_under(method))
     }
 
 

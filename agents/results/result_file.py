@@ -77,7 +77,7 @@ class ResultFile:
         self.path = path
         self.iterations: dict[str, int] = {}
         self._endings: dict[str, dict[str, Any]] = {}
-        self._added = Contents()
+        self._added, self._replaced = Contents(), ""
         self._writing: _Writing | None = None
         self._descriptor: int | None = None
         self._offsets: dict[str, int] = {}
@@ -124,9 +124,10 @@ class ResultFile:
         self._endings[label] = storable(attributes)
         self._writing = None
 
-    def add(self, datasets: dict[str, Any]) -> None:
-        """These too wait for the next change of structure."""
+    def add(self, datasets: dict[str, Any], in_place_of: str = "") -> None:
+        """These too wait for the next change of structure. They may replace a whole group."""
         self._added.datasets |= datasets
+        self._replaced = in_place_of
 
     def close(self, status: str, extra: Contents | None = None) -> None:
         extra = extra or Contents()
@@ -164,7 +165,7 @@ class ResultFile:
             new = stack.enter_context(h5py.File(temporary, "w", locking=False))
             if old is not None and keep_header:
                 new.attrs.update(old.attrs)
-                for name in sorted(set(old) - {"methods"}):
+                for name in sorted(set(old) - {"methods", self._replaced}):
                     old.copy(name, new)
             new.attrs["status"] = status
             add(new)
@@ -175,7 +176,7 @@ class ResultFile:
                 source = old["methods"][label] if old and label in self.iterations else None
                 spare = current if current and current.label == label else None
                 self._write_method(methods.create_group(label), label, source, spare)
-        self._added = Contents()
+        self._added, self._replaced = Contents(), ""
 
     def _write_method(
         self, group: h5py.Group, label: str, old: h5py.Group | None, spare: _Writing | None

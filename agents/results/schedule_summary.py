@@ -4,8 +4,10 @@ from itertools import compress
 
 import numpy as np
 
+from agents.problem.description import name_of
 from agents.readers.source import some
 
+from .bill import bill_of, comparisons, over_time
 from .reader import Results
 from .split import Split, chances_of, splits_of
 
@@ -13,11 +15,14 @@ _MOST_LIMITS = 6
 
 
 def schedule_lines(run: Results) -> list[str]:
+    if run.dispatch and run.dispatch.steps_done is not None:
+        return [_carried_out(splits_of(run)[0], run.dispatch.steps_done)]
     if run.dispatch and run.dispatch.cost_gap is not None and not run.dispatch.p.size:
         return [_proof(run.dispatch.cost_gap, run.dispatch.p_error, False, False)]
     if run.dispatch and run.dispatch.cost_gap is None:
         error = run.dispatch.certificate * (run.delta or np.nan)
-        return [f"proven: p is within {error:.1e} of a best split"] * bool(np.isfinite(error))
+        proof = [f"proven: p is within {error:.1e} of a best split"] * bool(np.isfinite(error))
+        return [line for split in splits_of(run) for line in bill_lines(split)] + proof
     lines = []
     for split in splits_of(run):
         if split.get("cost_gap") is not None:
@@ -27,21 +32,37 @@ def schedule_lines(run: Results) -> list[str]:
     return lines
 
 
-def _over_time(split: Split, rates: np.ndarray) -> float:
-    return float(rates.sum() * split.clock.step_hours)
-
-
 def _lines(split: Split) -> list[str]:
-    cost, step_hours, lines = split.get("cost"), split.clock.step_hours, []
-    if cost.size > 1 or step_hours != 1:
-        lines.append(f"cost over the {cost.size * step_hours:g} h: {_over_time(split, cost):.10g}")
     proof = _proof(
         split.get("cost_gap"),
         split.get("p_error"),
         split.method != "dispatch",
         split.samples > chances_of(split.run).size,
     )
-    return [*lines, *_comparison(split), *_binding(split), *_shortfalls(split), proof]
+    if (dispatch := split.run.dispatch) and dispatch.plans is not None:
+        proof = f"each of the {dispatch.plans:,} plans is certified for what was known then"
+    return [*bill_lines(split), *_comparison(split), *_binding(split), *_shortfalls(split), proof]
+
+
+def bill_lines(split: Split) -> list[str]:
+    if (bill := bill_of(split)) is None:
+        return []
+    lines, unit = [f"{bill.title}: {bill.cost:.10g}"], split.run.setting.get("agents/unit")
+    if sum(map(bool, bill.parts.values())) > 1 or bill.parts.get("energy") == 0 != bill.cost:
+        lines.append(" + ".join(f"{part} {own:.7g}" for part, own in bill.parts.items() if own))
+    power, energy = (f" {unit}", f" {unit}h") if unit else ("", "")
+    facts = [f"peak {bill.peak:.7g}{power}"] if bill.peak else []
+    if split.get("unmet_energy") is not None or split.get("arrival_p") is not None:
+        facts.append(f"unmet energy {bill.unmet_energy:.6g}{energy}")
+    return [lines[0], *(f"  {line}" for line in [*lines[1:], ", ".join(facts)] if line)]
+
+
+def _carried_out(split: Split, steps: int) -> str:
+    realisation, step = divmod(steps, split.p.shape[1])
+    times = [*(split.times() or ()), "the end"]
+    when = f" ({times[step]})" if times[1:] else ""
+    which = f" of {name_of(realisation, chances_of(split.run).size)}" if split.samples > 1 else ""
+    return f"unfinished: the steps before step {step}{when}{which} were carried out"
 
 
 def _proof(gap: float, p_error: float, has_x: bool, is_drawn: bool) -> str:
@@ -55,23 +76,25 @@ def _proof(gap: float, p_error: float, has_x: bool, is_drawn: bool) -> str:
 
 
 def _comparison(split: Split) -> list[str]:
-    if (arrival_p := split.get("arrival_p")) is None:
-        return []
-
-    def line(title: str, cost: np.ndarray, bill: str, p: np.ndarray, unmet: float) -> str:
-        whole, linear = (f"{_over_time(split, rates):.7g}" for rates in (cost, split.get(bill)))
-        part = f" ({linear} at the tariff alone)" * (linear not in (whole, "nan", "0"))
-        peak = "peak" + " of the mean" * (split.samples > 1)
-        return f"{title:<21}cost {whole}{part}, {peak} {p.max():.4g}, unmet energy {unmet:.4g}"
-
-    unmet, cost = split.get("unmet_energy"), split.get("cost") - split.get("shortfall_cost")
-    on_arrival = split.get("arrival_cost"), "arrival_bill", arrival_p, split.get("arrival_unmet")
-    return [
-        line(
-            "as scheduled:", cost, "bill", split.p.sum(axis=0), 0 if unmet is None else unmet.sum()
-        ),
-        line("charging on arrival:", *on_arrival),
+    lines, at_tariff = [], {"charging on arrival": "arrival_bill", "with foresight": ""}
+    for title, (cost, peak, unmet) in comparisons(split).items():
+        if title == "as scheduled":
+            cost -= over_time(split, "shortfall_cost")
+        whole, linear = f"{cost:.7g}", f"{over_time(split, at_tariff.get(title, 'bill')):.7g}"
+        text = f"cost {whole}" + f" ({linear} at the tariff alone)" * (
+            linear not in (whole, "nan", "0")
+        )
+        text = "no cost, as it needs another x" if np.isnan(cost) else text
+        lines.append(f"{title + ':':<21}{text}, peak {peak:.4g}, unmet energy {unmet:.4g}")
+    names = [
+        "the total",
+        *(f"the {name} limit" for name in split.run.setting.get("shared/names", ())),
     ]
+    excess = np.hstack(
+        [own for k in ("total_", "") if (own := split.get(f"arrival_{k}excess")) is not None] or [0]
+    )
+    broken = [f"{name} by {own:.4g}" for name, own in zip(names, excess, strict=False) if own]
+    return lines + ([f"charging on arrival breaks {some(broken)}"] if broken and lines else [])
 
 
 def _binding(split: Split) -> list[str]:
@@ -82,7 +105,8 @@ def _binding(split: Split) -> list[str]:
     ):
         if (prices := split.get(dataset)) is None:
             continue
-        binding, highest = split.binds(dataset), np.fmax.reduce(np.abs(prices), axis=1)
+        binding = split.binds(dataset)
+        highest = np.fmax.reduce(np.abs(prices) * binding, axis=1)
         chosen = [k for k in np.argsort(-highest) if binding[k].any()]
         for limit in chosen[:_MOST_LIMITS]:
             steps = np.flatnonzero(binding[limit]).tolist()
@@ -121,6 +145,11 @@ def _shortfalls(split: Split) -> list[str]:
         for sign, what in ((1, "unmet load"), (-1, "surplus over the total")):
             if steps := np.flatnonzero(sign * unmet > 1e-9 * size).tolist():
                 when = f", in {clock.spans(steps)}" * (unmet.size > 1)
+                if (by_bus := split.get("bus_unmet")) is not None:
+                    buses = compress(
+                        split.run.setting["grid/buses"], (sign * by_bus > 1e-9 * size).any(axis=1)
+                    )
+                    when += f", at bus {some(list(buses))}"
                 lines.append(f"{what}: up to {(sign * unmet).max():.6g}{when}")
     if (wasted := split.get("wasted_energy")) is not None and wasted.any():
         lines.append(

@@ -31,6 +31,11 @@ class Split(NamedTuple):
         return np.asarray(self.arrays["p"])
 
     @property
+    def is_unfinished(self) -> bool:
+        """Then its steps from some point on are NaN."""
+        return bool(self.run.dispatch and self.run.dispatch.steps_done is not None)
+
+    @property
     def has_total(self) -> bool:
         return bool(self.run.setting.get("shared/total") != "none")
 
@@ -59,7 +64,23 @@ class Split(NamedTuple):
         )
         trace = 100 * self.arrays["cost_gap"] * cost.size / (p.max() or 1.0)
         enough = np.minimum(least * overall, np.maximum(least * in_step, trace))
-        return np.asarray((sizes > enough) | is_open)
+        binds = np.asarray((sizes > enough) | is_open)
+        if (
+            name == "shared_price"
+            and (is_meter := self.run.setting.get("shared/is_meter")) is not None
+        ):
+            # A meter has a price wherever its sum is.
+            sums, low, high = (self.get(f"shared_{own}") for own in ("sum", "min", "max"))
+            room = np.minimum(high - sums, sums - low)
+            binds[is_meter] = (room <= 1e-6 * np.abs(sums).max(axis=1, keepdims=True))[is_meter]
+        return binds
+
+    def is_meter(self) -> np.ndarray:
+        """For each named limit."""
+        setting = self.run.setting
+        return np.asarray(
+            setting.get("shared/is_meter", np.zeros(len(setting["shared/names"]), bool))
+        )
 
 
 def mean_price(prices: np.ndarray, axis: int | None = None) -> np.ndarray:

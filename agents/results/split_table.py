@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .bill import by_agent
 from .reader import Results
 from .split import Split, splits_of
 from .summary import TextTable
@@ -41,11 +42,12 @@ def in_full(split: Split) -> TextTable | None:
 
 def overview(split: Split) -> TextTable | None:
     """For a page, which has more room."""
-    p, hours = split.p, split.clock.step_hours
+    p = split.p
     if p.shape[1] == 1 or len(p) > _MOST_ROWS:
         return in_full(split)
     columns = {"mean p": p.mean(axis=1), "least": p.min(axis=1), "most": p.max(axis=1)}
-    return _by_agent(split, columns | {"energy": p.sum(axis=1) * hours})
+    totals = {name.replace("_", " "): own for name, own in by_agent(split).items()}
+    return _by_agent(split, columns | totals)
 
 
 def _by_agent(split: Split, columns: dict[str, np.ndarray]) -> TextTable:
@@ -73,7 +75,7 @@ def _as_resolved(values: np.ndarray, split: Split) -> np.ndarray:
     """Values of p, without the digits that are only the solver's. An interior point keeps a little
     off its limits."""
     share = 1e-13 if split.get("cost_gap") is None else 1e-10
-    finest = 10.0 ** np.ceil(np.log10(share * np.abs(split.p).max() or 1e-300))
+    finest = 10.0 ** np.ceil(np.log10(share * np.abs(np.nan_to_num(split.p)).max() or 1e-300))
     is_fine = np.abs(values) < 1e15 * finest
     return np.where(is_fine, np.round(np.where(is_fine, values, 0.0) / finest) * finest, values)
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
+from .bill import bill_of
 from .reader import Dispatch, MethodResults, Results
 from .schedule_summary import schedule_lines
-from .split import mean_price
+from .split import mean_price, splits_of
 
 _MOST_COMPONENTS, _MOST_IN_A_LINE = 24, 4
 
@@ -84,8 +85,15 @@ def with_doubt(value: float, distance: float) -> str:
 
 
 def _dispatch_table(run: Results, dispatch: Dispatch) -> TextTable:
-    row = {"mean cost": f"{dispatch.mean_cost:.10g}"}
-    if dispatch.price.size and run.setting.get("shared/total") != "none":
+    row = {bill.title: f"{bill.cost:.10g}" for bill in map(bill_of, splits_of(run)) if bill}
+    row["mean cost"] = f"{dispatch.mean_cost:.10g}" if dispatch.steps_done is None else "-"
+    if dispatch.plans is not None:
+        row["plans"] = f"{dispatch.plans:,}"
+    if (
+        dispatch.price.size
+        and dispatch.steps_done is None
+        and run.setting.get("shared/total") != "none"
+    ):
         mean = mean_price(dispatch.price)
         text = "not unique" if np.isnan(mean) else f"{mean:.7g}"
         row["mean " * (dispatch.price.size > 1) + "marginal cost"] = text

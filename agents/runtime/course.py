@@ -37,7 +37,9 @@ def run_scenario(
         agents = Lockstep(
             world, leader, set_up(world, leader, make_plan, options.timeout, keep_going)
         )
-        if agents.common.is_dispatch:
+        if agents.common.problem.online:
+            agents.run_online()
+        elif agents.common.is_dispatch:
             agents.run_dispatch()
         else:
             _run_methods(agents, leader, keep_going)

@@ -93,6 +93,46 @@ class Lockstep:
         self._crew.release()
         self._report(records, lambda leader, rows: leader.store_dispatch(rows))
 
+    def run_online(self) -> None:
+        self._each(Worker.begin_online, "online")
+        plans = 1
+        while not self._workers[0].operator.is_finished:
+            try:
+                self._each(lambda worker, plans=plans: worker.operator.go_on(plans), "online")  # type: ignore[misc]
+            except (InputError, RunError):
+                self._store_plans()
+                raise
+            plans = self._store_plans()
+        has_foresight = False
+        with suppress(InputError, RunError):  # which must not lose what was carried out
+            self._each(Worker.solve_with_foresight, "with foresight")
+            has_foresight = True
+        records = blank_record(0).repeat(len(self._workers))
+        self._crew.each(
+            lambda seat: self._workers[seat].end_online(records[seat : seat + 1], has_foresight),
+            self._titles.__getitem__,
+            "online",
+        )
+        self._crew.release()
+        self._report(records, lambda leader, rows: leader.store_dispatch(rows))
+
+    def _store_plans(self) -> int:
+        """Those that all agents have carried out. Returns how many to make next."""
+        from .agent.operator import joined
+
+        operators, world = [worker.operator for worker in self._workers], self._world
+        done = world.gather(min(len(operator.log) for operator in operators))
+        if not (plans := world.broadcast(min(done, default=0))):
+            return 0
+        log = joined([operator.log[:plans] for operator in operators])
+        by_rank = world.gather((log, pack(self._agents, [own.report(plans) for own in operators])))
+
+        def store(leader: "Leader") -> int:
+            logs, parcels = zip(*by_rank, strict=True)
+            return leader.store_plans(joined(logs), parcels)
+
+        return int(world.broadcast(self._at_leader(store)))
+
     def complete(self) -> None:
         self._at_leader(lambda leader: leader.complete())
 

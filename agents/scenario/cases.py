@@ -13,8 +13,8 @@ from agents.problem.expression import normal_name
 from agents.problem.randomness import Sampler
 from agents_comm.neighbourhood import Floats
 
+from .common_values import CommonValues
 from .document import Findings
-from .shared_section import CommonValues
 from .values import Use
 
 _KEY = ("problem", "cases")

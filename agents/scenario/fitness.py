@@ -1,7 +1,7 @@
 """Whether the methods' settings suit the problem, once the agents have agreed on its sizes."""
 
 from agents.errors import InputError
-from agents.problem.description import has_kinks
+from agents.problem.description import FORGOTTEN_TOTAL, has_kinks
 from agents.readers.source import some
 from agents.solvers.inner.certificate import Spectrum
 from agents.solvers.inner.laplacian import step_size
@@ -34,6 +34,9 @@ def method_warnings(plan: Plan, agreed: Agreed) -> list[str]:
             "certified split may be far from the best one. Lower it, or leave it out to get "
             f"{agreed.delta:g}."
         )
+    shared = own.problem.shared
+    if shared and shared.total_is_unstated and (shared.meters or "energy" in shared.devices):
+        warnings.append(f"{FORGOTTEN_TOTAL} If that is meant, state total: equal.")
     creeping = [method.label for method in own.methods if not method.follows_kinks]
     if has_kinks(own.problem.shared) and creeping:
         warnings.append(

@@ -64,12 +64,18 @@ def read_grid(problem: schema.Problem, spec: schema.Grid, files: Files) -> Power
     )
 
 
-def agents_buses(grid: PowerGrid, table: Table | None) -> tuple[np.ndarray, list[int]]:
-    """The buses that have agents, and each agent's place among them."""
+def agents_buses(
+    grid: PowerGrid, table: Table | None, spec: schema.Problem
+) -> tuple[np.ndarray, list[int]]:
+    """The buses that have agents or may shed load, and each agent's place among them."""
     if table is None or table.find("bus") is None:
         raise InputError("the agents need a shared problem.table with a column 'bus'. Add it.")
-    buses, places = np.unique(buses_in(table, "bus", grid.buses), return_inverse=True)
-    return buses, places.tolist()
+    own, sheds = (
+        buses_in(table, "bus", grid.buses),
+        spec.shortfall and spec.shortfall.load is not None,
+    )
+    buses = np.union1d(own, np.flatnonzero(grid.loads * bool(sheds)))
+    return buses, np.searchsorted(buses, own).tolist()
 
 
 def buses_in(table: Table, heading: str, names: list[str]) -> list[int]:

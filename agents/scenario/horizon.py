@@ -1,6 +1,7 @@
 """The time steps: signals, P_ref, and the clock."""
 
 import math
+import re
 
 import numpy as np
 
@@ -20,6 +21,11 @@ from .files import Files, is_private
 from .values import Use
 
 SignalSpec = list[float] | str | schema.DataFile
+_DATE = re.compile(rb"(?P<month>(\d{4}-)?\d\d)-\d\d")
+
+
+def _by_step(limit: schema.SharedLimit) -> list[object]:
+    return [limit.min, limit.max, limit.buy, limit.sell]
 
 
 class Horizon:
@@ -41,7 +47,10 @@ class Horizon:
         if files.times:
             self._read[""] = DataSource("", "the Series"), files.times
             self.span = self.span or files.times.span
-        self.steps = max(map(len, self.signals.values()), default=spec.steps or 1)
+        lists = [spec.p_ref, *(v for own in (spec.shared or {}).values() for v in _by_step(own))]
+        lengths = [len(own) for own in lists if isinstance(own, list) and own]
+        self.has_steps = bool(self.signals or spec.steps or lengths)
+        self.steps = max(map(len, self.signals.values()), default=spec.steps or [*lengths, 1][0])
         if spec.steps not in (None, self.steps):
             findings.error(
                 ("problem", "steps"),
@@ -50,6 +59,33 @@ class Horizon:
         self.p_ref_use = Use(("problem", "p_ref"), BY_STEP)
         self.varying_p_ref: str | None = None
         self.p_ref = self._read_p_ref()
+
+    def take_profile(self, name: str, source: DataSource, first: Signal) -> None:
+        """It tells the steps and their times, as a signal does."""
+        if not self.has_steps:
+            self.steps, self.has_steps = len(first.values), True
+            self.p_ref = np.resize(self.p_ref, self.steps)
+        if len(first.values) != self.steps:
+            raise InputError(
+                f"it has {len(first.values):,} time steps, and the horizon {self.steps:,}. Give "
+                "all signals and profiles the same length."
+            )
+        self._keep_times(name, source, first)
+
+    def periods(self, every: str | None) -> np.ndarray:
+        """The number of each step's day or month, by the clock on the wall."""
+        stamps, clock = self.stamps(), self.clock(False)
+        if every is None:
+            return np.zeros(self.steps, dtype=int)
+        if stamps is not None and (date := _DATE.match(stamps[0])):
+            labels = stamps.astype(f"S{date.end() if every == 'day' else date.end('month')}")
+            return np.append(0, np.cumsum(labels[1:] != labels[:-1]))
+        if every == "month":
+            raise InputError(
+                "peak_every: month needs dates. Give problem.start, as in 2031-03-01 00:00."
+            )
+        hours = (clock.start_hour or 0.0) + clock.step_hours * np.arange(self.steps)
+        return np.floor(hours / 24 + 1e-9).astype(int)
 
     def clock(self, counts_hours: bool) -> Clock:
         """If `counts_hours`, energies or windows depend on the steps' length."""
@@ -103,7 +139,10 @@ class Horizon:
                     values = np.array(entry)
                 else:
                     if is_private(entry):
-                        raise InputError("a signal is the same for all agents. Name one file.")
+                        raise InputError(
+                            "a signal is the same for all agents. Name one file, or use "
+                            "problem.profiles."
+                        )
                     values = self._read_signal(name, self._files.source(entry))
                 for other, its_values in signals.items():
                     if len(its_values) != len(values):
@@ -121,10 +160,16 @@ class Horizon:
             same_rows = source._replace(column=None) == its_source._replace(column=None)
             if same_rows and signal.column == its.column and (signal.guessed or its.guessed):
                 raise InputError(source.one_column_for(other, name))
-            if len({signal.time_of_day, its.time_of_day} - {None}) > 1:
-                log.note(source, f"{name} covers {signal.span}, but {other} {its.span}.")
-        self._read[name], self.span = (source, signal), self.span or signal.span
+        self._keep_times(name, source, signal)
         return signal.values
+
+    def _keep_times(self, name: str, source: DataSource, signal: Signal) -> None:
+        for other, (_, its) in self._read.items():
+            if len({signal.time_of_day, its.time_of_day} - {None}) > 1:
+                self._files.log.note(
+                    source, f"{name} covers {signal.span}, but {other} {its.span}."
+                )
+        self._read[name], self.span = (source, signal), self.span or signal.span
 
     def _read_p_ref(self) -> Floats:
         p_ref, use = self._spec.p_ref, self.p_ref_use
@@ -132,7 +177,6 @@ class Horizon:
             return np.zeros(self.steps)
         with self._findings.at(*use.key):
             if isinstance(p_ref, list):
-                self.steps = self.steps if self.signals or self._spec.steps else max(len(p_ref), 1)
                 if len(p_ref) != self.steps:
                     raise InputError(f"it has {len(p_ref)} values for {self.steps} time steps.")
                 return np.array(p_ref)
@@ -140,6 +184,8 @@ class Horizon:
             varying = use.names & {"x", *self._varying}
             for name in sorted(use.names - set(self.signals) - set(CONSTANTS) - varying):
                 use.names.clear()
+                if name in (self._spec.profiles or ()):
+                    raise InputError(f"each agent has its own {name}. Use chi: {name}.")
                 raise InputError(f"'{name}' is not a signal. {did_you_mean(name, self.signals)}")
             for name in sorted(name for name in varying - {"x"} if not self._varying[name]):
                 raise InputError(

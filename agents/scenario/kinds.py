@@ -9,6 +9,7 @@ from agents.errors import InputError, did_you_mean, shown
 from agents.problem.description import Interval, Rules, interval
 from agents.problem.devices import DEVICES
 from agents.problem.devices.device import BY_STEP
+from agents.problem.devices.device import Key as DeviceKey
 from agents.problem.user_code import UserCode
 from agents.readers.cells import text_of
 from agents.readers.table import Table
@@ -51,21 +52,15 @@ class Kinds:
 
     def _add_use(self, key: Key, value: Any) -> None:
         name = str(key[-1])
-        own = DEVICES[name].key if name in DEVICES else None
-        parts = [(key, value, own.may_use if own else _MAY_USE[name])]
-        if own and own.parts:
-            parts = [
-                ((*key, part.name), getattr(value, part.name), part.may_use)
-                for part in own.parts
-                if not part.choices
-            ]
-        for own_key, formulas, allowed in parts:
-            use = self.uses[own_key] = Use(own_key, allowed)
+        own = DEVICES[name].key if name in DEVICES else DeviceKey(name, "pair", "", _MAY_USE[name])
+        parts = [((*key, k.name), getattr(value, k.name), k) for k in own.parts if k.has_formulas]
+        for own_key, formulas, part in parts or [(key, value, own)]:
+            use = self.uses[own_key] = Use(own_key, part.may_use)
             with self._findings.at(*own_key):
                 if key[-1] == "cost":
                     self._read_cost(use, str(value).strip())
                 else:
-                    use.add(formulas)
+                    use.add(formulas, words=part.words)
 
     def _read_cost(self, use: Use, text: str) -> None:
         self._costs[use.key] = text
@@ -130,11 +125,6 @@ class Kinds:
     def devices(self, trait: str = "") -> list[str]:
         """Those that any agent has; if a trait of `Device` is named, with that."""
         return self.have(*(k for k, device in DEVICES.items() if getattr(device, trait or "key")))
-
-    def devices_of_all(self) -> list[str]:
-        return [
-            k for k in DEVICES if all(self._lookup(own, k)[1] is not None for own in self.in_use)
-        ]
 
     def limiting(self) -> list[str]:
         """The keys that bound p in each step."""

@@ -32,14 +32,16 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
     scenario = validate(document.data, findings)
     problem = ProblemSection(scenario, files, findings)
     names, graph = _agents_and_graph(scenario, problem, files, findings)
-    methods = MethodsSection(scenario, problem.shape(len(names)), files, findings)
+    methods = MethodsSection(scenario, problem.shape(names), files, findings)
     if not names:
         findings.raise_errors()
     problems, settings = problem.cut(names, methods.serve_constraints), methods.cut(len(names))
     faults = None
     if scenario.network and graph is not None:
         faults = imperfections(scenario.network, graph, names, scenario.seed, findings)
-    sound_problem = not (findings.broken("problem") or problem.has_private_table)
+    sound_problem = not (
+        findings.broken("problem") or problem.has_private_table or problem.profiles.any_private
+    )
     if thorough and findings.broken() and sound_problem:
         from .report import first_problem_error  # loads SymEngine
 
@@ -62,6 +64,7 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
                 private_table,
                 problem.private_columns(agent) if private_table else (),
                 private_chi,
+                problem.profiles.private_of(agent, names[agent]),
             )
         )
     scenario.agents = len(names)
@@ -82,11 +85,11 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
         files.too_large,
         findings.notes,
         findings.log.facts,
-        problem.span,
+        problem.horizon.span,
         {"networkx": nx.__version__},
         scenario.record.keep_agent_files,
         problem.grid,
-        problem.stamps(),
+        problem.horizon.stamps(),
     )
 
 

@@ -167,7 +167,7 @@ class MethodsSection:
         limiting, beyond_price = self._shape.limiting, self._shape.beyond_price
         if beyond_price and not serves(solver).constraints:
             raise InputError(
-                f"{solver} cannot serve problem.{beyond_price[0]}. Use inner: {{solver: interior}}."
+                f"{solver} cannot serve {beyond_price[0]}. Use inner: {{solver: interior}}."
             )
         if limiting and not serves(solver).limits:
             raise InputError(

@@ -22,10 +22,17 @@ class AgentSlice(NamedTuple):
     private_table: DataSource | None = None
     private_columns: tuple[str, ...] = ()
     private_chi: DataSource | None = None
+    private_profiles: tuple[tuple[str, DataSource], ...] = ()
 
     @property
     def private_paths(self) -> list[str]:
-        return [source.path for source in (self.private_table, self.private_chi) if source]
+        sources = self.private_table, self.private_chi, *dict(self.private_profiles).values()
+        return [source.path for source in sources if source]
+
+    @property
+    def has_private_limits(self) -> bool:
+        """Perhaps; it then keeps them out of the result."""
+        return bool(self.private_table or self.private_profiles)
 
     @property
     def user_code(self) -> list[UserCode]:

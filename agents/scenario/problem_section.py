@@ -8,26 +8,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.errors import InputError, did_you_mean
-from agents.problem.description import AgentProblem, XLimits, interval
+from agents.problem.description import AgentProblem, Rules, XLimits, interval
 from agents.problem.devices.device import BY_STEP
-from agents.problem.expression import CONSTANTS, normal_name
+from agents.problem.devices.window import TIME_OF_DAY
+from agents.problem.expression import CONSTANTS, normal_name, parse
 from agents.problem.power_grid import PowerGrid
 from agents.problem.randomness import Sampler, Value
+from agents.readers.cells import text_of
 from agents.readers.source import DataSource
 from agents.readers.table import Table
 
 from . import schema
 from .cases import Cases
+from .common_values import CommonValues
 from .document import Findings
 from .files import Files, is_private, refuse_options
 from .grid_section import agents_buses, read_grid
 from .horizon import Horizon
 from .kinds import Kinds
+from .meters import is_meter
+from .online_section import OnlineSection, forecasts_of
+from .profiles import Profiles
 from .random_values import RandomValues, recorded
-from .shared_section import CommonValues, SharedSection
+from .shared_section import SharedSection
 from .values import Use, per_agent, to_value
 
-_NAMING = ("parameters", "signals", "uncertain", "cases")  # the keys that bring in names
+_NAMING = ("parameters", "signals", "profiles", "uncertain", "cases")  # they bring in names
 
 
 class ProblemShape(NamedTuple):
@@ -49,6 +55,7 @@ class ProblemSection:
         self._findings = findings
         self._parameters = self._named(spec.parameters, "parameters")
         self._signal_specs = self._named(spec.signals, "signals")
+        self.profiles = Profiles(self._named(spec.profiles or {}, "profiles"), files, findings)
         self._uncertain = self._named(spec.uncertain or {}, "uncertain")
         self._cases = Cases(spec.cases, findings)
         # What differs from one realisation to the next, and whether all agents see the same.
@@ -57,7 +64,7 @@ class ProblemSection:
         self._kinds = Kinds(spec, files, findings)
         self._shared = SharedSection(spec, self._kinds, findings)
         self._common_uses = self._find_uses(scenario.methods or {})
-        self._horizon = horizon = Horizon(spec, self._signal_specs, self._varying, files, findings)
+        self.horizon = horizon = Horizon(spec, self._signal_specs, self._varying, files, findings)
         self._shared_uses = [
             horizon.p_ref_use,
             *(u for u in self._common_uses if u.key[1] == "shared"),
@@ -65,8 +72,8 @@ class ProblemSection:
         self._uses = [*self._kinds.uses.values(), *self._common_uses, horizon.p_ref_use]
         stating = [*self._kinds.uses.values(), *self._shared_uses]
         self.has_x = any("x" in use.names for use in stating)
-        self.signals, self.steps, self.span = horizon.signals, horizon.steps, horizon.span
-        self.stamps = horizon.stamps
+        self.signals, self._online = horizon.signals, scenario.online
+        self._clock_cells: dict[str, dict[int, str]] = {}
         self.has_private_table = spec.table is not None and is_private(spec.table)
         self.table: Table | None = None
         self.names: list[str] | None = None
@@ -77,6 +84,7 @@ class ProblemSection:
             *CONSTANTS,
             *self._parameters,
             *self._signal_specs,
+            *self.profiles.stated,
             *self._varying,
         }
         self._needs = cache(self._names_needed_by)
@@ -88,19 +96,23 @@ class ProblemSection:
             with findings.at("problem", "grid"):
                 self.grid = read_grid(spec, spec.grid, files)
 
-    def shape(self, agents: int | None) -> ProblemShape:
-        """What the solvers must cope with, once it is known which kinds of agent there are."""
-        if agents and self.table is None and not self._findings.broken("problem", "table"):
-            self._kinds.assign(None, agents)
+    def shape(self, names: list[str]) -> ProblemShape:
+        """What the solvers must cope with, once it is known which agents there are."""
+        if names and self.table is None and not self._findings.broken("problem", "table"):
+            self._kinds.assign(None, len(names))
+        if names and not self._findings.broken("problem", "kind"):
+            self.profiles.read(names, lambda agent: self._needs(self._kind_of(agent)), self.horizon)
         self._moved_by_x = any("x" in self._varies_with(k) for k in self._kinds.in_use)
         beyond_price = self._shared.beyond_price() + ["limits with x"] * self._moved_by_x
+        beyond_price = [f"problem.{key}" for key in beyond_price]
+        beyond_price += [] if self._online is None else ["online"]
         self._kinds.check_costs(may_be_constant=bool(beyond_price or self._spec.kinds))
         chi = self._spec.chi
         loads = chi if isinstance(chi, list) else [chi]
         may_draw = bool(self._uncertain) or any(isinstance(own, schema.Load) for own in loads)
         return ProblemShape(
             self.has_x,
-            self.steps,
+            self.horizon.steps,
             self._cases.count,
             may_draw,
             self._kinds.limiting(),
@@ -153,7 +165,8 @@ class ProblemSection:
         needed |= set() if self._spec.kinds else set(self._parameters)
         while more := {n for name in needed for n in by_parameter.get(name, ())} - needed:
             needed |= more
-        return needed
+        forecast = forecasts_of(self._online)
+        return needed | {forecast[name] for name in needed & forecast.keys()}
 
     def _kind_of(self, agent: int) -> str:
         return self._kinds.of_agents[agent] if self._kinds.of_agents else ""
@@ -203,9 +216,28 @@ class ProblemSection:
         self._columns[name] = {}
         users = [a for a in range(len(table.rows)) if name in self._needs(self._kind_of(a))]
         if users and not self._findings.broken("problem", "kind"):
+            cells = {agent: text_of(table.rows[agent].cell(column)) for agent in users}
+            if all(map(TIME_OF_DAY.fullmatch, cells.values())) and self._is_only_a_window_end(name):
+                self._clock_cells[name] = cells
+                self._files.log.facts.append(f"{name} ← {table.title(column)}, as times of day")
+                return
             values = table.numbers(column, [table.rows[agent] for agent in users])
             self._columns[name] = dict(zip(users, values, strict=True))
             self._files.log.facts.append(f"{name} ← {table.describe(column, values)}")
+
+    def _is_only_a_window_end(self, name: str) -> bool:
+        windows = [self._kinds.rules(k).devices.get("window", ()) for k in self._kinds.in_use]
+        ends = [end for own in windows for end in own if isinstance(end, str) and end != name]
+        elsewhere = any(name in use.names and use.key[-1] != "window" for use in self._uses)
+        return not elsewhere and not any(
+            name in parse(end).names for end in ends if not TIME_OF_DAY.fullmatch(end)
+        )
+
+    def _with_clock_cells(self, rules: Rules, agent: int) -> Rules:
+        if not (self._clock_cells and "window" in rules.devices):
+            return rules
+        window = [self._clock_cells.get(end, {}).get(agent, end) for end in rules.devices["window"]]
+        return rules._replace(devices=rules.devices | {"window": window})
 
     def _check_names(self) -> None:
         findings, table = self._findings, self.table
@@ -214,7 +246,7 @@ class ProblemSection:
             for name in sorted(use.names):
                 kind = (
                     "signals"
-                    if name in self._signal_specs
+                    if name in self._signal_specs or name in self.profiles.stated
                     else "uncertain" * (name in self._varying)
                 )
                 if kind or name in ("p", "x"):
@@ -228,7 +260,7 @@ class ProblemSection:
                     findings.error(use.key, self._unknown(name))
 
     def _unknown(self, name: str) -> str:
-        known = [*self._parameters, *self._signal_specs, *self._varying]
+        known = [*self._parameters, *self._signal_specs, *self.profiles.stated, *self._varying]
         if self.table is None:
             return f"'{name}' is not among problem.parameters. {did_you_mean(name, known)}".strip()
         advice = did_you_mean(name, [*known, *filter(None, self.table.header)])
@@ -278,8 +310,10 @@ class ProblemSection:
         for name in self._ordered_parameters():
             with findings.at("problem", "parameters", name):
                 values[name] = dict(enumerate(map(to_value, per_agent(self._parameters[name], n))))
-        clock, shared = self._horizon.clock(bool(kinds.devices("counts_hours"))), None
-        random, x_limits = RandomValues(self._files, names, self.steps, clock), self._x_limits()
+        horizon, steps, shared = self.horizon, self.horizon.steps, None
+        has_meter = any(map(is_meter, (spec.shared or {}).values()))
+        clock = horizon.clock(bool(kinds.devices("counts_hours") or has_meter or self._online))
+        random, x_limits = RandomValues(self._files, names, steps, clock), self._x_limits()
         loads: list[Value | Sampler] = [0.0] * n
         if not findings.broken("problem", "chi"):
             with findings.at("problem", "chi"):
@@ -287,6 +321,7 @@ class ProblemSection:
         uncertain = {}
         own_names = {
             *self._columns,
+            *self.profiles.stated,
             *(k for k, v in self._parameters.items() if not isinstance(v, float)),
         }
         for name, entry in self._uncertain.items():
@@ -297,29 +332,28 @@ class ProblemSection:
         common = CommonValues(self._parameters, self.signals, set())
         chances = tuple(self._cases.chances(common).tolist())
         if not findings.broken("problem", "signals"):
-            uncertain |= {k: [v] * n for k, v in self._cases.values(common, self.steps).items()}
-        p_ref, weights = self._horizon.p_ref, self._shared.weights(n)
+            uncertain |= {k: [v] * n for k, v in self._cases.values(common, steps).items()}
+        p_ref, weights = horizon.p_ref, self._shared.weights(n)
         buses, bus_of = np.empty(0, dtype=int), list[int]()
         if self.grid and not findings.broken("problem", "table"):
             with findings.at("problem", "grid"):
-                buses, bus_of = agents_buses(self.grid, self.table)
-            p_ref = np.full(self.steps, self.grid.loads.sum()) if spec.p_ref == 0 else p_ref
+                buses, bus_of = agents_buses(self.grid, self.table, spec)
+            p_ref = np.full(steps, self.grid.loads.sum()) if spec.p_ref == 0 else p_ref
         if with_constraints and not findings.broken("problem"):
-            shared = self._shared.limits(
-                names,
-                self.steps,
-                self._parameters,
-                self.signals,
-                self.grid,
-                buses,
-                {"x", *(name for name, is_common in self._varying.items() if is_common)},
-                self._moved_by_x,
+            varying = {"x", *(name for name, is_common in self._varying.items() if is_common)}
+            common = CommonValues(self._parameters, self.signals, varying)
+            shared = self._shared.limits(names, horizon, common, self.grid, buses, self._moved_by_x)
+        online = None
+        if self._online is not None and not findings.broken("problem"):
+            by_step = {*self.signals, *self.profiles.stated, *self._varying}
+            online = OnlineSection(self._online, spec, self._uses, findings).settings(
+                clock, steps, by_step, self.has_x
             )
         by_kind = {
             k: (kinds.cost(k), kinds.limits(k), kinds.rules(k), self._varies_with(k))
             for k in ("", *kinds.in_use)
         }
-        problems, no_load = [], np.zeros(self.steps)
+        problems, no_load = [], np.zeros(steps)
         for agent in range(n):
             cost, limits, rules, varies_with = by_kind[kind := self._kind_of(agent)]
             needed = self._needs(kind)
@@ -333,22 +367,24 @@ class ProblemSection:
                         k: v[agent] for k, v in values.items() if agent in v and k in needed
                     },
                     signals=self.signals,
-                    steps=self.steps,
+                    steps=steps,
                     p_ref=p_ref if agent == 0 else no_load,
                     chi=loads[agent],
                     chi_is_joint=isinstance(spec.chi, schema.Load) and bool(spec.chi.joint),
                     limits=limits,
                     curvature=interval(spec.curvature) if spec.curvature else None,
-                    rules=rules._replace(
+                    rules=self._with_clock_cells(rules, agent)._replace(
                         weights=weights[agent], bus=bus_of[agent] if bus_of else None
                     ),
                     clock=clock,
                     shared=shared,
                     uncertain=tuple((name, each[agent]) for name, each in uncertain.items()),
-                    varying_p_ref=self._horizon.varying_p_ref if agent == 0 else None,
+                    varying_p_ref=horizon.varying_p_ref if agent == 0 else None,
                     varies_with=varies_with,
                     x_limits=x_limits,
                     chances=chances,
+                    profiles=self.profiles.of(agent),
+                    online=online,
                 )
             )
         return problems

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta, Struct, field
 
 from agents import bounds
-from agents.problem.devices import DEVICES
+from agents.problem.devices import DEVICES, meter
 from agents.problem.devices.device import Key
 
 
@@ -28,6 +28,7 @@ Samples = Annotated[int, Meta(ge=0, le=10**12)]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Formula = float | str
 Pair = Annotated[list[Formula], Meta(min_length=2, max_length=2)]
+ByStep = Annotated[list[float], Meta(min_length=1)]
 Node = int | str
 Edge = Annotated[list[Node], Meta(min_length=2, max_length=2)]
 InnerSolver = Annotated[
@@ -99,6 +100,7 @@ class Load(Recorded):
 Value = float | str | Random
 PerAgent = Value | list[Value]
 _PER_AGENT = "a number, a formula, a distribution such as {uniform: [1, 3]}, or one per agent"
+_BY_STEP = "a number, a formula, or one number per time step"
 
 COST = "a formula in p and x, or the path of a Python file"
 
@@ -133,6 +135,9 @@ _SHAPES: dict[str, Any] = {
     "formula": Formula,
     "pair": Pair,
     "formula or pair": Formula | Pair,
+    "formula or list": Formula | ByStep,
+    "flag": bool,
+    "text": str,
     "points": Annotated[list[Pair], Meta(min_length=2, max_length=100)],
 }
 
@@ -163,12 +168,21 @@ else:
     Kind = _section("Kind", _CostAndLimits, [device.key for device in DEVICES.values()])
 
 
-class SharedLimit(Section):
+class _WeightAndBounds(Section):
     weight: Annotated[
         Formula | list[Formula] | None, _is("a number, a formula, or one per agent")
     ] = None
-    min: Annotated[Formula | None, _is("a number or a formula")] = None
-    max: Annotated[Formula | None, _is("a number or a formula")] = None
+    min: Annotated[Formula | ByStep | None, _is(_BY_STEP)] = None
+    max: Annotated[Formula | ByStep | None, _is(_BY_STEP)] = None
+
+
+if TYPE_CHECKING:
+
+    class SharedLimit(_WeightAndBounds):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    SharedLimit = _section("SharedLimit", _WeightAndBounds, meter.KEYS)
 
 
 class Shortfall(Section):
@@ -206,6 +220,17 @@ class Problem(Kind):
         ],
         _is("names with their values by time step"),
     ] = msgspec.field(default_factory=dict)
+    profiles: Annotated[
+        dict[
+            str,
+            Annotated[
+                str | DataFile | list[ByStep],
+                _is("the path of a table with a column per agent, or a list of steps per agent"),
+            ],
+        ]
+        | None,
+        _is("names with each agent's values by time step"),
+    ] = None
     curvature: Annotated[Pair | None, _is("[low, high]: bounds on d²f/dp²")] = None
     uncertain: Annotated[
         dict[str, Annotated[Uncertain, _is("a distribution such as {normal: [30, 10]}")]] | None,
@@ -248,6 +273,16 @@ class Problem(Kind):
         _is("names with their costs and constraints"),
     ] = None
     kind: Annotated[str | list[str] | None, _is("a list with each agent's kind")] = None
+    if_infeasible: Annotated[str | None, _is("advice to print if there is no schedule")] = None
+
+
+class Online(Section):
+    every: Annotated[Positive | None, _is("the hours between plans")] = None
+    look_ahead: Annotated[Positive | None, _is("the hours that a plan covers")] = None
+    forecast: Annotated[
+        dict[str, Annotated[str, _is("a signal, a profile, or yesterday")]] | None,
+        _is("names with what plans see in their place, such as {load: load_guess}"),
+    ] = None
 
 
 class Inner(Section):
@@ -343,6 +378,7 @@ class Scenario(Section, kw_only=True):
         dict[str, Annotated[Method | None, _is("keys such as {rho: 50}")]] | None,
         _is("labels with their settings, such as {discrn: {rho: 50}}"),
     ] = None
+    online: Annotated[Online | None, _is("{} or keys such as {every: 1}")] = None
     network: Annotated[Network | None, _is("keys such as {failure: 0.1}")] = None
     evaluate: Annotated[Evaluate, _is("{samples: N}")] = field(default_factory=Evaluate)
     record: Annotated[Record, _is("{samples: N}")] = field(default_factory=Record)

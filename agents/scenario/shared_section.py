@@ -1,6 +1,6 @@
 """The limits that agents share: the total, those under `shared`, and a grid's lines."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,19 @@ import numpy as np
 from agents import bounds
 from agents.errors import InputError
 from agents.problem import charging_site
-from agents.problem.description import Formula, SharedLimits, interval
-from agents.problem.devices import DEVICES
+from agents.problem.description import Formula, MeterTerms, SharedLimits, interval
+from agents.problem.devices import DEVICES, meter
 from agents.problem.devices.device import BY_STEP
-from agents.problem.expression import CONSTANTS, evaluate, parse
 from agents.problem.power_grid import PowerGrid
-from agents_comm.neighbourhood import Floats
 
 from . import schema
+from .common_values import CommonValues
 from .document import Findings
+from .horizon import Horizon
 from .kinds import Kinds
+from .meters import is_meter, meter_terms
 from .values import Use, per_agent
+from .yaml_file import Key
 
 _TOTALS = {
     "equal": (0.0, 0.0),
@@ -26,6 +28,8 @@ _TOTALS = {
     "at_least": (0.0, np.inf),
     "none": (-np.inf, np.inf),
 }
+_MAY_USE = {"weight": BY_STEP[1:], "min": BY_STEP, "max": BY_STEP}
+_MAY_USE |= {key.name: key.may_use for key in meter.KEYS if key.has_formulas}
 
 
 class SharedSection:
@@ -37,9 +41,9 @@ class SharedSection:
     def entries(self) -> list[tuple[Use, Any]]:
         """Its formulas, and the names that they may use."""
         entries: list[tuple[Use, Any]] = [
-            (Use(("problem", "shared", name, key), BY_STEP[key == "weight" :]), getattr(limit, key))
+            (Use(("problem", "shared", name, key), may_use), getattr(limit, key))
             for name, limit in self._limits.items()
-            for key in ("weight", "min", "max")
+            for key, may_use in _MAY_USE.items()
         ]
         return [
             *entries,
@@ -64,21 +68,19 @@ class SharedSection:
     def limits(
         self,
         names: list[str],
-        steps: int,
-        parameters: Mapping[str, Any],
-        signals: Mapping[str, Floats],
+        horizon: Horizon,
+        common: CommonValues,
         grid: PowerGrid | None,
         buses: np.ndarray,
-        varying_names: set[str],
         moved_by_x: bool,
     ) -> SharedLimits:
-        self._check_sense(steps)
-        common = CommonValues(parameters, signals, varying_names)
+        steps, meters = horizon.steps, list[MeterTerms]()
         varying: dict[tuple[int, int], str] = {}
         rows: list[Any] = [_TOTALS[self._spec.total or "equal"]]
         for index, (name, limit) in enumerate(self._limits.items(), start=1):
             with self._findings.at("problem", "shared", name):
-                rows.append(_bounds(name, limit, common))
+                rows.append(_bounds(name, limit, common, steps))
+                meters += filter(None, [meter_terms(index, limit, common, horizon)])
                 for side, formula in enumerate((limit.min, limit.max)):
                     if isinstance(formula, str) and common.varies(formula):
                         varying[index, side] = formula
@@ -93,7 +95,15 @@ class SharedSection:
                 load_prices = np.array([np.full(steps, common.of(price)) for price in prices])
                 if not (np.isfinite(load_prices) & (load_prices >= 0)).all():
                     raise InputError("give finite prices of 0 or more.")
-        kinds = self._kinds
+        kinds, spec = self._kinds, self._spec
+        linking: list[Key] = [("problem", name) for name in kinds.devices("links_steps")]
+        linking += [
+            ("problem", "shared", list(self._limits)[own.limit - 1], "peak_price")
+            for own in meters
+            if own.periods is not None
+        ]
+        self._check_sense(steps, linking)
+        devices = [set(kinds.rules(kind).devices) for kind in kinds.in_use]
         return SharedLimits(
             ["total", *self._limits, *(grid.lines if grid else ())],
             grid,
@@ -101,35 +111,41 @@ class SharedSection:
             table[:, 0],
             table[:, 1],
             load_prices,
-            steps_are_linked=bool(kinds.devices("links_steps")),
+            steps_are_linked=bool(linking),
             devices=tuple(kinds.devices()),
-            reports=self._reports(),
+            reports=self._reports(devices),
             varying=varying,
-            common_values={k: v for k, v in common.items() if k not in signals},
+            common_values={k: v for k, v in common.items() if k not in horizon.signals},
             moved_by_x=moved_by_x,
             agent_names=names,
-            unit=self._spec.unit or "",
+            unit=spec.unit or "",
+            meters=tuple(meters),
+            compares_with_arrival=charging_site.can_compare(devices, spec.total == "none"),
+            total_is_unstated=total_is_unstated(spec),
+            advice=spec.if_infeasible or "",
         )
 
-    def _reports(self) -> tuple[str, ...]:
+    def _reports(self, devices: list[set[str]]) -> tuple[str, ...]:
         names, kinds = ["cost_gap", "p_error", "interior_iterations"], self._kinds
         priced = [name for name in DEVICES if getattr(self._shortfall, name, None) is not None]
-        names += [name for device in kinds.devices() for name in DEVICES[device].reports(priced)]
+        for kind in kinds.in_use:
+            for device, stated in kinds.rules(kind).devices.items():
+                names += DEVICES[device].reports(stated, priced)
         if self._limits:
             names += ["shared_sum", "shared_price"]
         if self._spec.grid:
             names += ["line_flow", "line_price", "bus_price"]
         if self._shortfall.load is not None:
             names.append("unmet_load")
-        if charging_site.is_charging_site(kinds.devices_of_all(), kinds.devices()):
+        if charging_site.can_compare(devices, has_no_total=False):
             names += charging_site.REPORTS
-        return tuple(names)
+        return tuple(dict.fromkeys(names))
 
-    def _check_sense(self, steps: int) -> None:
-        spec, error, linking = self._spec, self._findings.error, self._kinds.devices("links_steps")
+    def _check_sense(self, steps: int, linking: Sequence[Key]) -> None:
+        spec, error = self._spec, self._findings.error
         if linking and steps > bounds.LINKED_STEPS:
             error(
-                ("problem", linking[0]),
+                linking[0],
                 f"it links {steps:,} time steps, past the limit of {bounds.LINKED_STEPS:,}. "
                 "Take fewer or longer steps.",
             )
@@ -141,47 +157,24 @@ class SharedSection:
                 "with none, p_ref, chi and shortfall.load have no effect. Remove them, or "
                 "use at_most.",
             )
-        if self._shortfall.energy is not None and "energy" not in linking:
+        if self._shortfall.energy is not None and not self._kinds.have("energy"):
             error(("problem", "shortfall", "energy"), "no agent has an energy to meet. Remove it.")
 
 
-class CommonValues(dict[str, Any]):
-    """Signals, and the parameters that are the same for all agents.
-
-    `varying` are x and the uncertain values that are common.
-    """
-
-    def __init__(
-        self, parameters: Mapping[str, Any], signals: Mapping[str, Floats], varying: set[str]
-    ) -> None:
-        super().__init__(signals)
-        self._parameters, self._varying = dict(parameters), varying
-
-    def varies(self, formula: Formula | None) -> bool:
-        return isinstance(formula, str) and bool(parse(formula).names & self._varying)
-
-    def of(self, formula: Formula) -> Any:
-        """None if it varies."""
-        names = parse(formula).names if isinstance(formula, str) else set()
-        for name in sorted(names - set(self) - self._varying):
-            spec = self._parameters.pop(name, None)  # so that a circle ends
-            if isinstance(spec, float | str):
-                self[name] = self.of(spec)
-            elif name not in CONSTANTS or spec is not None:
-                raise InputError(
-                    f"'{name}' is an agent's own, but this must be the same for all. Use signals, "
-                    "parameters that are one number, and uncertain values with common: true."
-                )
-        return None if self.varies(formula) else evaluate(formula, self)
+def total_is_unstated(spec: schema.Problem) -> bool:
+    """And zero, which is seldom meant."""
+    return spec.total is None and spec.p_ref == 0 and spec.chi == 0 and not spec.grid
 
 
-def _bounds(name: str, limit: schema.SharedLimit, common: CommonValues) -> tuple[Any, Any]:
+def _bounds(
+    name: str, limit: schema.SharedLimit, common: CommonValues, steps: int
+) -> tuple[Any, Any]:
     if name == "total":
         raise InputError("that name is taken by problem.total. Rename it.")
-    if limit.min is None and limit.max is None:
-        raise InputError("give it a min, a max, or both.")
-    lower = -np.inf if limit.min is None else common.of(limit.min)
-    upper = np.inf if limit.max is None else common.of(limit.max)
+    if limit.min is None and limit.max is None and not is_meter(limit):
+        raise InputError("give it a min, a max, or both; or a price such as buy.")
+    lower = -np.inf if limit.min is None else common.by_step(limit.min, steps, "min")
+    upper = np.inf if limit.max is None else common.by_step(limit.max, steps, "max")
     if lower is None or upper is None:
         return -1.0 if lower is None else lower, 1.0 if upper is None else upper
     if not np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):

@@ -1,5 +1,6 @@
 """Scenario values that may differ by agent, and the names that their formulas use."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,8 +54,12 @@ class Use:
     indices: set[int] = field(default_factory=set)
     whole_x: bool = False
 
-    def add(self, spec: Any, smooth: bool = False) -> None:
+    def add(self, spec: Any, smooth: bool = False, words: str = "") -> None:
+        """`words` is a pattern for what is no formula, unless a value has that name."""
         for formula in formulas_in(spec):
+            if words and re.fullmatch(words, formula):
+                self.optional |= {formula} if formula.isidentifier() else set()
+                continue
             expression = Expression(formula, smooth)
             self.names |= expression.names
             self.indices |= expression.indices

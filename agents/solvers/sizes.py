@@ -49,9 +49,10 @@ class Size(NamedTuple):
         if problem.quadratic:
             p = np.clip(0.0, problem.lower, problem.upper)
         slopes = np.abs(problem.gradient(p)) + sum(
-            own.dearest for own in constraints.devices.values()
+            own.shortfall_price for own in constraints.devices.values()
         )
         slopes += 0.0 if prices is None else prices.max()
+        slopes += sum(meter.dearest for meter in constraints.meters)
         curvature = problem.curvature(p)
         slope, steepening = (
             block.table(np.where(movable, v, 0.0)).sum(axis=0).max() for v in (slopes, curvature)

@@ -12,7 +12,9 @@ import numpy as np
 
 from agents.errors import InputError
 from agents.results.atomic import replacing
+from agents.results.bill import bill_of
 from agents.results.reader import Results, read_run
+from agents.results.split import splits_of
 from agents.results.stored import open_results
 
 from .grid import as_text
@@ -68,6 +70,7 @@ def place_of(point: SweepPoint) -> dict[str, Any]:
 def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
     for point in points:
         run, common = point.results, place_of(point)
+        bills = {own.method: bill.columns() for own in splits_of(run) if (bill := bill_of(own))}
         for label, method in run.methods.items():
             last = {name: column[-1].item() for name, column in method.history().items()}
             judged = {
@@ -78,11 +81,13 @@ def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
                 "objective_error": float(method.objective_error),
             }
             ending = {"method": label, "status": method.status, "iterations": last.pop("iteration")}
-            yield common | ending | last | judged | {"error": method.error}
-        if dispatch := run.dispatch:
+            yield common | ending | bills.get(label, {}) | last | judged | {"error": method.error}
+        if (dispatch := run.dispatch) and dispatch.steps_done is None:
             yield common | {
                 "method": "dispatch",
                 "status": run.status,
+                **bills.get("dispatch", {}),
+                **({} if dispatch.plans is None else {"plans": int(dispatch.plans)}),
                 "objective": float(dispatch.mean_cost),
                 "rounds": int(dispatch.inner_rounds),
                 "messages": int(dispatch.messages),
@@ -90,7 +95,7 @@ def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
                 "seconds": float(dispatch.seconds),
                 "simulated_seconds": float(dispatch.simulated_seconds),
             }
-        elif run.error and not any(method.error for method in run.methods.values()):
+        elif dispatch or (run.error and not any(method.error for method in run.methods.values())):
             yield common | {"method": "", "status": run.status, "error": run.error}
 
 

@@ -23,7 +23,7 @@ def export(sweep: Sweep, is_sweep: bool, output: str, overwrite: bool) -> list[s
     """Returns what the user should know of the schedule."""
     is_workbook = output.lower().endswith(".xlsx")
     if re.search(r"\.(csv|tsv|txt|xls|xlsm|ods|json|h5)$", output, re.I):
-        raise InputError(f"{output}: name an .xlsx file, or a folder for the four CSV files.")
+        raise InputError(f"{output}: name an .xlsx file, or a folder for CSV files.")
     paths = {
         name: output if is_workbook else os.path.join(output, f"{name}.csv") for name in SHEETS
     }
@@ -31,6 +31,10 @@ def export(sweep: Sweep, is_sweep: bool, output: str, overwrite: bool) -> list[s
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} exists already. Add --overwrite, or choose another with -o.")
     sheets = {name: sheet_of(sweep, is_sweep, name) for name in SHEETS}
+    remarks = _remarks(sweep)
+    if is_workbook and len(schedule := sheets["schedule"]) > _MOST_ROWS:
+        sheets["schedule"] = schedule[schedule["p"] != 0]
+        remarks.append("the schedule is too long for a worksheet, and lacks the rows where p is 0.")
     with writing(output, InputError):
         os.makedirs(os.path.dirname(paths["summary"]) or ".", exist_ok=True)
     if is_workbook:
@@ -38,7 +42,7 @@ def export(sweep: Sweep, is_sweep: bool, output: str, overwrite: bool) -> list[s
     else:
         for name, frame in sheets.items():
             _write_csv(frame, paths[name])
-    return _remarks(sweep)
+    return remarks
 
 
 def _remarks(sweep: Sweep) -> list[str]:

@@ -1,4 +1,4 @@
-"""A run's or a sweep's summary, schedule, prices and iterations, as tidy DataFrames."""
+"""A run's or a sweep's sheets, as DataFrames."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agents.results.bill import by_agent
 from agents.results.reader import Results
 from agents.results.split import Split, splits_of
 from agents.study.reader import Sweep, SweepPoint, outcomes, place_of
 
+_MOST_ZEROS = 100_000  # cells; a workbook takes long to write them
 _PRICED = ["method", "of", "name", "step", "time", "price", "price_sd", "amount", "amount_sd"]
 
 
@@ -35,9 +37,49 @@ def schedule(run: Results) -> pd.DataFrame:
         labels = {"agent": run.names}
         if kinds := run.setting.get("agents/kinds"):
             labels["kind"] = kinds
-        names = ("p", "p_sd", "lower", "upper", "state", "state_sd")
+        names = ("p", "p_sd", "lower", "upper", "state", "state_sd", "spill")
         frames.append(_long(split, labels, {name: _values(split, name) for name in names}))
     return _joined(frames, ["method", "agent", "step", "p"])
+
+
+def agents(run: Results) -> pd.DataFrame:
+    kinds = {"kind": own} if (own := run.setting.get("agents/kinds")) else {}
+    frames = [
+        pd.DataFrame({"method": split.method, "agent": run.names, **kinds, **by_agent(split)})
+        for split in splits_of(run)
+    ]
+    return _joined(frames, ["method", "agent", "energy"])
+
+
+def by_time(run: Results) -> pd.DataFrame:
+    """A column for each agent, which is empty before its first p and after its last."""
+    frames = []
+    for split in splits_of(run):
+        begun, left = (
+            np.logical_or.accumulate(p != 0, axis=1) for p in (split.p, split.p[:, ::-1])
+        )
+        p = (
+            np.where(begun & left[:, ::-1], split.p, np.nan)
+            if split.p.size > _MOST_ZEROS
+            else split.p
+        )
+        frames.append(
+            _beside_times(split, dict(zip(run.names, p, strict=True)), {"method": split.method})
+        )
+    return _joined(frames, ["method", "step"])
+
+
+def signals(run: Results) -> pd.DataFrame:
+    frames = [_beside_times(split, run.signals, {}) for split in splits_of(run)[:1] if run.signals]
+    return _joined(frames, ["step"])
+
+
+def _beside_times(split: Split, columns: dict[str, Any], leading: dict[str, str]) -> pd.DataFrame:
+    first: dict[str, Any] = {**leading, "step": np.arange(split.p.shape[1])}
+    if (times := times_of(split)) is not None:
+        first["time"] = times
+    taken = {*first, "point", "seed"}
+    return pd.DataFrame(first | {f"{k} " if k in taken else k: v for k, v in columns.items()})
 
 
 def prices(run: Results) -> pd.DataFrame:
@@ -56,7 +98,7 @@ def _prices_of(split: Split) -> Iterator[pd.DataFrame]:
         ("total", ["marginal cost"] * split.has_total, "price", "", []),
         ("limit", setting.get("shared/names"), "shared_price", "shared_sum", shared_limits),
         ("line", setting.get("grid/lines"), "line_price", "line_flow", flow_limits),
-        ("bus", setting.get("grid/buses"), "bus_price", "", []),
+        ("bus", setting.get("grid/buses"), "bus_price", "bus_unmet", []),
     ):
         if not names or split.get(price) is None:
             continue
@@ -66,7 +108,8 @@ def _prices_of(split: Split) -> Iterator[pd.DataFrame]:
             for suffix in ("", "_sd")
         }
         if of in ("limit", "line"):  # an interior solve leaves a trace of a price on every limit
-            is_priced = split.binds(price, least=1e-9)
+            is_priced: Any = split.is_unfinished or split.binds(price, least=1e-9)
+            is_priced |= split.is_meter()[:, None] if of == "limit" else False
             columns |= {
                 k: v * is_priced + 0.0 for k, v in columns.items() if v is not None and "price" in k
             }
@@ -87,13 +130,14 @@ def iterations(run: Results) -> pd.DataFrame:
             "seconds",
             "simulated_seconds",
         ]
-        return summary(run)[costs]
+        return summary(run).reindex(columns=costs)
     frames = [pd.DataFrame({"method": label, **m.history()}) for label, m in run.methods.items()]
     return _joined(frames, ["method", "iteration"])
 
 
 SHEETS: dict[str, Callable[[Results], pd.DataFrame]] = {
-    sheet.__name__: sheet for sheet in (summary, schedule, prices, iterations)
+    sheet.__name__: sheet
+    for sheet in (summary, schedule, prices, iterations, agents, by_time, signals)
 }
 
 

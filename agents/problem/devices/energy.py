@@ -1,15 +1,16 @@
 """`energy`: what p must add up to over the horizon."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agents.errors import InputError
-from agents.problem.description import ROUNDING, Formula, Range, interval
+from agents.problem.description import CARRIED_ROUNDING, Formula, Past, Range, interval
 from agents_comm.neighbourhood import Floats
 
 from .device import Device, Key, Values
+from .wishes import keep_pace, prefer_early
 
 if TYPE_CHECKING:
     from agents.problem.constraints import Constraints
@@ -23,33 +24,67 @@ class Energy(Device):
 
     def __init__(self, stated: Formula | list[Formula], own: "Constraints") -> None:
         self._hours, self._price = own.clock.step_hours, own.shortfall_prices.get("energy")
-        self.dearest = self._price or 0.0
+        self.shortfall_price = self._price or 0.0
         ends = own.range(interval(stated), "the energy", by_step=False)
-        self._low, self._high = low, high = [float(end[0, 0]) for end in ends]
+        self._stated = low, high = float(ends[0][0, 0]), float(ends[1][0, 0])
+        slack, self._pace = [own.rounding * abs(end) for end in self._stated], (-np.inf, np.inf)
+        if own.past:
+            taken = self._taken(own.past)
+            low, high = low - taken, high - taken
+        if own.rest:
+            low, high = self._leaving_for_later(low, high, own.rest, own.steps)
+        self._low, self._high = low, high
         lowest, highest = own.reachable or own.all_limits()
         least, most = (self._hours * end.sum(axis=1) for end in (lowest, highest))
         allow = f"its {'limits and ramp' if own.reachable else 'limits'} and window allow"
         is_hard = self._price is None
-        if own.is_checked and low - most.min() > ROUNDING * abs(low) and is_hard:
+        if own.is_checked and low - most.min() > slack[0] and is_hard:
             raise InputError(
                 f"it needs {low:.6g}, but {allow} at most {most.min():.6g}: {low - most.min():.6g} "
                 "too little. Lower it, or give unmet energy a price with problem.shortfall: "
                 "{energy: PRICE}."
             )
-        if own.is_checked and least.max() - high > ROUNDING * abs(high):
+        if own.is_checked and least.max() - high > slack[1]:
             raise InputError(
                 f"it is {high:.6g}, but {allow} no less than {least.max():.6g}. Raise it."
             )
         if own.vary:
             return
         # A need that takes all there is leaves nothing to choose, and the solver no interior.
-        if low > -np.inf and low - most[0] >= -ROUNDING * abs(low) and is_hard:
+        if low > -np.inf and low - most[0] >= -slack[0] and is_hard:
             own.hold_at(highest)
-        elif high < np.inf and least[0] - high >= -ROUNDING * abs(high):
+        elif high < np.inf and least[0] - high >= -slack[1]:
             own.hold_at(lowest)
 
+    def _taken(self, past: Past) -> float:
+        return self._hours * float(past.results["p"][past.stay.start : past.steps].sum())
+
+    def is_spent(self, past: Past) -> bool:
+        """Whether it may take no more."""
+        most = self._stated[1]
+        return bool(0 < most <= self._taken(past) + CARRIED_ROUNDING * most)
+
+    def _leaving_for_later(
+        self, low: float, high: float, rest: "Constraints", steps: int
+    ) -> tuple[float, float]:
+        """What the first steps must take. They should take their share of it, by their room."""
+        lowest, highest = (self._hours * end[0] for end in rest.reachable or rest.all_limits())
+        room = highest - lowest
+        floor = lowest if np.isfinite(room).all() else np.zeros(room.size)
+        room = room if np.isfinite(room).all() else 1.0 * (room > 0)
+        share = room[:steps].sum() / room.sum() if room.any() else 0.0
+        fair = [floor[:steps].sum() + share * (end - floor.sum()) for end in (low, high)]
+        # A need may be met early. A budget should not be spent early.
+        self._pace = (
+            fair[0] if self._stated[1] >= 0 else -np.inf,
+            fair[1] if self._stated[0] <= 0 else np.inf,
+        )
+        return float(np.fmax(low - highest[steps:].sum(), -np.inf)), float(
+            np.fmin(high - lowest[steps:].sum(), np.inf)
+        )
+
     @classmethod
-    def reports(cls, priced: Collection[str]) -> tuple[str, ...]:
+    def reports(cls, stated: Any, priced: Collection[str]) -> tuple[str, ...]:
         return ("unmet_energy",) if "energy" in priced else ()
 
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
@@ -62,6 +97,11 @@ class Energy(Device):
         low, high = self._low / self._hours, self._high / self._hours
         taken = program.add("energy", None, low, high, size=p.steps.size)
         program.require("energy", 0.0, *terms, (-1.0, taken))
+        if block.constraints.past:
+            unmet = [(-1.0, places) for _, places in terms[1:]]
+            low, high = (end / self._hours for end in self._pace)
+            keep_pace(program, block, "energy", low, high, (1.0, taken), *unmet)
+            prefer_early(program, block, -1.0 if self._stated[1] < 0 else 1.0)
 
     def needed_energy(self) -> float:
         return abs(min(max(0.0, self._low), self._high))
@@ -71,7 +111,7 @@ class Energy(Device):
             return {}
         unmet = self.unmet(p.T)
         rate = self._price * unmet / (self._hours * block.width)
-        return {"unmet_energy": unmet, "extra_costs": np.broadcast_to(rate, p.shape)}
+        return {"unmet_energy": unmet, "shortfall_cost": np.broadcast_to(rate, p.shape)}
 
     def unmet(self, p: Floats) -> Floats:
         """For schedules along the last axis."""

@@ -32,6 +32,7 @@ class Piecewise(Device):
         if len(p) < 2 or not (np.isfinite(table).all() and (np.diff(p, axis=0) > 0).all()):
             raise InputError("give two or more finite points [p, cost], in the order of rising p.")
         self._slopes = slopes = np.diff(costs, axis=0) / np.diff(p, axis=0)
+        self.usual_price = float(np.abs(slopes).max())
         if (falls := np.diff(slopes, axis=0) < -SLOPE_ROUNDING * np.abs(slopes[1:])).any():
             point, step = np.argwhere(falls)[0]
             raise InputError(
@@ -52,4 +53,4 @@ class Piecewise(Device):
 
     def outcome(self, block: "SampleBlock", p: Floats, values: Values) -> dict[str, Floats]:
         points, costs, slopes = map(block.of_steps, (self._points, self._costs, self._slopes))
-        return {"extra_costs": (costs[:-1] + slopes * (p - points[:-1])).max(axis=0)}
+        return {"piecewise_cost": (costs[:-1] + slopes * (p - points[:-1])).max(axis=0)}

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agents.errors import InputError
-from agents.problem.description import ROUNDING, Formula, Range, interval
+from agents.problem.description import Formula, Past, Range, interval
 
 from .device import BY_STEP, Device, Key
+from .reach import highest, lowest
 
 if TYPE_CHECKING:
     from agents.problem.constraints import Constraints
@@ -26,22 +27,40 @@ class Ramp(Device):
                 f"[{down[at]:g}, {up[at]:g}] are the most that p may fall and rise in a step. Give "
                 "both as positive numbers."
             )
-        own.reachable = lowest, highest = self._within_reach(own.all_limits())
-        if at := own.first_fault(lowest - highest > ROUNDING * np.abs(lowest)):
+        if own.past:
+            self._join_on(own, own.past)
+        own.reachable = low, high = self._within_reach(own.all_limits())
+        if at := own.first_fault(low - high > own.rounding * np.abs(low)):
             raise InputError(
                 f"p cannot follow its limits around {own.clock.spans([at[1]])}: it falls short by "
-                f"{lowest[at] - highest[at]:.6g}. Raise the ramp, or widen the limits."
+                f"{low[at] - high[at]:.6g}. Raise the ramp, or widen the limits."
             )
 
+    def _join_on(self, own: "Constraints", past: Past) -> None:
+        """To the last p, and to what must follow the plan."""
+        (down, up), (lower, upper) = self._most, (side.copy() for side in own.all_limits())
+        ends = []
+        if past.steps:
+            last = past.results["p"][past.steps - 1]
+            ends.append((0, last - down[0, 0], last + up[0, 0]))
+        if own.rest and (later := own.rest.reachable):
+            ends.append((-1, later[0][0, own.steps - 1], later[1][0, own.steps - 1]))
+        for step, low, high in ends:
+            floor, ceiling = lower[0, step], upper[0, step]
+            slack = own.rounding * np.abs(past.results["p"][past.stay]).max(initial=0.0)
+            lower[0, step] = max(floor, low if low > ceiling + slack else min(low, ceiling))
+            upper[0, step] = min(ceiling, high if high < floor - slack else max(high, floor))
+        own.limits = lower, upper
+
     def _within_reach(self, limits: Range) -> Range:
-        lowest, highest, down, up = np.array(np.broadcast_arrays(*limits, *self._most)).mT
-        for t in range(1, len(lowest)):
-            lowest[t] = np.maximum(lowest[t], lowest[t - 1] - down[t])
-            highest[t] = np.minimum(highest[t], highest[t - 1] + up[t])
-        for t in reversed(range(1, len(lowest))):
-            lowest[t - 1] = np.maximum(lowest[t - 1], lowest[t] - up[t])
-            highest[t - 1] = np.minimum(highest[t - 1], highest[t] + down[t])
-        return lowest.T, highest.T
+        low, high, down, up = np.broadcast_arrays(*limits, *self._most)
+        low, high = lowest(-np.inf, 1.0, -down, low), highest(np.inf, 1.0, up, high)
+        down, up = (np.roll(most[:, ::-1], 1, axis=1) for most in (down, up))
+        low, high = (
+            lowest(-np.inf, 1.0, -up, low[:, ::-1]),
+            highest(np.inf, 1.0, down, high[:, ::-1]),
+        )
+        return low[:, ::-1], high[:, ::-1]
 
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
         down, up = (block.own(most)[1:] for most in self._most)

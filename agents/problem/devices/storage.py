@@ -1,147 +1,188 @@
-"""`storage`: a state that p fills and empties."""
+"""`storage`: a state that p fills and empties, such as a battery's charge or a room's warmth."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agents.errors import InputError
-from agents.problem.description import ROUNDING, interval
+from agents.problem.description import interval
 from agents_comm.neighbourhood import Floats
 
 from .device import BY_STEP, Device, Key, Values
+from .reach import highest, lowest
+from .state_flows import StateFlows
+from .wishes import keep_pace, prefer_early
 
 if TYPE_CHECKING:
     from agents.problem.constraints import Constraints
-    from agents.problem.program import Program
+    from agents.problem.program import Program, Term
     from agents.problem.sample_block import SampleBlock
 
 _WASTE_TOLERANCE = 1e-7  # of the turnover
+_CYCLIC, _NOT_X = "cyclic", BY_STEP[1:]
 _PARTS = (
-    Key("initial", "formula", "the energy that it holds at the start", ("x",), is_required=True),
-    Key("limits", "pair", "[lowest, highest] energy after every step", BY_STEP),
-    Key("final", "formula or pair", "the energy at the end, or [low, high]", ("x",)),
-    Key("efficiency", "formula or pair", "[charging, discharging], such as [0.95, 0.9]"),
+    Key("initial", "formula", "a state, or cyclic", ("x",), is_required=True, words=_CYCLIC),
+    Key("limits", "pair", "[lowest, highest] state after every step", BY_STEP),
+    Key("final", "formula or pair", "the state at the end, or [low, high]", ("x",)),
+    Key("efficiency", "formula or pair", "[charging, discharging], such as [0.95, 0.9]", _NOT_X),
     Key("p_is", "choice", "charging or discharging", choices=("charging", "discharging")),
-)
+    Key("loss", "formula", "the share of the state that is lost in an hour", _NOT_X),
+    Key("inflow", "formula", "what the state gains in an hour, besides p", BY_STEP),
+    Key("spill", "flag", "true if inflow may be let go"),
+    Key("unit", "text", "the state's own unit, such as °C"),
+)  # fmt: skip
 
 
 class Storage(Device):
+    """Its tables have only the `active` steps. Before and after those the state stays."""
+
     key = Key("storage", "section", "keys such as {initial: 5, limits: [0, 10]}", parts=_PARTS)
     links_steps = counts_hours = True
     gives_way = "storage"
+    active: slice
 
     def __init__(self, stated: dict[str, Any], own: "Constraints") -> None:
-        efficiency = 1.0 if stated["efficiency"] is None else stated["efficiency"]
-        self._charging, self._discharging = both = tuple(map(own.number, interval(efficiency)))
-        if not all(0 < share <= 1 for share in both):
-            raise InputError(
-                f"the efficiencies are {both[0]:g} and {both[1]:g}. Give shares above 0 and at "
-                "most 1, such as 0.95."
-            )
-        self._sign = -1 if stated["p_is"] == "discharging" else 1  # of a p that charges
-        self._hours = own.clock.step_hours
-        self._limits = lower, upper = own.range(
-            interval(stated["limits"] or [0.0, "inf"]), "the state"
-        )
+        self.active = own.stay if own.presence.size else slice(0, 1)
+        self._flows, self._steps = StateFlows(stated, own, self.active), own.steps
+        limits = own.range(interval(stated["limits"] or [0.0, "inf"]), "the state")
+        lower, upper = (side[:, self.active].copy() for side in limits)
+        if not own.presence.size:
+            lower[:], upper[:] = -np.inf, np.inf
+        self._limits, self._pace = (lower, upper), -np.inf
+        self._set_ends(stated, own)
+        self.is_fully_checked = not self._is_cyclic
+        if own.is_checked:
+            self._check_reach(own)
+
+    def _set_ends(self, stated: dict[str, Any], own: "Constraints") -> None:
+        (lower, upper), past, final = self._limits, own.past, None
         if stated["final"] is not None:
             ends = own.range(interval(stated["final"]), "the final state", by_step=False)
-            low, high = (end[0, 0] for end in ends)
-            if at := own.first_fault((low > upper[:, -1:]) | (high < lower[:, -1:])):
+            final = ends[0][0, 0], ends[1][0, 0]
+        self._is_cyclic = stated["initial"] == _CYCLIC and not own.knows(_CYCLIC)
+        self._initial = first = 0.0 if self._is_cyclic else own.number(stated["initial"])
+        if past and past.steps > past.stay.start:
+            self._initial = past.results["state"][past.steps - 1]
+            if self._is_cyclic:  # the first plan chose it
+                first, self._is_cyclic = past.results["cyclic_state"], False
+                final = first, first
+        rest = own.rest and own.rest.devices["storage"]
+        if past and isinstance(rest, Storage) and not self._is_cyclic:
+            done = (past.steps + own.steps - past.stay.start) / (past.stay.stop - past.stay.start)
+            aim = final[0] if final and final[0] > -np.inf else first
+            self._pace, final = first + done * (aim - first), rest._leaving_room(own.steps)
+        if final:
+            if at := own.first_fault((final[0] > upper[:, -1:]) | (final[1] < lower[:, -1:])):
                 raise InputError(
                     f"final lies outside the limits [{lower[at[0], -1]:g}, {upper[at[0], -1]:g}]. "
                     "Correct it."
                 )
-            lower[:, -1] = np.maximum(lower[:, -1], low)
-            upper[:, -1] = np.minimum(upper[:, -1], high)
-        self._initial = own.number(stated["initial"])
-        if own.is_checked:
-            self._check_reach(own)
+            lower[:, -1] = np.maximum(lower[:, -1], final[0])
+            upper[:, -1] = np.minimum(upper[:, -1], final[1])
+        if self._is_cyclic:  # only an origin for the program's states
+            self._initial = float(np.clip(0.0, lower[0, -1], upper[0, -1]))
 
-    def _gains(self, p: Floats) -> Floats:
-        """Of the state, in a step."""
-        charge = self._sign * p
-        rate = np.where(charge > 0, self._charging * charge, charge / self._discharging)
-        return self._hours * rate
+    def _leaving_room(self, steps: int) -> tuple[float, float]:
+        """The states after so many steps from which all later limits can be kept."""
+        flows, (lower, upper), back = self._flows, self._limits, np.s_[:, : steps - 1 : -1]
+        (least, most), per_kept = flows.extremes(), 1 / flows.kept[back]
+        earlier = np.s_[:, -2 : steps - 2 if steps > 1 else None : -1]
+        low = lowest(lower[0, -1], per_kept, -most[back] * per_kept, lower[earlier])[0, -1]
+        high = highest(upper[0, -1], per_kept, -least[back] * per_kept, upper[earlier])[0, -1]
+        return min(low, upper[0, steps - 1]), max(high, min(low, upper[0, steps - 1]))
 
     def _check_reach(self, own: "Constraints") -> None:
-        """The highest state is the least, over earlier steps, of a limit plus all gains since."""
-        least, most = np.sort([self._gains(end) for end in own.reachable or own.all_limits()], 0)
-        lower, upper = self._limits
-        highs, lows = self._furthest(most, upper, 1), self._furthest(least, lower, -1)
-        slack = ROUNDING * (abs(self._initial) + np.minimum(abs(lows), abs(highs)))
+        (lower, upper), (least, most), kept = self._limits, self._flows.extremes(), self._flows.kept
+        starts: Any = (lower[:, -1:], upper[:, -1:]) if self._is_cyclic else (self._initial,) * 2
+        # Each step's own limit is left out here, and holds for the next.
+        before = [np.insert(side[:, :-1], 0, np.nan, axis=1) for side in self._limits]
+        lows = lowest(starts[0], kept, least, kept * before[0] + least)
+        highs = highest(starts[1], kept, most, kept * before[1] + most)
+        slack = own.rounding * (abs(self._initial) + np.fmin(abs(lows), abs(highs)))
+        slack += own.rounding * np.minimum(abs(least), abs(most)).max(initial=0.0)
         wrong = (highs < lower - slack) | (lows > upper + slack)
         if wrong.any():
             step = int(wrong.any(axis=0).argmax())
             at = wrong[:, step].argmax(), step
             lower, upper, lows, highs = np.broadcast_arrays(lower, upper, lows, highs)
             raise InputError(
-                f"after {own.clock.spans([step])} the state must lie in [{lower[at]:g}, "
-                f"{upper[at]:g}], but can only reach [{lows[at]:.6g}, {highs[at]:.6g}]. Widen "
-                "the limits of the state or of p, or check initial, final and p_is."
+                f"after {own.clock.spans([self.active.start + step])} the state must lie in "
+                f"[{lower[at]:g}, {upper[at]:g}], but can only reach [{lows[at]:.6g}, "
+                f"{highs[at]:.6g}]. Widen the limits of the state or of p, or check initial, "
+                f"final and p_is.{self._flows.advice}"
             )
 
-    def _furthest(self, gains: Floats, limits: Floats, sign: int) -> Floats:
-        """After each step, before its limit holds. By doubling: a stretch of steps takes a state s
-        to min(s + gain, cap)."""
-        gain, limit = (sign * table for table in np.broadcast_arrays(gains, limits))
-        cap, length = gain + np.insert(limit[:, :-1], 0, np.inf, axis=1), 1
-        while length < gain.shape[1]:
-            cap[:, length:] = np.fmin(cap[:, :-length] + gain[:, length:], cap[:, length:])
-            gain[:, length:] = gain[:, :-length] + gain[:, length:]
-            length *= 2
-        return np.asarray(sign * np.fmin(sign * self._initial + gain, cap))
-
     @classmethod
-    def reports(cls, priced: Collection[str]) -> tuple[str, ...]:
-        return "state", "wasted_energy"
+    def reports(cls, stated: dict[str, Any], priced: Collection[str]) -> tuple[str, ...]:
+        more = {"spill": stated["spill"], "cyclic_state": stated["initial"] == _CYCLIC}
+        return "state", "wasted_energy", *(name for name, has in more.items() if has)
 
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
-        p, (start, stop) = program.variables["p"], (block.span.start, block.span.stop)
+        flows, steps = self._flows, np.arange(self.active.start, self.active.stop)
         # The state counts from where it began, since a large offset would cost digits.
-        lower, upper = (
-            (block.of_samples(side) - self._initial) / self._hours for side in self._limits
-        )
-        # After the window it stays, so all later limits hold for its last step.
-        lower[stop - 1], upper[stop - 1] = lower[stop - 1 :].max(0), upper[stop - 1 :].min(0)
-        state = program.add(
-            "state", p.steps, lower[start:stop], upper[start:stop], size=p.steps.size
-        )
-        gain = (1.0, state), (-1.0, np.append(-1, state[:-1]))
-        if self._charging == self._discharging == 1:
-            program.require("storage", 0.0, *gain, (-self._sign, p.places))
-            return
-        least, most = np.sort([self._sign * p.lower, self._sign * p.upper], axis=0)
-        charge = program.add("charge", p.steps, 0.0, np.maximum(most, 0.0))
-        discharge = program.add("discharge", p.steps, 0.0, np.maximum(-least, 0.0))
-        program.require("flows", 0.0, (self._sign, p.places), (-1.0, charge), (1.0, discharge))
-        losses = (-self._charging, charge), (1 / self._discharging, discharge)
-        program.require("storage", 0.0, *gain, *losses)
+        lower, upper = (block.columns((side - self._initial) / flows.unit) for side in self._limits)
+        state = program.add("state", steps, lower, upper, size=steps.size)
+        kept, before = block.columns(flows.kept), np.roll(state, 1)
+        before[0] = before[0] if self._is_cyclic else -1
+        change: list[Term] = [(1.0, state), (-kept, before)]
+        if before[0] == state[0]:
+            change = [(1 - kept, state)]
+        drift = block.columns((flows.inflow - (1 - flows.kept) * self._initial) / flows.unit)
+        program.require("storage", drift, *change, *flows.add_to(program, block))
+        if self._pace > -np.inf:
+            pace = (min(self._pace, self._limits[1][0, -1]) - self._initial) / flows.unit.item()
+            keep_pace(program, block, "storage", pace, np.inf, (1.0, state[-1:]))
+        if block.constraints.past and flows.only_charges and "window" in block.constraints.devices:
+            prefer_early(program, block, flows.sign)
 
     def needed_energy(self) -> float:
-        return float(np.abs(np.clip(self._initial, *self._limits) - self._initial).max())
+        flows, held = self._flows, np.clip(self._initial, *self._limits)
+        drift = np.abs(flows.inflow - (1 - flows.kept) * held).sum(axis=1).max()
+        return float((np.abs(held - self._initial).max() + drift) * flows.hours / flows.unit.min())
 
     def stored_limits(self) -> dict[str, Any]:
-        lower, upper = self._limits
-        return {"state_min": lower, "state_max": upper, "initial_state": self._initial}
+        lower, upper = (np.full((len(side), self._steps), np.inf) for side in self._limits)
+        lower[:, self.active], upper[:, self.active] = -self._limits[0], self._limits[1]
+        initial = np.nan if self._is_cyclic else self._initial
+        return {"state_min": 0.0 - lower, "state_max": upper, "initial_state": initial}
 
     def outcome(self, block: "SampleBlock", p: Floats, values: Values) -> dict[str, Floats]:
-        """The states that follow from p, and the energy that must be wasted to keep their limits.
+        """The states that follow from p, and what must be wasted to keep their limits.
 
         The solver's own states may waste more.
         """
-        gains, within = self._gains(p), values("state")
-        solved = np.zeros(p.shape)
-        solved[block.span], solved[block.span.stop :] = within, within[-1]
-        solved, states = self._initial + self._hours * solved, self._initial + gains.cumsum(axis=0)
+        flows, unit, found = self._flows, block.columns(self._flows.unit), dict[str, Floats]()
+        solved, spilt = self._initial + unit * values("state"), np.zeros(1)
+        if flows.may_spill:
+            found["spill"], spilt = np.zeros(p.shape), unit * values("spill")
+            found["spill"][self.active] = spilt / flows.hours
+        first = solved[-1] if self._is_cyclic else np.full(block.count, self._initial)
+        kept, (lower, upper) = block.columns(flows.kept), map(block.columns, self._limits)
+        gains = flows.gains(p[self.active], block.columns) + block.columns(flows.inflow) - spilt
+        states = highest(first[:, None], kept.T, gains.T, np.full(1, np.inf)).T
         turnover = np.abs(gains).sum(axis=0) + np.ptp(states, axis=0)
         tolerance = _WASTE_TOLERANCE * (turnover + np.abs(solved).max(axis=0))
-        lowest, highest = map(block.of_samples, self._limits)
-        overflows = (states > highest + tolerance).any(axis=0)
-        wasted = np.diff(states - solved, axis=0, prepend=0.0)
+        overflows = (states > upper + tolerance).any(axis=0)
+        overflows |= self._is_cyclic & (states[-1] > first + tolerance)
+        wasted = kept * np.vstack([first, solved[:-1]]) + gains - solved
         wasted = np.where(overflows & (wasted > tolerance / block.width), wasted, 0.0)
-        state = np.clip(np.where(overflows, solved, states), lowest, highest)
-        return {"state": state, "wasted_energy": wasted.sum(axis=0)}
+        within = np.clip(np.where(overflows, solved, states), lower, upper)
+        found["state"] = state = np.empty(p.shape)
+        state[: self.active.start], state[self.active.start :] = first, within[-1]
+        state[self.active] = within
+        found |= {"cyclic_state": first} if self._is_cyclic else {}
+        return found | {"wasted_energy": wasted.sum(axis=0)}
+
+    def values_in(self, block: "SampleBlock", tables: Mapping[str, Floats]) -> Values:
+        def values(name: str) -> Floats:
+            own = tables[name][self.active] if name in tables else np.full((1, 1), np.nan)
+            own = own - self._initial if name == "state" else own * self._flows.hours
+            return np.asarray(
+                np.nan_to_num(own) / block.columns(self._flows.unit) + np.zeros(block.count)
+            )
+
+        return values
 
     def avoid_waste(self, program: "Program", values: Values, penalty: Floats) -> None:
         """The lesser of the two flows."""

@@ -1,5 +1,6 @@
 """`window`: the agent is there only between two times."""
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,19 +13,50 @@ from .device import Device, Key
 if TYPE_CHECKING:
     from agents.problem.constraints import Constraints
 
+TIME_OF_DAY = re.compile(r"\s*(\d\d?):([0-5]\d)(?::([0-5]\d))?\s*")
+
 
 class Window(Device):
-    key = Key("window", "pair", "[arrive, leave], in hours from the start")
+    key = Key(
+        "window",
+        "pair",
+        "[arrive, leave], in hours from the start or as times of day",
+        words=TIME_OF_DAY.pattern,
+    )
     only_narrows_limits = counts_hours = True
 
     def __init__(self, stated: list[Formula], own: "Constraints") -> None:
-        arrive, leave = (float(own.evaluate(end)) for end in stated)
+        arrive, leave = _hours_from_start(stated, own)
         if not arrive <= leave:
             raise InputError(
                 f"[{arrive:g}, {leave:g}] ends before it begins. Both are hours from the start, so "
                 "a stay overnight ends after 24."
             )
-        steps, hours = np.arange(own.steps), own.clock.step_hours
+        steps, hours = own.clock.first + np.arange(own.steps), own.clock.step_hours
         share = (leave / hours - steps).clip(0, 1) - (arrive / hours - steps).clip(0, 1)
-        lower, upper = (share * np.where(share > ROUNDING, side, 0.0) for side in own.all_limits())
-        own.limits = lower, upper
+        is_there = share > ROUNDING
+        lower, upper = (share * np.where(is_there, side, 0.0) for side in own.all_limits())
+        own.limits, there = (lower, upper), np.flatnonzero(is_there)
+        own.stay = slice(int(there[0]), int(there[-1]) + 1) if there.size else slice(0, 0)
+        own.presence = share[own.stay].copy()
+
+
+def _hours_from_start(stated: list[Formula], own: "Constraints") -> tuple[float, float]:
+    """A stay by the clock is that of the first day, unless it is over by the start."""
+    clocks = [TIME_OF_DAY.fullmatch(end) if isinstance(end, str) else None for end in stated]
+    arrive, leave = (
+        _hour_of(clock) - (own.clock.start_hour or 0.0) if clock else float(own.evaluate(end))
+        for clock, end in zip(clocks, stated, strict=True)
+    )
+    if clocks[1] and np.isfinite(arrive):
+        leave += 24 * (np.floor((arrive - leave) / 24 + ROUNDING) + 1)
+    if clocks[0] and (leave <= 0 if clocks[1] else arrive < 0 and arrive + 24 <= leave):
+        arrive, leave = arrive + 24, leave + 24 * bool(clocks[1])
+    return arrive, leave
+
+
+def _hour_of(clock: re.Match[str]) -> float:
+    hour = sum(int(part or 0) / 60**k for k, part in enumerate(clock.groups()))
+    if hour > 24:
+        raise InputError(f"{clock[0]} is no time of day. Give one up to 24:00, or plain hours.")
+    return float(hour)

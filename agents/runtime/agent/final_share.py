@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.results.moments import Moments
 from agents.results.quantities import QUANTITIES
-from agents.results.record import recorded_names
+from agents.results.record import whole_run_names
 from agents.results.shares import Share, shares_of
 from agents_comm.neighbourhood import Floats
 
@@ -22,10 +22,9 @@ class FinalShare:
     def add_chunk(self) -> None:
         solved = next(self._solves)
         constraints, shape = solved.problem.constraints, solved.batch.draws.chi.shape
-        names = {"cost", *recorded_names(constraints.shared)}
-        found = outcome(
-            solved, [k for k in names if QUANTITIES[k].over_samples != "none"], shape[0]
-        )
+        names = whole_run_names(solved.batch.agent.description)
+        wanted = [name for name in names if QUANTITIES[name].over_samples != "none"]
+        found = outcome(solved, wanted, shape[0], solved.batch.network)
         if constraints.vary and not self._is_private:
             limits = constraints.stored_limits()
             found |= {k: v + np.zeros(shape) if np.ndim(v) else v for k, v in limits.items()}

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.problem import charging_site
 from agents.results.quantities import QUANTITIES
 from agents.results.record import Records
 from agents.solvers.objective.batch import Solved
+from agents_comm.network import Network
 
 
 def note_traffic(record: Records, solved: Solved) -> None:
@@ -17,14 +17,18 @@ def note_traffic(record: Records, solved: Solved) -> None:
         record[name] = count
 
 
-def outcome(solved: Solved, wanted: Collection[str], realisations: int) -> dict[str, Any]:
-    """Its share of the `wanted` quantities, in the first so many realisations."""
+def outcome(
+    solved: Solved, wanted: Collection[str], realisations: int, network: Network
+) -> dict[str, Any]:
+    """Its share of the `wanted` quantities, in the first so many realisations. All agents call it
+    together, with a `network` for measuring."""
     problem, solution = solved.problem, solved.solution
     found = {"p": solution.p, "chi": problem.chi, "cost": solved.costs, "cost_gap": solved.cost_gap}
     found |= solution.found
-    if charging_site.REPORTS[0] in wanted:
-        chances = solved.batch.agent.chances
-        found |= charging_site.comparison(problem, solution.p, solution.extra_costs, chances)
+    if "shortfall_cost" in wanted:
+        from .bill import bill
+
+        found |= bill(solved, network)
     return {
         name: _first(name, values, realisations, problem.steps)
         for name, values in found.items()

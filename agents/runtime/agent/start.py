@@ -65,12 +65,12 @@ def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> Size:
     size = Size.of(agent, problem, check_cost(problem))._replace(minus_omega=-omega, theta=theta)
     constraints = agent.constraints
     linking = [device for device in constraints.devices.values() if device.links_steps]
-    if linking[1:] and any(device.gives_way for device in linking):
+    if any(own.gives_way and (linking[1:] or not own.is_fully_checked) for own in linking):
         from agents.solvers.inner.interior.infeasibility import check_alone
 
         check_alone(problem)
     if (
-        not (own.private_table or constraints.vary)
+        not (own.has_private_limits or constraints.vary)
         and own.place.size * agent.steps <= _MOST_STORED_LIMITS
     ):
         limits = constraints.stored_limits().items()

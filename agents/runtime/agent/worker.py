@@ -1,9 +1,12 @@
 """One agent's working life: iterate, measure, and fill in its record."""
 
 import time
+from typing import Any
+
+import numpy as np
 
 from agents.results.agent_file import AgentFile
-from agents.results.record import Records, recorded_names
+from agents.results.record import Records, recorded_names, whole_run_names
 from agents.results.shares import Share, shares_of
 from agents.solvers.inner import InnerSolver
 from agents.solvers.objective.batch import Solved, Solver
@@ -70,8 +73,9 @@ class Worker:
     def _note(self, record: Records, solved: Solved, method: int, iteration: int) -> None:
         settings = self._own.methods[method]
         names = recorded_names(self._own.shared_under(settings))
-        names += ("cost",) if self._own.is_dispatch else ()
-        found = outcome(solved, names, settings.recorded_samples)
+        if self._own.is_dispatch:
+            names = whole_run_names(self._own.problem)
+        found = outcome(solved, names, settings.recorded_samples, self._unmetered())
         note_traffic(record, solved)
         self._file.append(method, iteration, found | {"x": record["x"][0]})
         self.shares = shares_of(found)
@@ -90,12 +94,12 @@ class Worker:
     def begin_final(self) -> None:
         solver = exact_solver(self._agent, for_show=True)
         evaluator = self._evaluator_for(self._own.evaluation_samples, solver)
-        self.final = FinalShare(evaluator, self.state.x, bool(self._own.private_table))
+        self.final = FinalShare(evaluator, self.state.x, self._own.has_private_limits)
 
     def _evaluator_for(
         self, samples: int, inner: InnerSolver | None = None, delta: float = 0.0
     ) -> Evaluator:
-        unmetered, inner = Network(self._wire, self._own.place), inner or exact_solver(self._agent)
+        unmetered, inner = self._unmetered(), inner or exact_solver(self._agent)
         samples = samples if self._is_random else min(samples, 1)
         return Evaluator(Solver(self._agent, unmetered, inner, delta), samples)
 
@@ -108,13 +112,56 @@ class Worker:
         record["seconds"], record["objective"] = time.perf_counter() - began, solved.mean_cost
         self._note(record, solved, 0, 1)
 
+    def begin_online(self) -> None:
+        from .operator import Operator
+
+        agent, method, network = self._agent, self._methods[0], self._metered_network()
+        assert self._orders.operated
+        batch = method.batch(agent, network, method.recipe.settings.batch)
+        solver = Solver(agent, network, method.inner, method.delta)
+        self.operator, self._foresight = (
+            Operator(solver, batch, self._orders.operated),
+            dict[str, Any](),
+        )
+        self._orders = self._orders._replace(operated=None)
+
+    def solve_with_foresight(self) -> None:
+        method, network = self._methods[0], self._unmetered()
+        method = method._replace(
+            inner=unexplained(exact_solver(self._agent, for_show=True)), delta=0.0
+        )
+        batch = method.batch(self._agent, network, method.recipe.settings.batch)
+        solved, realisations = (
+            batch.solve(batch.at(self._agent.x0)),
+            self._own.methods[0].recorded_samples,
+        )
+        wanted = ("cost", "p", "peak", "unmet_energy", "shortfall_cost")
+        found = outcome(solved, wanted, realisations, network)
+        found["unmet"] = found.pop("unmet_energy", np.zeros(realisations))
+        self._foresight = shares_of(
+            {f"foresight_{k}": v for k, v in found.items() if k != "shortfall_cost"}
+        )
+        self._least_cost = solved.mean_cost - solved.cost_gap
+
+    def end_online(self, record: Records, has_foresight: bool) -> None:
+        """Without foresight nothing bounds the excess cost."""
+        solved = self.operator.settled()
+        record["objective"] = solved.mean_cost
+        self._note(record, solved, 0, 1)
+        gap = solved.mean_cost - self._least_cost if has_foresight else np.inf
+        self.shares |= shares_of({"cost_gap": gap, "p_error": np.inf})
+        self.shares |= self._foresight if has_foresight else {}
+
     def close(self, stored_elsewhere: bool) -> None:
         if stored_elsewhere and not self._orders.keep_agent_file:
             self._file.remove()
 
+    def _unmetered(self) -> Network:
+        return Network(self._wire, self._own.place)
+
     def _metered_network(self) -> Network:
         if self._own.imperfections is None:
-            return Network(self._wire, self._own.place)
+            return self._unmetered()
         from agents_comm.imperfect import ImperfectNetwork
 
         return ImperfectNetwork(self._wire, self._own.place, self._own.imperfections)

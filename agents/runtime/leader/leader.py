@@ -20,10 +20,11 @@ from agents.results.output_name import export_command, name_warning
 from agents.results.reader import read_run
 from agents.results.record import Reports, Shape
 from agents.results.result_file import Contents, ResultFile
+from agents.results.shares import Parcel
 from agents.results.split_table import small_split
 from agents.results.stored import open_results, stored_delta, stored_seconds
 from agents.results.summary import describe_x, summarise
-from agents.runtime.agent.orders import Checkpoint, Orders
+from agents.runtime.agent.orders import Checkpoint, Operated, Orders
 from agents.runtime.shell.console import Console
 from agents.runtime.shell.messages import printable
 from agents.runtime.shell.options import RunOptions
@@ -38,6 +39,9 @@ from agents.solvers.sizes import Agreed
 from agents.verdict.history import History
 from agents.verdict.judge import Verdict, judge
 from agents.verdict.measurement import Answer, Inquiry, Known, Question
+from agents_comm.neighbourhood import Floats
+
+from .logbook import Logbook
 
 
 class Leader:
@@ -50,6 +54,7 @@ class Leader:
         self._console = console
         self._file = ResultFile(os.path.realpath(options.output))
         self._lock: OutputLock | None = None
+        self._logbook: Logbook | None = None
 
     def claim_output(self) -> None:
         options = self._options
@@ -78,6 +83,9 @@ class Leader:
         plan.notes.extend(private_notes(reports))
         checkpoints: list[dict[str, Checkpoint]] = [{} for _ in reports]
         kept = None
+        realisations = len(own.problem.chances) * (
+            own.methods[0].outer.batch if agreed.is_random else 1
+        )
         if self._options.resume and os.path.exists(self._file.path):
             with open_results(self._file.path) as file:
                 if is_unchosen(plan) and (kept := stored_delta(file)) not in (None, agreed.delta):
@@ -89,6 +97,12 @@ class Leader:
                 self._file.adopt()
                 for settings in own.methods:
                     self._read_checkpoints(file, settings, checkpoints)
+                self._logbook = own.problem.online and Logbook(plan, realisations, file)
+        operated: list[Operated | None] = [None] * plan.size
+        if own.problem.online:
+            self._logbook = logbook = self._logbook or Logbook(plan, realisations, None)
+            operated = [logbook.operated_by(agent) for agent in range(plan.size)]
+            self._file.add(logbook.datasets())
         plan = with_delta(plan, agreed.delta)
         self.write_header(plan, reports, hosts)
         self._announce(plan, hosts, ranks, method_warnings(plan, agreed))
@@ -100,7 +114,10 @@ class Leader:
         rows = sum(method.outer.iterations for method in own.methods)
         template = Template.make(shape, rows, [method.label for method in own.methods])
         path = self._file.path
-        return [Orders(path, template, plan.keep_agent_files, kept, mine) for mine in checkpoints]
+        return [
+            Orders(path, template, plan.keep_agent_files, kept, *mine)
+            for mine in zip(checkpoints, operated, strict=True)
+        ]
 
     def write_header(self, plan: Plan, reports: list[Report], hosts: list[str]) -> None:
         header = make_header(plan, reports, hosts, _library_name())
@@ -145,7 +162,9 @@ class Leader:
             say(f"{len(set(ranks))} ranks; {_crossing(plan, ranks)} cross between them")
         if len(set(hosts)) > 1:
             say(f"{len(set(hosts))} hosts; {_crossing(plan, hosts)} cross the network")
-        if self._options.resume:
+        if self._options.resume and self._logbook and self._logbook.progress.steps:
+            say(f"resuming after step: {self._logbook.progress.steps:.0f}")
+        elif self._options.resume:
             done = ", ".join(f"{label} {k}" for label, k in self._file.iterations.items())
             say(f"resuming after iteration: {done}" if done else "nothing to resume: starting")
 
@@ -201,7 +220,21 @@ class Leader:
             "mean_cost": records["objective"].sum(),
             "seconds": records["seconds"].max(),
         }
-        self._file.add({f"dispatch/{name}": value for name, value in outcome.items()})
+        if self._logbook:
+            outcome |= self._logbook.progress.as_stored() | {
+                "cost_gap": max(outcome["cost_gap"], 0.0)
+            }
+        self._file.add({f"dispatch/{name}": value for name, value in outcome.items()}, "dispatch")
+
+    def store_plans(self, log: Floats, parcels: Sequence[dict[str, Parcel]]) -> int:
+        """Returns how many to make next."""
+        logbook = self._logbook
+        assert logbook
+        plans, self.made_progress = logbook.add(self._file.path, log, parcels), True
+        done, total = int(logbook.progress.steps), logbook.all_steps
+        detail = f"steps, in {logbook.progress.latest_plans:,.0f} plans"
+        self._console.progress("online", done, total, detail, last=done == total)
+        return plans
 
     def complete(self) -> None:
         self._file.close("complete", Contents(self._wall_time()))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.errors import InputError, RunError
-from agents.problem.description import name_of
+from agents.problem.description import FORGOTTEN_TOTAL, name_of
 from agents.problem.inner import InnerProblem, not_finite
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
@@ -199,5 +199,5 @@ def check_feasible(
         raise InputError(
             f"problem.limits cannot hold the total of {total[at]:.10g} ({when}); {cause}. "
             "Widen the limits, change problem.p_ref or problem.chi, or price the rest with "
-            "problem.shortfall: {load: PRICE}."
+            "problem.shortfall: {load: PRICE}." + ("" if total.any() else f" {FORGOTTEN_TOTAL}")
         )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -60,8 +61,21 @@ class Pool:
         self._levels: list[Level] = courier.layout[0]
         self.each: Pattern = courier.layout[1]  # a row for each agent
         self._by_agent = dict(zip(self.agents.tolist(), members, strict=True))
+        self._seats: np.ndarray | None = None
         self._passes: Counter[str] = Counter()
         self._volumes = [np.zeros((2, len(level.agents)), dtype=int) for level in self._levels]
+
+    def among(self, seats: np.ndarray) -> "Pool":
+        """For work that only these seats, the first among them, take part in. The others still pass
+        every message on."""
+        some, layers = copy(self), []
+        for level, layer in zip(self._levels, self.each.layers, strict=True):
+            layers.append(own := copy(layer))
+            own.own = slice(*np.searchsorted(seats, [level.seats.start, level.seats.stop]))
+            own.places = level.own[seats[own.own] - level.seats.start]
+        some.agents, some._seats = self.agents[seats], seats
+        some.each = Pattern(layers, seats.size, self.each.keys)
+        return some
 
     @property
     def rounds(self) -> int:
@@ -78,7 +92,7 @@ class Pool:
         The keys, which lie below `universe`, go up the tree ahead of the first values.
         """
         layers: list[Layer] = []
-        below = np.empty(0, dtype=int)
+        below, seats = np.empty(0, dtype=int), seats if self._seats is None else self._seats[seats]
         for level, volumes in zip(self._levels[::-1], self._volumes[::-1], strict=True):
             rows = slice(*np.searchsorted(seats, [level.seats.start, level.seats.stop]))
             own = level.own[seats[rows] - level.seats.start] * universe + keys[rows]

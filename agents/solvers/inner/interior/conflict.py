@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from agents.problem.description import name_of
+from agents.problem.description import FORGOTTEN_TOTAL, name_of
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
@@ -43,8 +43,13 @@ def describe(
     if shared.moved_by_x:
         lines[0] = f"at x = {', '.join(f'{x:g}' for x in block.problem.x)}, {lines[0]}"
         priced = priced or ["load: PRICE"]
+    if shared.load_prices is not None and "load: PRICE" in priced:
+        priced.remove("load: PRICE")
     if priced:
         lines.append(f"Or price what is unmet: problem.shortfall: {{{', '.join(priced)}}}.")
+    if shared.total_is_unstated and 0 in conflicting:
+        lines.insert(1, FORGOTTEN_TOTAL)
+    lines += [shared.advice] if shared.advice else []
     if shared.moved_by_x:
         lines.append(
             "If this x is problem.x0, start from one that leaves room. If a draw was worse than "

@@ -11,8 +11,9 @@ from agents_comm.neighbourhood import Floats
 from agents_comm.pool.passes import Pool
 
 from .costs import SmoothCosts
-from .messages import Keyed, Largest, combine, spread
+from .messages import Keyed, Largest, combine, spread, spread_numbers
 from .ports import Coupling, agents_coupling, agents_loads, ports_in_a_step
+from .price_scale import dearest_price, own_prices
 from .shared_rows import Rows, Slack, first_rows, roots_slack
 from .sparse import Segments
 from .stretches import choose_stretches
@@ -22,6 +23,7 @@ class _Hints(NamedTuple):
     loads: Keyed
     load_sizes: Keyed
     needs: Floats
+    agents: Floats
     narrowness: Largest  # 1 / the agent's largest finite limit
     weights: Largest
     is_curved: Largest
@@ -31,6 +33,12 @@ class _Sizes(NamedTuple):
     size: Floats
     share: Keyed
     is_curved: Floats  # any agent's cost
+    agents: Floats  # that are not away
+
+
+class _Prices(NamedTuple):
+    usual: Largest
+    of_shortfall: Largest
 
 
 class InUse(NamedTuple):
@@ -60,6 +68,8 @@ class Fleet:
         coupling, width = self.coupling(self.programs, limits), self.block.width
         self.stretches = choose_stretches(pool, self.programs, coupling, width, rows.sum() / width)
         self._find_sizes()
+        if self.block.constraints.past:
+            self.programs.price_wishes(self._dearest_price())
 
     def coupling(self, programs: Programs, limits: np.ndarray) -> Coupling:
         key = programs.starts.tobytes(), limits.tobytes()
@@ -85,15 +95,17 @@ class Fleet:
         weights = np.array(
             [np.abs(own.constraints.weights).max(axis=(1, 2)) for own in self.blocks]
         )
+        is_here = np.array([float(not own.constraints.is_away) for own in self.blocks])
         own = _Hints(
-            loads, np.abs(loads), needs, self._narrowness(), weights, 1.0 * self.costs.is_curved
-        )
+            loads, np.abs(loads), needs, is_here, self._narrowness(), weights * is_here[:, None],
+            is_here * self.costs.is_curved,
+        )  # fmt: skip
         hints, sizes = combine(pool, own, keyed=self.of_loads), None
         if hints:
             sizes = self._conclude(hints)
         each = (self.samples,)
-        self.size, shares, self.is_curved = spread(
-            pool, _Sizes, sizes, each, each, (), keyed=self.of_loads
+        self.size, shares, self.is_curved, self.agents = spread(
+            pool, _Sizes, sizes, each, each, (), (), keyed=self.of_loads
         )
         self.share = None  # an equal one of the total, for the p of curved costs
         if self.costs.is_curved.any():
@@ -103,6 +115,12 @@ class Fleet:
             order = np.argsort(tagged := seats * self.ports + keys)
             self.share = np.zeros(self.programs.lower.shape)
             self.share[rows] = shares[order[np.searchsorted(tagged[order], wanted)]]
+
+    def _dearest_price(self) -> Floats:
+        """Of a unit of p; that of a shortfall only if there is no other."""
+        usual, of_shortfall = own_prices(self.blocks, self.programs, self.costs, self.size)
+        found = combine(self.pool, _Prices(usual, of_shortfall))
+        return spread_numbers(self.pool, found and dearest_price(self.block, *found), self.samples)
 
     def _narrowness(self) -> Floats:
         ends, best = (
@@ -124,5 +142,5 @@ class Fleet:
         narrowest = min(1 / hints.narrowness[0], room.min(initial=np.inf, where=room > 0))
         size = np.where(needed > 0, needed, narrowest if narrowest < np.inf else 1.0)
         by_step = self.loads.reshape(block.width, -1, self.samples).sum(axis=1)
-        shares = by_step[keys // ports_in_a_step(block)] / self.pool.size
-        return _Sizes(size, shares, hints.is_curved)
+        shares = by_step[keys // ports_in_a_step(block)] / max(hints.agents, 1)
+        return _Sizes(size, shares, hints.is_curved, hints.agents)

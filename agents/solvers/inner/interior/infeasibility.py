@@ -24,7 +24,7 @@ from .fleet import Fleet, InUse
 from .iteration import Task
 from .messages import spread_numbers
 from .search import Attempt, by_limit, search
-from .shared_rows import Rows, Slack, real_rows, roots_slack
+from .shared_rows import Rows, Slack, real_rows, unmetered_slack
 
 _NEGLIGIBLE = 1e-9  # of the size of p
 BINDS = 1e-5  # of a multiplier that is at most 1
@@ -73,7 +73,7 @@ def _conflict_in(fleet: Fleet, loose: Attempt) -> _Conflict | None:
         return None
     block, weights = fleet.block, fleet.weights[:, None, None]
     misses = loose.sums - np.clip(loose.sums, *block.shared_limits())
-    misses[0] *= block.shared.load_prices is None
+    misses[0] *= not block.shared.total_may_be_missed
     misses[np.abs(misses) <= _NEGLIGIBLE * fleet.size * weights] = 0.0
     failing = misses.any(axis=(0, 1)) & (loose.failed is None)
     prices = by_limit(block, loose.root.rows, loose.root.prices)
@@ -81,7 +81,7 @@ def _conflict_in(fleet: Fleet, loose: Attempt) -> _Conflict | None:
 
 
 def elastic_slack(block: SampleBlock, rows: Rows, weights: Floats) -> Slack:
-    slack = roots_slack(block, rows, weights)
+    slack = unmetered_slack(block, rows, weights)
     slack.program.without_costs()
     for name, sign in (("below", 1), ("above", -1)):
         slack.allow(name, slack.rows, sign, 1 / weights[rows.limit, None])
@@ -102,14 +102,15 @@ def _relaxing(block: SampleBlock, in_use: InUse, limit: int) -> tuple[InUse, Flo
 
 
 def _relaxed_slack(fleet: Fleet, sides: Floats, rows: Rows) -> Slack:
-    sides, slack = np.pad(sides, (0, rows.limit.size - sides.size)), fleet.slack(rows)
+    sides = np.pad(sides, (0, rows.limit.size - sides.size))
+    slack = unmetered_slack(fleet.block, rows, fleet.weights)
     level = slack.program.without_costs().variables["level"]
     slack.program.change(
         "level",
         lower=np.where(sides[:, None] < 0, -np.inf, level.lower),
         upper=np.where(sides[:, None] > 0, np.inf, level.upper),
     )
-    slack.allow_in_all("amount", sides, rows.step // fleet.stretches.length)
+    slack.allow_in_all("amount", sides, fleet.stretches.length)
     return slack
 
 
@@ -122,7 +123,7 @@ def _involved(fleet: Fleet, loose: Attempt, conflict: _Conflict | None) -> np.nd
         at_ports = root.row_map.prices(root.prices * conflict.prices.any(axis=(0, 1)))[ports.keys]
     pull = np.zeros(programs.lower.shape)
     (prices,) = pool.from_root(Down(ports, fleet.samples, at_ports))
-    np.add.at(pull, coupling.variables, coupling.weights * prices)
+    np.add.at(pull, coupling.variables, coupling.weights * prices[coupling.ports])
     seats = []
     for seat, block in enumerate(fleet.blocks):
         pulled, p = np.abs(pull[programs.places(seat, "p")]) > BINDS, loose.agents.values(seat, "p")
@@ -156,7 +157,7 @@ def _other_cause(attempt: Attempt, delta: float, out_of_rounds: bool) -> Excepti
 
 
 def check_alone(problem: InnerProblem) -> None:
-    """Refuses devices of one agent that can each be met, but not together."""
+    """Refuses devices of one agent that passed their own checks, but cannot be met."""
     block, devices = SampleBlock(problem, slice(0, problem.steps)), problem.constraints.devices
     name = next(name for name, device in devices.items() if device.gives_way)
     program = Program.of(block).without_costs()
@@ -167,7 +168,8 @@ def check_alone(problem: InnerProblem) -> None:
     if found.gap[0, 0] < np.inf and miss > 1e-7 * size[0]:
         others = " and ".join(k for k, own in devices.items() if own.links_steps and k != name)
         amount = rounded_up(miss * block.constraints.clock.step_hours)
+        fault = f"together with the agent's {others}" if others else "if it is to end as it began"
         raise InputError(
-            f"{block.constraints.key(name)}: its limits cannot be kept together with the agent's "
-            f"{others}; they must give by {amount} in all."
+            f"{block.constraints.key(name)}: its limits cannot be kept {fault}; they must give by "
+            f"{amount} in all."
         )

@@ -49,7 +49,7 @@ class Iteration:
         # Among many agents one is always near a bound, or a knee of its cost. Bold steps are as
         # long as the agents' mean, and variables that would pass either stop short of it. The next
         # step mends what that upsets.
-        is_worth_it = fleet.pool.size >= _BOLD_FROM or bool(fleet.is_curved and task.with_cost)
+        is_worth_it = bool(fleet.agents >= _BOLD_FROM or (fleet.is_curved and task.with_cost))
         self.is_bold = is_worth_it and not task.is_second_try
         coupling = fleet.coupling(task.programs, in_use.limits)
         turns, costs = fleet.stretches.turns(task.programs), fleet.costs if task.with_cost else None

@@ -5,9 +5,12 @@ from functools import partial
 import numpy as np
 
 from agents.problem.sample_block import SampleBlock
+from agents.problem.shared_costs import shared_costs
 from agents_comm.neighbourhood import Floats
+from agents_comm.pool.passes import Up
 
 from .fleet import Fleet
+from .ports import feeds_coupling
 from .root import Root
 from .search import Attempt, by_limit
 
@@ -25,17 +28,30 @@ def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
         p[block.span] = values("p")
         found.append(own := {"p": p})
         for device in block.constraints.devices.values():
-            _add(own, device.outcome(block, p, values))
+            own |= device.outcome(block, p, values)
+    shed = _shed(fleet, attempt) if "shortfall" in fleet.block.constraints.devices else {}
     if attempt.root and attempt.sums is not None:
-        _add(found[0], _of_limits(fleet.block, attempt.root, attempt.sums))
+        found[0] |= shed | _of_limits(fleet.block, attempt.root, attempt.sums)
+        found[0] |= shared_costs(fleet.block, found[0])
     if with_prices and (doubts := attempt.iteration.doubts(_TRIALS)) is not None and attempt.root:
         found[0] |= _unique_prices(fleet, attempt.root, doubts)
     return found
 
 
-def _add(found: Found, more: Found) -> None:
-    for name, values in more.items():
-        found[name] = found[name] + values if name in found else values
+def _shed(fleet: Fleet, attempt: Attempt) -> Found:
+    """At a grid's buses; for the root."""
+    stack, shared = attempt.agents, fleet.block.shared
+    feeds = feeds_coupling(fleet.block, stack.programs)
+    # Far below its price none is shed. What is left is rounding, which it would magnify.
+    is_real = stack.reduced_costs() <= stack.programs.cost / 2
+    own = feeds.at_ports(feeds.weights * (stack.solution * is_real)[feeds.variables])
+    pattern = fleet.pool.pattern(feeds.seats, feeds.keys, fleet.ports)
+    if (totals := fleet.pool.to_root(Up(pattern, own))) is None or not shared.grid:
+        return {}
+    by_port = fleet.at_ports(pattern.keys, totals[0]).reshape(fleet.block.width, -1, fleet.samples)
+    by_bus = np.zeros((len(shared.grid.buses), fleet.block.width, fleet.samples))
+    by_bus[shared.buses] = by_port[:, shared.first_line :].swapaxes(0, 1)
+    return {"bus_unmet": by_bus, "unmet_load": by_bus.sum(axis=0)}
 
 
 def _of_limits(block: SampleBlock, root: Root, sums: Floats) -> Found:
@@ -45,13 +61,13 @@ def _of_limits(block: SampleBlock, root: Root, sums: Floats) -> Found:
     if shared.grid:
         lines = sums[shared.first_line :]
         found["line_flow"] = shared.grid.flows(lines.reshape(len(lines), -1)).reshape(lines.shape)
-    if shared.load_prices is not None:
+    if shared.total_may_be_missed and shared.load_prices is not None:
         unmet = np.clip(sums[0], *map(block.of_steps, (shared.lower[0], shared.upper[0]))) - sums[0]
         short_price, surplus_price = block.of_steps(shared.load_prices)
         price = np.where(unmet > 0, short_price, -surplus_price)
         # Below that price none is unmet. What is left is rounding, which it would magnify.
         unmet *= np.abs(by_limit(block, root.rows, root.prices)[0]) >= np.abs(price) / 2
-        found |= {"unmet_load": unmet, "extra_costs": price * unmet}
+        found["unmet_load"] = unmet
     return found
 
 

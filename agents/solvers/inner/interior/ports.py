@@ -26,6 +26,13 @@ class Coupling(NamedTuple):
     keys: np.ndarray  # of each port
     seats: np.ndarray  # of each port; they rise
 
+    def at_ports(self, by_entry: Floats) -> Floats:
+        if self.ports.size == self.keys.size and (np.diff(self.ports) > 0).all():
+            return by_entry
+        sums = np.zeros((self.keys.size, by_entry.shape[1]))
+        np.add.at(sums, self.ports, by_entry)
+        return sums
+
 
 class Loads(NamedTuple):
     seats: np.ndarray
@@ -57,7 +64,35 @@ def agents_coupling(
         table[stop - length : stop] = own
     keys = ranges(starts, lengths) * ports_in_a_step(blocks[0]) + np.repeat(places, lengths)
     variables = ranges(programs.starts[seats], lengths)
-    return Coupling(np.arange(keys.size), variables, table, keys, np.repeat(seats, lengths))
+    of_p = Coupling(np.arange(keys.size), variables, table, keys, np.repeat(seats, lengths))
+    if shared.load_prices is None or not shared.grid:
+        return of_p
+    return _joined(of_p, feeds_coupling(blocks[0], programs))
+
+
+def feeds_coupling(block: SampleBlock, programs: Programs) -> Coupling:
+    """Of the variables besides p that feed a grid's buses."""
+    pieces = [np.empty((4, 0), dtype=int)]
+    for seat, program in enumerate(programs.each):
+        for name, (buses, sign) in program.feeds.items():
+            own = program.variables[name]
+            keys = own.steps * ports_in_a_step(block) + block.shared.first_line + buses
+            fields = seat, keys, programs.starts[seat] + own.places, sign
+            pieces.append(np.array(np.broadcast_arrays(*fields), dtype=int))
+    seats, keys, variables, signs = np.hstack(pieces)
+    return _joined(Coupling(np.arange(keys.size), variables, 1.0 * signs[:, None], keys, seats))
+
+
+def _joined(*parts: Coupling) -> Coupling:
+    """With one port for each seat and key."""
+    seats, keys = (np.concatenate([own[k][own.ports] for own in parts]) for k in (4, 3))
+    tagged, ports = np.unique(
+        seats * (bound := keys.max(initial=0) + 1) + keys, return_inverse=True
+    )
+    ones = np.ones(max(own.weights.shape[1] for own in parts))
+    weights = np.vstack([own.weights * ones for own in parts])
+    variables = np.concatenate([own.variables for own in parts])
+    return Coupling(ports, variables, weights, tagged % bound, tagged // bound)
 
 
 def agents_loads(blocks: Sequence[SampleBlock]) -> Loads:

@@ -10,7 +10,6 @@ import numpy as np
 from agents.problem.program import Programs
 from agents_comm.neighbourhood import Floats
 
-from .elimination import KEPT
 from .fleet import Fleet
 from .messages import Keyed, M, kinds_of
 from .ports import ports_in_a_step
@@ -58,15 +57,15 @@ class Root:
         """`keys` are those of the agents' kept nodes, between `pairs` of which they respond."""
         self._fleet, self.rows, self._size = fleet, rows, rows.limit.size
         programs = Programs([slack.program], fleet.samples)
-        turns, self._is_bold = np.full(len(programs.target), KEPT), is_bold
-        self.slack = Stack(programs, slack.coupling(), turns, None, is_bold)
+        self.slack = Stack(
+            programs, slack.coupling(), fleet.stretches.turns(programs), None, is_bold
+        )
+        self._is_bold, equations = is_bold, self.slack.kept.size - self._size
         self.row_map = self._row_map(fleet, rows)
         self._ports = keys[: np.searchsorted(keys, fleet.ports)]
         self._crossing = slice(self._size, self._size + keys.size - self._ports.size)
-        # The slack's nodes are its equations, then the rows.
-        self._of_slack = np.append(
-            self._crossing.stop + np.arange(len(programs.target)), slack.rows
-        )
+        # The slack's kept nodes are its equations that cross a cut, then the rows.
+        self._of_slack = np.append(self._crossing.stop + np.arange(equations), slack.rows)
         self._lay_out(keys, pairs)
         self._loads = self.row_map.sums(fleet.loads)
         self._load_sizes = self.row_map.sums(fleet.load_sizes, by_size=True)
@@ -90,7 +89,8 @@ class Root:
             np.full(keys.size - ports, -1),
         )
         begins, ends = _stretches_of(known, pairs)
-        own = _stretches_of(np.append(np.full(equations, -1), of_rows), self.slack.pairs)
+        i, j = (np.searchsorted(self.slack.kept, side) for side in self.slack.pairs)
+        own = _stretches_of(np.append(np.full(equations, -1), of_rows), (i, j))
         self._system = SharedSystem(
             *(
                 np.concatenate([of_rows, agents[ports:], slacks[:equations]])
@@ -99,9 +99,7 @@ class Root:
         )
         front_of = np.minimum(ends[pairs[0]], ends[pairs[1]])
         self._assemble = self.row_map.assembly(self._system, keys, pairs, front_of)
-        self._slack_places = self._system.places(
-            *(self._of_slack[side] for side in self.slack.pairs)
-        )
+        self._slack_places = self._system.places(self._of_slack[i], self._of_slack[j])
 
     def total(self, agents: M, slack: M) -> M:
         """Of two messages; but the responses are left as a pair."""

@@ -99,7 +99,8 @@ def _sums_of(fleet: Fleet, agents: Stack) -> _Sums | None:
     coupling = fleet.coupling(agents.programs, limits)
     shares = coupling.weights * agents.solution[coupling.variables]
     pattern = fleet.pool.pattern(coupling.seats, coupling.keys, fleet.ports)
-    totals = combine(fleet.pool, _Sums(shares, np.abs(shares), agents.furthest), keyed=pattern)
+    own = _Sums(coupling.at_ports(shares), coupling.at_ports(np.abs(shares)), agents.furthest)
+    totals = combine(fleet.pool, own, keyed=pattern)
     if totals is None:
         return None
     sums, sizes = (

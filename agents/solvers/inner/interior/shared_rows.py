@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.problem.program import NO_STEP, Numbers, Program
+from agents.problem.program import Numbers, Program
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
@@ -38,10 +38,15 @@ def _outlines(block: SampleBlock) -> tuple[Floats, Floats]:
     return block.of_steps(block.shared.lower), block.of_steps(block.shared.upper)
 
 
+def _metered(block: SampleBlock) -> list[int]:
+    return [meter.limit for meter in block.shared.meters]
+
+
 def real_rows(block: SampleBlock) -> np.ndarray:
-    """(limits, width): where there is a limit at all."""
+    """(limits, width): where there is a limit or a meter at all."""
     lower, upper = _outlines(block)
-    is_real = (np.isfinite(lower) | np.isfinite(upper)).any(axis=2)
+    is_real = np.asarray((np.isfinite(lower) | np.isfinite(upper)).any(axis=2))
+    is_real[_metered(block)] = True
     return np.asarray(is_real | np.zeros(block.width, dtype=bool))
 
 
@@ -52,7 +57,7 @@ def first_rows(block: SampleBlock) -> np.ndarray:
     lower, upper = _outlines(block)
     chosen: np.ndarray = real & (lower == upper).any(axis=2)
     sure = named if real[:named].any(axis=1).sum() <= _FEW_LIMITS else 1
-    chosen[:sure] = real[:sure]
+    chosen[:sure], chosen[_metered(block)] = real[:sure], True
     return chosen
 
 
@@ -112,28 +117,28 @@ class RowMap:
 class Slack:
     """The root's program: the rows' levels, and whatever else may make up a difference."""
 
-    def __init__(self, lower: Floats, upper: Floats, weights: Floats) -> None:
-        """`weights` has the size of the agents' weights in each row."""
-        self.program, self._weights, self.rows = Program(), weights, np.arange(weights.size)
-        level = self.program.add(
-            "level", 0 * self.rows + NO_STEP, lower, upper, size=weights[:, None]
-        )
-        self._entries = [(self.rows, level, np.full(weights.size, -1.0))]
+    def __init__(self, block: SampleBlock, rows: Rows, weights: Floats) -> None:
+        """`weights` has the size of the agents' weights in each limit."""
+        self.program, self.rows, self._steps = Program(), np.arange(rows.step.size), rows.step
+        self._weights = weights[rows.limit]
+        lower, upper = (side[rows] for side in block.shared_limits())
+        level = self.program.add("level", rows.step, lower, upper, size=self._weights[:, None])
+        self._entries = [(self.rows, level, np.full(level.size, -1.0))]
 
     def allow(
         self, name: str, rows: np.ndarray, sign: float, cost: Numbers, most: Numbers = np.inf
     ) -> None:
         """A positive variable in each of these rows, at a cost."""
         size = self._weights[rows, None]
-        amounts = self.program.add(name, 0 * rows + NO_STEP, 0.0, most, cost, size)
+        amounts = self.program.add(name, self._steps[rows], 0.0, most, cost, size)
         self._entries.append((rows, amounts, np.full(rows.size, sign)))
 
-    def allow_in_all(self, name: str, signs: Floats, stretches: np.ndarray) -> None:
+    def allow_in_all(self, name: str, signs: Floats, stretch: int) -> None:
         """One amount at a cost of 1. Each stretch has a copy, so that it ties no two together."""
         rows = np.flatnonzero(signs)
-        own, copy = np.unique(stretches[rows], return_inverse=True)
+        own, copy = np.unique(self._steps[rows] // stretch, return_inverse=True)
         size = self._weights[rows].max(initial=0.0)
-        amounts = self.program.add(name, 0 * own + NO_STEP, 0.0, np.inf, 1 / own.size, size)
+        amounts = self.program.add(name, own * stretch, 0.0, np.inf, 1 / own.size, size)
         self._entries.append((rows, amounts[copy], signs[rows]))
         if own.size > 1:
             self.program.require(name, 0.0, (1.0, amounts[1:]), (-1.0, amounts[:-1]))
@@ -143,14 +148,26 @@ class Slack:
         return Coupling(rows, variables, weights[:, None], self.rows, 0 * self.rows)
 
 
+def unmetered_slack(
+    block: SampleBlock, rows: Rows, weights: Floats, most_unmet: Numbers = np.inf
+) -> Slack:
+    """Enough to tell whether there is a schedule."""
+    slack, shared = Slack(block, rows, weights), block.shared
+    if shared.total_may_be_missed and shared.load_prices is not None:
+        of_total = np.flatnonzero(rows.limit == 0)
+        short, surplus = block.of_steps(shared.load_prices)[:, rows.step[of_total]]
+        slack.allow("short", of_total, 1.0, short, most_unmet)
+        slack.allow("surplus", of_total, -1.0, surplus, most_unmet)
+    return slack
+
+
 def roots_slack(
     block: SampleBlock, rows: Rows, weights: Floats, most_unmet: Numbers = np.inf
 ) -> Slack:
-    lower, upper = (side[rows] for side in block.shared_limits())
-    slack = Slack(lower, upper, weights[rows.limit])
-    if block.shared.load_prices is not None:
-        of_total = np.flatnonzero(rows.limit == 0)
-        short, surplus = block.of_steps(block.shared.load_prices)[:, rows.step[of_total]]
-        slack.allow("short", of_total, 1.0, short, most_unmet)
-        slack.allow("surplus", of_total, -1.0, surplus, most_unmet)
+    slack = unmetered_slack(block, rows, weights, most_unmet)
+    cost = np.zeros((rows.limit.size, block.count))
+    for meter in block.constraints.meters:
+        own = np.flatnonzero(rows.limit == meter.limit)
+        cost[own] = meter.add_to(slack.program, block, own, weights[meter.limit], share=1.0)
+    slack.program.change("level", cost=cost)
     return slack

@@ -1,6 +1,6 @@
 """The interior solver as an inner solver: from a batch to its certified schedule."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,14 +10,15 @@ from agents.errors import Infeasible
 from agents.problem.inner import InnerProblem
 from agents.problem.program import Program
 from agents.problem.sample_block import SampleBlock
-from agents.solvers.inner import Edge, InnerSolution
+from agents.solvers.inner import Edge, InnerSolution, extra_costs
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
-from agents_comm.pool.passes import Pool
+from agents_comm.pool.passes import Pool, Up
 
 from .fleet import Fleet
 from .idle_shortfall import without_idle_shortfall
 from .iteration import Iteration, Task
+from .messages import spread_numbers
 from .outcome import Found, read_off
 from .search import search
 from .shared_rows import roots_slack
@@ -48,6 +49,30 @@ class InteriorPoint(NamedTuple):
         """None at all agents where `solve` would fail."""
         return network.pooled(problem, partial(self._replace(explains=False)._solve_all, delta))
 
+    def largest(self, own: tuple[float, ...], network: Network) -> list[float]:
+        return network.pooled(own, _largest)
+
+    def solve_among(
+        self, problem: Callable[[], InnerProblem], takes_part: bool, network: Network, delta: float
+    ) -> InnerSolution | None:
+        return network.pooled(
+            (problem() if takes_part else None, problem), partial(self._among, delta)
+        )
+
+    def _among(
+        self,
+        delta: float,
+        pool: Pool,
+        offers: list[tuple[InnerProblem | None, Callable[[], InnerProblem]]],
+    ) -> list[InnerSolution | None]:
+        """A rank's first agent always has a problem, if an empty one, which tells the shapes."""
+        seats = [seat for seat, (own, _) in enumerate(offers) if own or not seat]
+        problems = [offers[seat][0] or offers[seat][1]() for seat in seats]
+        solved = dict(
+            zip(seats, self._solve_all(delta, pool.among(np.array(seats)), problems), strict=True)
+        )
+        return list(map(solved.get, range(len(offers))))
+
     def edges(self, problem: InnerProblem, network: Network) -> list[Edge]:
         """Of a problem that may be unchecked."""
         from .edges import find_edges
@@ -67,7 +92,7 @@ class InteriorPoint(NamedTuple):
     def _solve_block(self, fleet: Fleet, delta: float, last_round: float) -> "_Solved | None":
         shared, task = fleet.block.shared, Task(fleet.programs, True, fleet.slack, delta)
         attempt = search(fleet, task, fleet.first, last_round)
-        if shared.moved_by_x and shared.load_prices is not None:
+        if shared.moved_by_x and shared.total_may_be_missed:
             attempt = without_idle_shortfall(fleet, task, attempt, last_round)
         if attempt.failed is not None:
             if not self.explains:
@@ -94,6 +119,11 @@ class InteriorPoint(NamedTuple):
         # Only a smooth F's Hessian needs the factors again, which are the bulk of the memory.
         is_needed = fleet.block.problem.x.size and not shared.moved_by_x
         return _Solved(found, slopes, proof, (fleet, attempt.iteration) if is_needed else None)
+
+
+def _largest(pool: Pool, own: list[tuple[float, ...]]) -> list[list[float]]:
+    totals = pool.to_root(Up(pool.each, np.array(own, dtype=float), is_maximum=True))
+    return [spread_numbers(pool, totals, len(own[0])).tolist()] * len(own)
 
 
 def fleets(pool: Pool, problems: Sequence[InnerProblem]) -> Iterator[Fleet]:
@@ -125,10 +155,8 @@ def _solution(solves: list[_Solved], seat: int, problem: InnerProblem) -> InnerS
         name: _by_realisation([solve.found[seat][name] for solve in solves], problem.steps)
         for name in solves[0].found[seat]
     }
-    p, extra_costs = found.pop("p").ravel(), found.pop("extra_costs", None)
-    solution = InnerSolution(
-        p, 0.0, found, 0.0, None if extra_costs is None else extra_costs.ravel()
-    )
+    p = found.pop("p").ravel()
+    solution = InnerSolution(p, 0.0, found, 0.0, extra_costs(found))
     if solves[0].proof and not seat:
         certificates, gaps, errors, counts = np.array([solve.proof for solve in solves]).T
         found |= {"p_error": errors.max(), "interior_iterations": counts.max()}

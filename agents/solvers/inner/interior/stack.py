@@ -87,8 +87,9 @@ class Stack:
         self._bounded = 1.0 * (np.isfinite(self._bounds) & self._free)
         self._own = own = slice(turns.size)
         nodes, moves = own.stop + coupling.keys.size, self._free.any(axis=1)
-        values = np.empty((programs.rows.size + coupling.ports.size, coupling.weights.shape[1]))
-        values[: programs.rows.size] = programs.coefficients[:, None]
+        width = max(programs.coefficients.shape[1], coupling.weights.shape[1])
+        values = np.empty((programs.rows.size + coupling.ports.size, width))
+        values[: programs.rows.size] = programs.coefficients
         values[programs.rows.size :] = coupling.weights
         rows = np.concatenate([programs.rows, own.stop + coupling.ports])
         columns = np.concatenate([programs.columns, coupling.variables])

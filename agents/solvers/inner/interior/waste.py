@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.problem.program import Programs
+from agents.solvers.inner import extra_costs
 from agents_comm.neighbourhood import Floats
 
 from .fleet import Fleet
@@ -58,7 +59,8 @@ def without_needless_waste(
 def _waste(fleet: Fleet, found: list[Found]) -> _Waste:
     costs, wasted = np.zeros((2, len(found), fleet.samples))
     for seat, (block, own) in enumerate(zip(fleet.blocks, found, strict=True)):
-        smooth = block.table(block.problem.value(own["p"].T.ravel()))
-        costs[seat] = (smooth + own.get("extra_costs", 0.0)).sum(axis=0)
+        costs[seat] = block.table(block.problem.value(own["p"].T.ravel())).sum(axis=0)
+        if (extra := extra_costs(own)) is not None:
+            costs[seat] += extra.reshape(block.width, -1).sum(axis=0)
         wasted[seat] = own.get("wasted_energy", 0.0)
     return _Waste(costs, wasted)

@@ -1,0 +1,105 @@
+"""A shared sum that is billed: for its energy each way, and for its peak in each period."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.errors import InputError, about
+from agents.problem.description import MeterTerms
+from agents_comm.neighbourhood import Floats
+
+from .device import BY_STEP, Key
+
+if TYPE_CHECKING:
+    from agents.problem.constraints import Constraints
+    from agents.problem.program import Program
+    from agents.problem.sample_block import SampleBlock
+
+_PRICE, _NOT_X = "a price, a formula, or one price per time step", BY_STEP[1:]
+KEYS = (
+    Key("buy", "formula or list", _PRICE, _NOT_X),
+    Key("sell", "formula or list", _PRICE, _NOT_X),
+    Key("peak_price", "formula", "the price of a unit of the greatest sum", _NOT_X),
+    Key("peak_every", "choice", "month or day", choices=("month", "day")),
+    Key("peak_so_far", "formula", "the least that the first period's peak is", ("x",)),
+)
+
+
+class Meter:
+    """Prices are (samples or 1, steps). The cost of a sum is that of its equal shares, so agents
+    that have no root can each hold one."""
+
+    def __init__(self, terms: MeterTerms, own: "Constraints") -> None:
+        assert own.shared
+        self.limit, self._periods = terms.limit, terms.periods
+        self._name = name = own.shared.names[terms.limit]
+        with about(f"problem.shared.{name}"):
+            self.buy, self._sell, peak_price = map(own.common, terms[1:4])
+            self._so_far = max(float(own.common(terms.peak_so_far)[0, 0]), 0.0)
+            self._check(own, peak_price)
+        if own.past and terms.periods is not None and "shared_sum" in own.past.results:
+            sums = own.past.results["shared_sum"][terms.limit - 1, terms.since : own.past.steps]
+            self._so_far = sums.max(initial=self._so_far)
+        self._peak_rate = np.zeros((1, own.steps))  # for a unit of p, in each step
+        if self._periods is not None:
+            self._starts = np.flatnonzero(np.diff(self._periods, prepend=-1))
+            self._lengths = np.diff(self._starts, append=own.steps)
+            dearest = np.maximum.reduceat(peak_price, self._starts, axis=1)
+            rates = dearest / (own.clock.step_hours * self._lengths)
+            self._peak_rate = np.repeat(rates, self._lengths, axis=1)
+        self.dearest = float(
+            max(np.abs(own).max() for own in (self.buy, self._sell, self._peak_rate))
+        )
+
+    def _check(self, own: "Constraints", peak_price: Floats) -> None:
+        buy, sell, peak_price = np.broadcast_arrays(self.buy, self._sell, peak_price)
+        if own.first_fault(~np.isfinite(buy + sell + peak_price + self._so_far)):
+            raise InputError("its prices and peak_so_far must be finite. Correct them.")
+        if at := own.first_fault(sell > buy):
+            raise InputError(
+                f"sell is {sell[at]:g} and buy only {buy[at]:g} in {own.clock.spans([at[1]])}, so "
+                "buying and selling at once would pay. Lower sell, as in sell: min(0.08, tariff)."
+            )
+        if at := own.first_fault(peak_price < 0):
+            raise InputError(f"peak_price is {peak_price[at]:g}. Give 0 or more.")
+
+    def add_to(
+        self, program: "Program", block: "SampleBlock", level: np.ndarray, size: float, share: float
+    ) -> Floats:
+        """`level` are the places of a `share` of the sum in each step, whose weights have this
+        `size`. Returns its cost for each unit."""
+        steps, sell = np.arange(block.width), block.of_samples(self._sell)
+
+        def at_least_level(name: str, floor: Floats | float, price: Floats) -> np.ndarray:
+            """Without a price it is held, since it could drift off."""
+            is_priced = price > 0
+            ceiling, spare_floor = (
+                np.where(is_priced, np.inf, floor),
+                np.where(is_priced, 0, -np.inf),
+            )
+            own = program.add(name, steps, floor, ceiling, price, size)
+            spare = program.add(f"{name} spare", steps, spare_floor, np.inf, size=size)
+            program.require(name, 0.0, (1.0, own), (-1.0, level), (-1.0, spare))
+            return own
+
+        if (self.buy > self._sell).any():
+            at_least_level(f"bought {self.limit}", 0.0, block.of_samples(self.buy) - sell)
+        if self._periods is not None and self._peak_rate.any():
+            # A copy in each step, so that no variable ties far steps together.
+            floor = share * self._so_far * (self._periods == self._periods[0])[:, None]
+            peak = at_least_level(f"peak {self.limit}", floor, block.of_samples(self._peak_rate))
+            if (same := np.flatnonzero(np.diff(self._periods) == 0)).size:
+                program.require(
+                    f"same {self.limit}", 0.0, (1.0, peak[same]), (-1.0, peak[same + 1])
+                )
+        return sell
+
+    def costs(self, block: "SampleBlock", sums: Floats) -> dict[str, Floats]:
+        """As rates, for a table of the sum."""
+        prices = np.where(sums > 0, block.of_samples(self.buy), block.of_samples(self._sell))
+        peak_cost = np.zeros(sums.shape)
+        if self._periods is not None:
+            peaks = np.maximum(np.maximum.reduceat(sums, self._starts), 0.0)
+            peaks[0] = np.maximum(peaks[0], self._so_far)
+            peak_cost = block.of_samples(self._peak_rate) * np.repeat(peaks, self._lengths, axis=0)
+        return {"meter_cost": prices * sums, "peak_cost": peak_cost}

@@ -1,0 +1,45 @@
+"""`shortfall: {load}` on a grid: load is shed, and a surplus let go, at the bus where it is."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents_comm.neighbourhood import Floats
+
+from .device import Device
+
+if TYPE_CHECKING:
+    from agents.problem.program import Program
+    from agents.problem.sample_block import SampleBlock
+
+
+class Shedding(Device):
+    """An agent may shed its own χ and what it must draw, and let go of what it can feed in. The
+    one that holds P_ref does so for the buses' loads."""
+
+    def __init__(self, holds_p_ref: bool) -> None:
+        self._holds_p_ref = holds_p_ref
+
+    def add_to(self, program: "Program", block: "SampleBlock") -> None:
+        problem, shared = block.problem, block.shared
+        assert shared.grid and shared.load_prices is not None
+        chi, upper = block.table(problem.chi), block.table(problem.upper)
+        buses = np.array([block.constraints.bus])
+        drawn, fed = (chi - np.minimum(upper, 0.0))[None], (np.maximum(upper, 0.0) - chi)[None]
+        if self._holds_p_ref:
+            shares = shared.grid.shares[shared.buses]
+            loaded = np.flatnonzero(shares)
+            loads = shares[loaded, None, None] * (block.table(problem.load) - chi)
+            buses, drawn, fed = (
+                np.append(buses, loaded),
+                np.vstack([drawn, loads]),
+                np.vstack([fed, -loads]),
+            )
+        prices: Floats = block.of_steps(shared.load_prices) + np.zeros((block.width, 1))
+        for name, sign, most, price in zip(
+            ("shed", "let go"), (1, -1), (drawn, fed), prices, strict=True
+        ):
+            # The program must be alike for nearby x.
+            bus, step = np.nonzero((most > 0).any(axis=2) | block.constraints.moved_by_x)
+            program.add(name, step, 0.0, np.maximum(most[bus, step], 0.0), price[step])
+            program.feeds[name] = buses[bus], sign

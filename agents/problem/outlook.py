@@ -1,0 +1,148 @@
+"""What an agent knows when it plans online: the past and the present step, and forecasts."""
+
+from typing import Any
+
+import numpy as np
+
+from agents_comm.neighbourhood import Floats
+
+from .agent import CHI, Agent
+from .constraints import Constraints
+from .cost import CostAtX
+from .description import AgentProblem, Past, SharedLimits
+from .devices.energy import Energy
+from .expression import evaluate
+from .extremes import at_scores
+from .inner import InnerProblem
+from .randomness import Distribution, Draws, Sampler, Value, sampler_for
+
+YESTERDAY = "yesterday"
+
+
+class Outlook:
+    """Of one realisation. Steps are those of the whole horizon."""
+
+    def __init__(self, agent: Agent, draws: Draws) -> None:
+        self._agent, self._whole = agent, (whole := agent.description)
+        assert whole.online and whole.shared
+        self.online, self.stay, self._shared = whole.online, agent.constraints.stay, whole.shared
+        self._true = agent.signals | {name: own[0] for name, own in draws.uncertain.items()}
+        self._true[CHI], self._medians = draws.chi[0], dict[str, Floats]()
+        self._laws = {name: own.value for name, own in whole.uncertain} | {CHI: whole.chi}
+        devices = agent.constraints.devices
+        self.end = min(
+            self.stay.stop + max((own.reach for own in devices.values()), default=0), agent.steps
+        )
+        has_total = np.isfinite([self._shared.lower[0], self._shared.upper[0]]).any()
+        has_chi = not isinstance(whole.chi, float) or whole.chi != 0
+        self.has_load = bool(has_total and (has_chi or whole.agent == 0))
+        self._may_be_wrong = [name for name in self.online.forecast if name in self._true]
+        self._may_be_wrong += [name for name in self._laws if name != CHI or has_chi]
+        self._may_be_wrong = [
+            n for n in self._may_be_wrong if n in {*self.online.constraining, CHI}
+        ]
+
+    def is_present(self, past: Past) -> bool:
+        """A car that has all it may take has as good as left."""
+        if not self.stay.start <= past.steps < self.stay.stop:
+            return False
+        constraints = self._agent.constraints
+        energy = constraints.devices.get("energy")
+        if not isinstance(energy, Energy) or not energy.is_spent(past):
+            return True
+        others = constraints.devices.keys() - {"energy", "window"}
+        return bool(others or constraints.vary or constraints.all_limits()[0][:, self.stay].any())
+
+    def first_surprise(self, start: int, stop: int) -> int:
+        """The step in which a constraint turns out other than was seen at `start`; else `stop`."""
+        if not self._may_be_wrong:
+            return stop
+        seen = self._seen(start, stop)
+        wrong = np.any(
+            [seen[name] != self._true[name][start:stop] for name in self._may_be_wrong], 0
+        )
+        return start + int(wrong.argmax()) if wrong.any() else stop
+
+    def problem(self, past: Past, stop: int, is_present: bool) -> InnerProblem:
+        agent, start, rest = self._agent, past.steps, None
+        if is_present and self.stay.stop > stop:
+            whole = self._part(start, self.end)._replace(shared=None, varying_p_ref=None)
+            rest = Constraints(whole, self._seen(start, self.end), True, past)
+        seen = self._seen(start, stop)
+        part = self._part(start, stop)._replace(shared=self._shared_part(start, stop, seen))
+        if not is_present:
+            rules = part.rules._replace(devices={}, shortfall_prices={})
+            part = part._replace(limits=(0.0, 0.0), rules=rules)
+        constraints = Constraints(part, seen, True, past, rest)
+        constraints.is_away = not is_present
+        cost = CostAtX(agent.cost, agent.x0, [seen[name] for name in self._true if name != CHI])
+        limits = constraints.limits and (constraints.limits[0][0], constraints.limits[1][0])
+        load = (seen[CHI] + constraints.p_ref).ravel()
+        return InnerProblem(cost, load, stop - start, limits, None, constraints, seen[CHI])
+
+    def _part(self, start: int, stop: int) -> AgentProblem:
+        whole = self._whole
+        return whole._replace(
+            steps=stop - start,
+            clock=whole.clock._replace(first=start),
+            p_ref=whole.p_ref[start:stop],
+            varying_p_ref=whole.varying_p_ref or (None if whole.agent else self.online.p_ref),
+            varies_with=frozenset(),
+            chances=(1.0,),
+        )
+
+    def _shared_part(self, start: int, stop: int, seen: dict[str, Any]) -> SharedLimits:
+        def part(own: Any) -> Any:
+            return own[..., start:stop] if np.size(own) > 1 and own.shape[-1] > 1 else own
+
+        shared, prices = self._shared, part(self._shared.load_prices)
+        if formulas := self.online.load_prices:
+            values = {**seen, **shared.common_values}
+            prices = np.array([np.full(stop - start, evaluate(own, values)) for own in formulas])
+        meters = []
+        for own in shared.meters:
+            if own.periods is not None:
+                since = int(np.searchsorted(own.periods, own.periods[start]))
+                own = own._replace(since=since, peak_so_far=0.0 if since else own.peak_so_far)
+            meters.append(
+                own._replace(buy=part(own.buy), sell=part(own.sell), periods=part(own.periods))
+            )
+        return shared._replace(
+            lower=part(shared.lower),
+            upper=part(shared.upper),
+            load_prices=prices,
+            varying=shared.varying | self.online.bounds,
+            meters=tuple(meters),
+        )
+
+    def _seen(self, start: int, stop: int) -> dict[str, Any]:
+        """All values, of which only the present step's are surely the true ones."""
+        seen: dict[str, Any] = dict(self._agent.parameters)
+        for name, true in self._true.items():
+            seen[name] = true[start:stop]
+            if (guess := self._guess(name, start, stop, seen)) is not None:
+                seen[name] = np.append(true[start], guess[1:])
+        return seen
+
+    def _guess(self, name: str, start: int, stop: int, seen: dict[str, Any]) -> Floats | None:
+        if (by := self.online.forecast.get(name)) in self._true:
+            return self._true[by][start:stop]
+        if by == YESTERDAY:  # the last day again and again; before there is one, the present
+            steps, day = np.arange(start, stop), self.online.day
+            earlier = steps - day * -((start - steps) // day)
+            return np.asarray(self._true[name][np.where(earlier < 0, start, earlier)])
+        return (
+            self._median(name, self._laws[name], start, stop, seen) if name in self._laws else None
+        )
+
+    def _median(
+        self, name: str, law: Value | Sampler, start: int, stop: int, seen: dict[str, Any]
+    ) -> Floats | None:
+        """None for what is not drawn."""
+        if isinstance(law, Distribution | str):
+            return np.asarray(at_scores(sampler_for(law, seen), np.zeros((1, stop - start)))[0])
+        if not (isinstance(law, Sampler) and law.is_random):
+            return None
+        if name not in self._medians:
+            self._medians[name] = at_scores(law, np.zeros((1, self._agent.steps)))[0]
+        return self._medians[name][start:stop]

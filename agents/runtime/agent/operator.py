@@ -1,0 +1,112 @@
+"""An agent's part in operating online: each realisation in turn, and what it all came to."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from agents.errors import InputError, RunError
+from agents.problem.description import name_of
+from agents.problem.outlook import Outlook
+from agents.problem.sample_block import SampleBlock
+from agents.problem.shared_costs import shared_costs
+from agents.results.quantities import QUANTITIES
+from agents.results.shares import Share, shares_of
+from agents.results.streamed import streamed_names
+from agents.solvers.inner import InnerSolution, extra_costs
+from agents.solvers.objective.batch import Batch, Solved, Solver
+from agents.solvers.online import Operation, Planner
+from agents_comm.neighbourhood import Floats
+
+from .orders import Operated
+
+
+class Entry(NamedTuple):
+    """Of one plan."""
+
+    step: int  # that it led to
+    counts: bool  # since any agent was there
+    certificate: float
+    rounds: int
+    messages: int
+    bytes: int
+    seconds: float  # simulated
+
+
+def joined(logs: Sequence[Any]) -> Floats:
+    """One log for several agents, or ranks."""
+    tables, summed = (
+        np.array(logs, dtype=float),
+        [Entry._fields.index(k) for k in ("messages", "bytes")],
+    )
+    whole: Floats = tables.max(axis=0)
+    whole[:, summed] = tables[:, :, summed].sum(axis=0)
+    return whole
+
+
+class Operator:
+    def __init__(self, solver: Solver, batch: Batch, resumed: Operated) -> None:
+        self._solver, self._batch, self._steps = solver, batch, solver.agent.steps
+        self._names = set(streamed_names(solver.agent.description))
+        self._results = [resumed.of(r, self._steps) for r in range(len(batch.draws.chi))]
+        self._reported, self._operation = resumed.steps, cast(Operation, None)
+        self.log: list[Entry] = []  # since the last report
+
+    @property
+    def is_finished(self) -> bool:
+        return self._reported == len(self._results) * self._steps
+
+    def go_on(self, plans: int) -> None:
+        """For so many plans, or to the end of a realisation."""
+        (realisation, step), (agent, network, inner, delta) = (
+            divmod(self._reported, self._steps),
+            self._solver,
+        )
+        if self._operation is None or not step:
+            outlook = Outlook(agent, self._batch.draws.part(slice(realisation, realisation + 1)))
+            self._operation = Operation(
+                outlook, self._steps, step, self._results[realisation], self._names
+            )
+            self._results[realisation] = self._operation.results
+        operation, planner = self._operation, cast(Planner, inner)
+        while len(self.log) < plans and operation.step < self._steps:
+            network.begin_iteration(realisation * self._steps + operation.step, 0.0)
+            try:
+                counts, certificate = operation.go_on(planner, network, delta)
+            except (InputError, RunError) as error:
+                raise type(error)(f"{self._title(realisation, operation.step)}: {error}") from None
+            self.log.append(Entry(operation.step, counts, certificate, *network.traffic()))
+
+    def _title(self, realisation: int, step: int) -> str:
+        agent = self._solver.agent
+        title = f"the plan at {agent.description.clock.label(step)} (step {step})"
+        return (
+            f"{title} of {name_of(realisation, agent.chances.size)}" if self._results[1:] else title
+        )
+
+    def report(self, plans: int) -> dict[str, Share]:
+        """The steps that so many plans carried out. They count from the first of them."""
+        realisation, start = divmod(self._reported, self._steps)
+        stop, self.log = self.log[plans - 1].step, []
+        self._reported += stop - start
+        found = {
+            name: values[..., start:stop] if np.ndim(values) else values
+            for name, values in self._results[realisation].items()
+        }
+        return shares_of({name: np.asarray(values)[None] for name, values in found.items()})
+
+    def settled(self) -> Solved:
+        """What was carried out, at the true costs."""
+        problem = self._batch.at(self._solver.agent.x0)
+        block, found = SampleBlock(problem, slice(0, problem.size)), dict[str, Any]()
+        for name in {name for own in self._results for name in own}:
+            like = next(own[name] for own in self._results if name in own)
+            blank = np.full(np.shape(like), QUANTITIES[name].absent)
+            found[name] = np.array([own.get(name, blank) for own in self._results])
+        tables = {name: block.tables(own) for name, own in found.items() if own.ndim > 1}
+        more = shared_costs(block, tables) if "price" in found else {}
+        for device in problem.constraints.devices.values():
+            more |= device.outcome(block, tables["p"], device.values_in(block, tables))
+        found |= {name: block.by_realisation(own) for name, own in more.items()}
+        solution = InnerSolution(found.pop("p").ravel(), 0.0, found, 0.0, extra_costs(found))
+        return Solved(self._batch, problem, solution)
