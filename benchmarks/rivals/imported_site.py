@@ -18,6 +18,7 @@ class Site(NamedTuple):
     step_hours: float
     wear: float
     limit: float
+    peak_price: float
 
     def upper_by_car(self) -> np.ndarray:
         table = np.zeros((self.need.size, self.price.size))
@@ -31,8 +32,10 @@ def read_site(folder: str) -> Site:
             return np.array([[row[h] for h in headings] for row in csv.DictReader(file)], float).T
 
     text = Path(folder, "scenario.yaml").read_text()
-    hours, wear, limit = (
-        float(re.findall(rf"{key}: ([\d.e+-]+)", text)[-1]) for key in ("step_hours", "wear", "max")
+    defaults = {"step_hours": 1, "wear": 0, "max": np.inf, "peak_price": 0}
+    hours, wear, limit, peak_price = (
+        float([default, *re.findall(rf"\b{key}: ([\d.e+-]+)", text)][-1])
+        for key, default in defaults.items()
     )
     (price,) = columns("prices.csv", "price")
     arrive, leave, need, p_max = columns("cars.csv", "arrive", "leave", "need", "p_max")
@@ -41,4 +44,4 @@ def read_site(folder: str) -> Site:
     cars = np.repeat(np.arange(need.size), counts)
     steps = np.arange(cars.size) - (counts.cumsum() - counts - first)[cars]
     present = np.minimum(leave[cars] / hours, steps + 1) - np.maximum(arrive[cars] / hours, steps)
-    return Site(price, need, cars, steps, p_max[cars] * present, hours, wear, limit)
+    return Site(price, need, cars, steps, p_max[cars] * present, hours, wear, limit, peak_price)

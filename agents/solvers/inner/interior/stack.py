@@ -98,6 +98,10 @@ class Stack:
         self._elimination = Elimination(self._matrix, moves, turns, samples)
         # An equation whose variables are all fixed was checked when the agent's devices were.
         self._is_alive = np.bincount(rows, moves[columns], nodes)[own, None] > 0
+        # Without bounds or curvature, rounding in such a variable's response would swamp its
+        # equations. It is damped as if it had bounds some way off.
+        self._is_loose = self._free & ~self._bounded.any(axis=0)
+        self._is_loose &= (np.bincount(programs.columns, minlength=moves.size) > 0)[:, None]
         self._by_agent = Segments(programs.starts, samples)
         self._equations_by_agent = Segments(programs.equation_starts, samples)
         counts = np.diff(programs.equation_starts)
@@ -173,10 +177,19 @@ class Stack:
         self._extent = extent = self._size + self._magnitude
         least = TOLERANCES.least_curvature * cost_scale / np.maximum(extent, self._slide) ** 2
         give = (TOLERANCES.least_response / cost_scale) * self._free * extent**2
+        if self._is_loose.any():
+            as_if_bounded = TOLERANCES.loose * self._mean_product() / extent**2
+            least = np.where(self._is_loose, np.maximum(least, as_if_bounded), least)
         by_side = self.at.z * self._per_slack
         self._stiffness = np.maximum(self._curvature + by_side[0] + by_side[1], least)
         self._theta = self._free / self._stiffness
         return self._eliminate(self._theta, give)
+
+    def _mean_product(self) -> Floats:
+        """Of slack and multiplier, over the bounds of each variable's agent."""
+        products, by_agent = self.at.z * self._slack, self._by_agent
+        counts = np.maximum(by_agent.sum(self._bounded.sum(axis=0)), 1)
+        return (by_agent.sum(products[0] + products[1]) / counts)[self.programs.owner]
 
     def freedom(self, cost_scale: Floats) -> Floats:
         """The response if variables that a bound holds did not move, and all others alike."""

@@ -22,6 +22,7 @@ class Tolerances(NamedTuple):
 
     # Regularisation. It damps steps, and leaves the solution as it is.
     least_curvature: float = 1e-8  # of a variable that is far from all bounds
+    loose: float = 1e-2  # the same without any bounds, beside what one at its own size would give
     least_response: float = 1e-13  # of a row to its multiplier, where rows depend on each other
     diagonal_boost: float = 4e-15  # a few roundings, so that no pivot turns negative
 
