@@ -26,6 +26,7 @@ class Outlook:
         self._agent, self._whole = agent, (whole := agent.description)
         assert whole.online and whole.shared
         self.online, self.stay, self._shared = whole.online, agent.constraints.stay, whole.shared
+        self.index, self.steps = agent.index, agent.steps
         self._true = agent.signals | {name: own[0] for name, own in draws.uncertain.items()}
         self._true[CHI], self._medians = draws.chi[0], dict[str, Floats]()
         self._laws = {name: own.value for name, own in whole.uncertain} | {CHI: whole.chi}

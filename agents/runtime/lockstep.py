@@ -121,11 +121,12 @@ class Lockstep:
         from .agent.operator import joined
 
         operators, world = [worker.operator for worker in self._workers], self._world
-        done = world.gather(min(len(operator.log) for operator in operators))
+        logs = [operator.log for operator in operators if operator.log is not None]
+        done = world.gather(min(map(len, logs), default=0))
         if not (plans := world.broadcast(min(done, default=0))):
             return 0
-        log = joined([operator.log[:plans] for operator in operators])
-        by_rank = world.gather((log, pack(self._agents, [own.report(plans) for own in operators])))
+        log, stop = joined([own[:plans] for own in logs]), logs[0][plans - 1].step
+        by_rank = world.gather((log, pack(self._agents, [own.report(stop) for own in operators])))
 
         def store(leader: "Leader") -> int:
             logs, parcels = zip(*by_rank, strict=True)

@@ -85,7 +85,7 @@ class Horizon:
                 "peak_every: month needs dates. Give problem.start, as in 2031-03-01 00:00."
             )
         hours = (clock.start_hour or 0.0) + clock.step_hours * np.arange(self.steps)
-        return np.floor(hours / 24 + 1e-9).astype(int)
+        return np.unique(np.floor(hours / 24 + 1e-9), return_inverse=True)[1]
 
     def clock(self, counts_hours: bool) -> Clock:
         """If `counts_hours`, energies or windows depend on the steps' length."""

@@ -1,6 +1,6 @@
 """A shared sum that is billed: for its energy each way, and for its peak in each period."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,15 @@ KEYS = (
 )
 
 
+class Level(NamedTuple):
+    """The variables that stand for a `share` of a meter's sum, in some steps."""
+
+    places: np.ndarray
+    steps: np.ndarray
+    size: float  # of the agents' weights
+    share: float
+
+
 class Meter:
     """Prices are (samples or 1, steps). The cost of a sum is that of its equal shares, so agents
     that have no root can each hold one."""
@@ -32,7 +41,7 @@ class Meter:
     def __init__(self, terms: MeterTerms, own: "Constraints") -> None:
         assert own.shared
         self.limit, self._periods = terms.limit, terms.periods
-        self._name = name = own.shared.names[terms.limit]
+        name = own.shared.names[terms.limit]
         with about(f"problem.shared.{name}"):
             self.buy, self._sell, peak_price = map(own.common, terms[1:4])
             self._so_far = max(float(own.common(terms.peak_so_far)[0, 0]), 0.0)
@@ -63,12 +72,25 @@ class Meter:
         if at := own.first_fault(peak_price < 0):
             raise InputError(f"peak_price is {peak_price[at]:g}. Give 0 or more.")
 
-    def add_to(
-        self, program: "Program", block: "SampleBlock", level: np.ndarray, size: float, share: float
-    ) -> Floats:
-        """`level` are the places of a `share` of the sum in each step, whose weights have this
-        `size`. Returns its cost for each unit."""
-        steps, sell = np.arange(block.width), block.of_samples(self._sell)
+    def free_up_to(self, block: "SampleBlock") -> Floats:
+        """A table of the sums up to which the bill does not change."""
+        floors = np.where(block.of_samples(self._peak_rate) > 0, self._floors()[:, None], np.inf)
+        is_billed = block.of_samples((self.buy != 0) | (self._sell != 0))
+        return np.where(is_billed, -np.inf, floors)
+
+    def _floors(self) -> Floats:
+        """Of the peak, by step."""
+        return (
+            np.zeros(1)
+            if self._periods is None
+            else self._so_far * (self._periods == self._periods[0])
+        )
+
+    def add_to(self, program: "Program", block: "SampleBlock", level: Level) -> Floats:
+        """Returns the level's cost for each unit."""
+        steps, size = level.steps, level.size
+        prices = self.buy, self._sell, self._peak_rate
+        buy, sell, peak_rate = (np.asarray(block.of_samples(own)[steps]) for own in prices)
 
         def at_least_level(name: str, floor: Floats | float, price: Floats) -> np.ndarray:
             """Without a price it is held, since it could drift off."""
@@ -79,16 +101,18 @@ class Meter:
             )
             own = program.add(name, steps, floor, ceiling, price, size)
             spare = program.add(f"{name} spare", steps, spare_floor, np.inf, size=size)
-            program.require(name, 0.0, (1.0, own), (-1.0, level), (-1.0, spare))
+            program.require(name, 0.0, (1.0, own), (-1.0, level.places), (-1.0, spare))
             return own
 
         if (self.buy > self._sell).any():
-            at_least_level(f"bought {self.limit}", 0.0, block.of_samples(self.buy) - sell)
+            at_least_level(f"bought {self.limit}", 0.0, buy - sell)
         if self._periods is not None and self._peak_rate.any():
             # A copy in each step, so that no variable ties far steps together.
-            floor = share * self._so_far * (self._periods == self._periods[0])[:, None]
-            peak = at_least_level(f"peak {self.limit}", floor, block.of_samples(self._peak_rate))
-            if (same := np.flatnonzero(np.diff(self._periods) == 0)).size:
+            periods = self._periods[steps] - self._periods[0]
+            price = peak_rate * (self._lengths[periods] / np.bincount(periods)[periods])[:, None]
+            floor = level.share * self._floors()[steps, None]
+            peak = at_least_level(f"peak {self.limit}", floor, price)
+            if (same := np.flatnonzero(np.diff(periods) == 0)).size:
                 program.require(
                     f"same {self.limit}", 0.0, (1.0, peak[same]), (-1.0, peak[same + 1])
                 )

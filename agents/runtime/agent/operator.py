@@ -1,7 +1,8 @@
 """An agent's part in operating online: each realisation in turn, and what it all came to."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, cast
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,22 +16,10 @@ from agents.results.shares import Share, shares_of
 from agents.results.streamed import streamed_names
 from agents.solvers.inner import InnerSolution, extra_costs
 from agents.solvers.objective.batch import Batch, Solved, Solver
-from agents.solvers.online import Operation, Planner
+from agents.solvers.online import Entry, Operation, Site, Team
 from agents_comm.neighbourhood import Floats
 
 from .orders import Operated
-
-
-class Entry(NamedTuple):
-    """Of one plan."""
-
-    step: int  # that it led to
-    counts: bool  # since any agent was there
-    certificate: float
-    rounds: int
-    messages: int
-    bytes: int
-    seconds: float  # simulated
 
 
 def joined(logs: Sequence[Any]) -> Floats:
@@ -45,12 +34,14 @@ def joined(logs: Sequence[Any]) -> Floats:
 
 
 class Operator:
+    """A team's plans are in the `log` of its first agent."""
+
     def __init__(self, solver: Solver, batch: Batch, resumed: Operated) -> None:
         self._solver, self._batch, self._steps = solver, batch, solver.agent.steps
         self._names = set(streamed_names(solver.agent.description))
         self._results = [resumed.of(r, self._steps) for r in range(len(batch.draws.chi))]
-        self._reported, self._operation = resumed.steps, cast(Operation, None)
-        self.log: list[Entry] = []  # since the last report
+        self._reported, self._operations = resumed.steps, dict[int, Operation]()
+        self.log: list[Entry] | None = None  # since the last report
 
     @property
     def is_finished(self) -> bool:
@@ -58,24 +49,27 @@ class Operator:
 
     def go_on(self, plans: int) -> None:
         """For so many plans, or to the end of a realisation."""
-        (realisation, step), (agent, network, inner, delta) = (
-            divmod(self._reported, self._steps),
-            self._solver,
-        )
-        if self._operation is None or not step:
+        agent, network, inner, delta = self._solver
+        if (realisation := self._reported // self._steps) not in self._operations:
             outlook = Outlook(agent, self._batch.draws.part(slice(realisation, realisation + 1)))
-            self._operation = Operation(
-                outlook, self._steps, step, self._results[realisation], self._names
+            operation = Operation(outlook, self._results[realisation], self._names)
+            self._operations, self._results[realisation] = (
+                {realisation: operation},
+                operation.results,
             )
-            self._results[realisation] = self._operation.results
-        operation, planner = self._operation, cast(Planner, inner)
-        while len(self.log) < plans and operation.step < self._steps:
-            network.begin_iteration(realisation * self._steps + operation.step, 0.0)
+        cast(Any, inner).in_teams(self, partial(self._plan, plans), network, delta)
+
+    def _plan(self, plans: int, team: Team, operators: list["Operator"]) -> None:
+        realisation, step = divmod(self._reported, self._steps)
+        site, log = Site([own._operations[realisation] for own in operators], team), list[Entry]()
+        operators[0].log = log
+        while len(log) < plans and step < self._steps:
             try:
-                counts, certificate = operation.go_on(planner, network, delta)
+                log.append(site.plan(step, realisation * self._steps + step))
             except (InputError, RunError) as error:
-                raise type(error)(f"{self._title(realisation, operation.step)}: {error}") from None
-            self.log.append(Entry(operation.step, counts, certificate, *network.traffic()))
+                error.args = (f"{self._title(realisation, step)}: {error}",)
+                raise
+            step = log[-1].step
 
     def _title(self, realisation: int, step: int) -> str:
         agent = self._solver.agent
@@ -84,11 +78,10 @@ class Operator:
             f"{title} of {name_of(realisation, agent.chances.size)}" if self._results[1:] else title
         )
 
-    def report(self, plans: int) -> dict[str, Share]:
-        """The steps that so many plans carried out. They count from the first of them."""
+    def report(self, stop: int) -> dict[str, Share]:
+        """What was carried out since the last report and before that step, counted from there."""
         realisation, start = divmod(self._reported, self._steps)
-        stop, self.log = self.log[plans - 1].step, []
-        self._reported += stop - start
+        self._reported, self.log = self._reported + stop - start, None
         found = {
             name: values[..., start:stop] if np.ndim(values) else values
             for name, values in self._results[realisation].items()

@@ -19,9 +19,9 @@ from agents.results.streamed import (
     read_progress,
     streamed_names,
 )
-from agents.runtime.agent.operator import Entry
 from agents.runtime.agent.orders import Operated
 from agents.scenario.plan import Plan
+from agents.solvers.online import Entry
 from agents_comm.neighbourhood import Floats
 
 _SECONDS_BETWEEN_WRITES = 1.0  # at most so much work is lost to a kill

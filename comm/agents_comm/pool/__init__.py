@@ -4,5 +4,5 @@ Each agent still has a message of its own, added up edge by edge in the tree's f
 sums have the same bits wherever agents sit, and traffic is counted for every edge.
 
 `levels.py` lays the rank's agents out by their depth, `pattern.py` says which numbers each message
-has, and `passes.py` moves them.
+has, `passes.py` moves them, and `meter.py` counts them.
 """

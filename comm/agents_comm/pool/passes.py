@@ -1,35 +1,19 @@
 """The tree as a rank's agents see it together."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from copy import copy
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents_comm.neighbourhood import Floats, Neighbourhood
+from agents_comm.neighbourhood import Floats
 from agents_comm.wire import Courier
 
 from .levels import Crossing, Level, levels_of
+from .meter import DOWN, UP, Member, Meter
 from .pattern import Layer, Pattern, distinct, one_each
 
 _STAMP = 2
-
-
-class Member(Protocol):
-    """An agent's meter. Where links take time, every message carries its sender's stamp."""
-
-    place: Neighbourhood
-    stamps_messages: bool
-
-    @property
-    def rounds(self) -> int: ...
-
-    def count_tree(self, rounds: int, messages: int, volume: int) -> None: ...
-
-    def depart(self, agents: Sequence[int]) -> tuple[float, int]: ...
-
-    def arrive(self, agent: int, stamp: Sequence[float], volume: int) -> None: ...
 
 
 class Up(NamedTuple):
@@ -50,11 +34,11 @@ class Pool:
     """Its `agents` are in the order of their depth, so the root comes first if it is here."""
 
     def __init__(self, members: Sequence[Member], courier: Courier) -> None:
-        self._members, self._courier = members, courier
+        self._courier = courier
         places = [member.place for member in members]
         self.agents = np.array([place.agent for place in places])
         self.size, self.has_root = places[0].size, places[0].parent is None
-        self._depth, self._is_stamped = places[0].tree_depth, members[0].stamps_messages
+        self._is_stamped = members[0].stamps_messages
         if courier.layout is None:
             levels = levels_of(places, courier.rank_of)
             courier.layout = levels, one_each(levels)
@@ -62,8 +46,7 @@ class Pool:
         self.each: Pattern = courier.layout[1]  # a row for each agent
         self._by_agent = dict(zip(self.agents.tolist(), members, strict=True))
         self._seats: np.ndarray | None = None
-        self._passes: Counter[str] = Counter()
-        self._volumes = [np.zeros((2, len(level.agents)), dtype=int) for level in self._levels]
+        self.meter = Meter(members, self._levels)
 
     def among(self, seats: np.ndarray) -> "Pool":
         """For work that only these seats, the first among them, take part in. The others still pass
@@ -79,9 +62,7 @@ class Pool:
 
     @property
     def rounds(self) -> int:
-        """As the first agent counts them."""
-        pending = 0 if self._is_stamped else self._passes["in turn"] * self._depth
-        return self._members[0].rounds + pending
+        return self.meter.rounds
 
     def tell_progress(self, text: str) -> None:
         self._courier.tell_progress(text)
@@ -93,7 +74,8 @@ class Pool:
         """
         layers: list[Layer] = []
         below, seats = np.empty(0, dtype=int), seats if self._seats is None else self._seats[seats]
-        for level, volumes in zip(self._levels[::-1], self._volumes[::-1], strict=True):
+        self.meter.add_up()
+        for index, level in reversed(list(enumerate(self._levels))):
             rows = slice(*np.searchsorted(seats, [level.seats.start, level.seats.stop]))
             own = level.own[seats[rows] - level.seats.start] * universe + keys[rows]
             borders = universe * np.arange(len(level.agents) + 1)
@@ -105,9 +87,9 @@ class Pool:
             attached = level.parents.size
             shifts = (level.parents - np.arange(attached)) * universe
             below = tagged[: starts[attached]] + np.repeat(shifts, layers[-1].counts[:attached])
-            volumes[0] += layers[-1].counts
+            self.meter.count_rows(UP, index, layers[-1], 1)
             self._stamp_upwards(level, layers[-1].counts)
-        self._passes["up"] += 1
+        self.meter.count_pass(UP, takes_rounds=False)
         return Pattern(layers[::-1], keys.size, tagged if self.has_root else tagged[:0])
 
     def _swap_keys(self, level: Level, tagged: np.ndarray, borders: np.ndarray) -> np.ndarray:
@@ -136,9 +118,9 @@ class Pool:
                     (np.maximum if is_maximum else np.add).at(rows.ravel(), targets, children)
             layers = [part.pattern.layers[index] for part in parts]
             self._swap_rows(level, layers, here, upwards=True)
-            self._stamp_upwards(level, self._count(index, layers, here, 0))
+            self._stamp_upwards(level, self._count(index, layers, here, UP))
             below = here
-        self._passes.update(("up", "in turn"))
+        self.meter.count_pass(UP)
         self._courier.beat()
         return below if self.has_root else None
 
@@ -156,11 +138,11 @@ class Pool:
                 elif self.has_root:
                     rows[:] = part.values
             self._swap_rows(level, layers, here, upwards=False)
-            stamps = self._stamp_downwards(level, stamps, self._count(index, layers, here, 1))
+            stamps = self._stamp_downwards(level, stamps, self._count(index, layers, here, DOWN))
             for mine, layer, rows in zip(own, layers, here, strict=True):
                 mine[layer.own] = rows.take(layer.places, axis=0)
             above = here
-        self._passes.update(("down", "in turn"))
+        self.meter.count_pass(DOWN)
         self._courier.beat()
         return own
 
@@ -181,12 +163,15 @@ class Pool:
             for own, rows, size in zip(places, here, sizes, strict=True):
                 _put(rows, own, whole[start : (start := start + size)].reshape(-1, rows.shape[1]))
 
-    def _count(self, index: int, layers: list[Layer], here: list[Floats], way: int) -> np.ndarray:
-        """The numbers in the message of each node's edge."""
-        pairs = zip(layers, here, strict=True)
-        widths = np.asarray(sum(layer.counts * rows.shape[1] for layer, rows in pairs))
-        self._volumes[index][way] += widths
-        return widths
+    def _count(self, index: int, layers: list[Layer], here: list[Floats], way: int) -> Any:
+        """If they are stamped, returns the numbers in the message of each node's edge."""
+        for layer, rows in zip(layers, here, strict=True):
+            self.meter.count_rows(way, index, layer, rows.shape[1])
+        if self._is_stamped:
+            return sum(
+                layer.counts * rows.shape[1] for layer, rows in zip(layers, here, strict=True)
+            )
+        return None
 
     def _stamp_upwards(self, level: Level, widths: np.ndarray) -> None:
         if not self._is_stamped:
@@ -227,21 +212,6 @@ class Pool:
             heard = self._courier.fetch(*_ends(crossing, not upwards), _STAMP * crossing.nodes.size)
             stamps[crossing.nodes] = heard.reshape(-1, _STAMP)
 
-    def close(self) -> None:
-        """Put the traffic on the agents' meters. A sender counts each message."""
-        numbers = np.zeros(len(self._members), dtype=int)
-        for index, (level, (up, down)) in enumerate(zip(self._levels, self._volumes, strict=True)):
-            numbers[level.seats] += up[level.own] if index or not self.has_root else 0
-            if level.parents.size:
-                above = self._levels[index - 1]
-                by_node = np.zeros(len(above.agents), dtype=int)
-                np.add.at(by_node, level.parents, down[: level.parents.size])
-                numbers[above.seats] += by_node[above.own]
-        rounds, ups, downs = (self._passes[way] for way in ("in turn", "up", "down"))
-        for member, count in zip(self._members, numbers.tolist(), strict=True):
-            messages = ups * (member.place.parent is not None) + downs * len(member.place.children)
-            member.count_tree(rounds * self._depth, messages, 8 * count)
-
 
 def _ends(crossing: Crossing, child_first: bool) -> tuple[int, int]:
     return (crossing.child, crossing.parent) if child_first else (crossing.parent, crossing.child)
@@ -263,5 +233,5 @@ def run_pooled(
     order = sorted(range(len(entries)), key=lambda seat: entries[seat][0].place.depth)
     pool = Pool([entries[seat][0] for seat in order], courier)
     by_seat = dict(zip(order, work(pool, [entries[seat][1] for seat in order]), strict=True))
-    pool.close()
+    pool.meter.close()
     return [by_seat[seat] for seat in range(len(entries))]

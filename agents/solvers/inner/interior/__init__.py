@@ -15,9 +15,10 @@ make rows of the ports, and `shared_system.py` factorises them stretch by stretc
 **Without a root.** `alone.py` solves each agent's own problem, such as its answer to given prices.
 
 **Around one solve.** `solver.py` cuts a batch into blocks. For each, `fleet.py` takes the units
-out, `search.py` adds shared rows as they are violated, `idle_shortfall.py` and `waste.py` solve
+out, `idle_rows.py` drops shared rows that cannot bind, and `search.py` adds others as they are
+violated. `price_scale.py` prices a plan's wishes. `idle_shortfall.py` and `waste.py` solve
 again where that helps, and `outcome.py` reads the results off. If a sample fails,
 `infeasibility.py` finds out why, and `conflict.py` says so. Where x moves the constraints,
 `through_constraints.py` adds their part of the gradient, and `edges.py` finds the way back from an
-x that leaves no schedule.
+x that leaves no schedule. `team.py` makes an online run's plans.
 """

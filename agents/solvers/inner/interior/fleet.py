@@ -11,6 +11,7 @@ from agents_comm.neighbourhood import Floats
 from agents_comm.pool.passes import Pool
 
 from .costs import SmoothCosts
+from .idle_rows import find_idle
 from .messages import Keyed, Largest, combine, spread, spread_numbers
 from .ports import Coupling, agents_coupling, agents_loads, ports_in_a_step
 from .price_scale import dearest_price, own_prices
@@ -42,10 +43,13 @@ class _Prices(NamedTuple):
 
 
 class InUse(NamedTuple):
-    """Agents know only whether the total and each named limit has any row."""
+    """Agents know only whether the total and each named limit has any row, and which of their
+    own ports are idle."""
 
     limits: np.ndarray
     rows: Rows | None  # at the root
+    idle_keys: np.ndarray | None = None
+    idle_rows: np.ndarray | None = None  # at the root
 
 
 class Fleet:
@@ -64,9 +68,16 @@ class Fleet:
         self._couplings: dict[tuple[bytes, bytes], Coupling] = {}
         rows = first_rows(self.block)
         limits = np.asarray(rows[: self.block.shared.first_line].any(axis=1))
-        self.first = InUse(limits, Rows.where(rows) if pool.has_root else None)
-        coupling, width = self.coupling(self.programs, limits), self.block.width
-        self.stretches = choose_stretches(pool, self.programs, coupling, width, rows.sum() / width)
+        coupling, keys, idle = self.coupling(self.programs, limits), None, None
+        if self.block.width > 1 and limits[1:].any() and not self.block.shared.moved_by_x:
+            keys, idle = find_idle(pool, self.block, self.programs, coupling)
+        if idle is not None:
+            idle &= rows  # of the others nothing was heard
+            rows = rows & ~idle
+        self.first = InUse(limits, Rows.where(rows) if pool.has_root else None, keys, idle)
+        self.stretches = choose_stretches(
+            pool, self.programs, coupling.without(keys), rows.sum(axis=0)
+        )
         self._find_sizes()
         if self.block.constraints.past:
             self.programs.price_wishes(self._dearest_price())

@@ -46,8 +46,9 @@ class GridRowMap(RowMap):
         front_of: np.ndarray,
     ) -> Assembly:
         parts, order = [], np.argsort(front_of, kind="stable")
-        starts = np.searchsorted(front_of[order], np.arange(len(system.fronts) + 1))
-        for front, start, stop in zip(system.fronts, starts, starts[1:], strict=False):
+        stretches = np.array([front.stretch for front in system.fronts], dtype=int)
+        ends = np.searchsorted(front_of[order], stretches[:, None] + [0, 1])
+        for front, (start, stop) in zip(system.fronts, ends, strict=True):
             chosen = order[start:stop]
             i, j = pairs[0][chosen], pairs[1][chosen]
             # Both triangles, row by row.

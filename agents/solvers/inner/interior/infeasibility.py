@@ -45,7 +45,7 @@ def explain(whole: Fleet, attempt: Attempt, delta: float, out_of_rounds: bool) -
     fleet = Fleet(pool, [block.sample_of(attempt.failed) for block in whole.blocks], "explaining, ")
     programs = Programs([own.without_costs() for own in fleet.programs.each], fleet.samples)
     task = Task(programs, False, lambda rows: elastic_slack(fleet.block, rows, fleet.weights))
-    loose = search(fleet, task, attempt.in_use)
+    loose = search(fleet, task, InUse(attempt.in_use.limits, attempt.in_use.rows))
     conflict, suspects = _conflict_in(fleet, loose), [-1] * _MOST_TRIED
     if conflict:
         prices, misses = (np.abs(table).sum(axis=(1, 2)) for table in conflict)

@@ -51,7 +51,7 @@ class Iteration:
         # step mends what that upsets.
         is_worth_it = bool(fleet.agents >= _BOLD_FROM or (fleet.is_curved and task.with_cost))
         self.is_bold = is_worth_it and not task.is_second_try
-        coupling = fleet.coupling(task.programs, in_use.limits)
+        coupling = fleet.coupling(task.programs, in_use.limits).without(in_use.idle_keys)
         turns, costs = fleet.stretches.turns(task.programs), fleet.costs if task.with_cost else None
         self.agents = agents = Stack(task.programs, coupling, turns, costs, self.is_bold)
         keys, universe = self._keys(turns == KEPT, coupling.keys)

@@ -26,6 +26,14 @@ class Coupling(NamedTuple):
     keys: np.ndarray  # of each port
     seats: np.ndarray  # of each port; they rise
 
+    def without(self, keys: np.ndarray | None) -> "Coupling":
+        """The ports whose keys are not marked."""
+        if keys is None or (stays := ~keys[self.keys]).all():
+            return self
+        entries, places = stays[self.ports], np.cumsum(stays) - 1
+        of_entries = places[self.ports[entries]], self.variables[entries], self.weights[entries]
+        return Coupling(*of_entries, self.keys[stays], self.seats[stays])
+
     def at_ports(self, by_entry: Floats) -> Floats:
         if self.ports.size == self.keys.size and (np.diff(self.ports) > 0).all():
             return by_entry

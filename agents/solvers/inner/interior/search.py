@@ -70,6 +70,8 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
             runs_away = bool((totals.furthest > _FAR_OUT * fleet.size)[failing].any())
             left_out = real_rows(fleet.block)
             left_out[rows] = False
+            if in_use.idle_rows is not None:
+                left_out &= ~in_use.idle_rows
             added = left_out & runs_away
             if not failing.any() and left_out.any():
                 added = _violated(fleet, totals, left_out, rows.limit.size)
@@ -88,7 +90,7 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
         elif not outcome.goes_on:
             failed = int(outcome.failed) if outcome.failed >= 0 else None
             return Attempt(iteration, in_use, failed, bool(outcome.runs_away), iterations, sums)
-        in_use = InUse(outcome.limits > 0, rows)
+        in_use = in_use._replace(limits=outcome.limits > 0, rows=rows)
         del iteration
 
 

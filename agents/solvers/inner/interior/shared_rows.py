@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.problem.devices.meter import Level
 from agents.problem.program import Numbers, Program
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
@@ -167,7 +168,8 @@ def roots_slack(
     slack = unmetered_slack(block, rows, weights, most_unmet)
     cost = np.zeros((rows.limit.size, block.count))
     for meter in block.constraints.meters:
-        own = np.flatnonzero(rows.limit == meter.limit)
-        cost[own] = meter.add_to(slack.program, block, own, weights[meter.limit], share=1.0)
+        if (own := np.flatnonzero(rows.limit == meter.limit)).size:
+            level = Level(own, rows.step[own], weights[meter.limit], share=1.0)
+            cost[own] = meter.add_to(slack.program, block, level)
     slack.program.change("level", cost=cost)
     return slack

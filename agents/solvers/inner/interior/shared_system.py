@@ -18,6 +18,7 @@ from .dense import diagonal, inverse_factors, times, transposed_times
 
 
 class Front(NamedTuple):
+    stretch: int
     unknowns: np.ndarray  # those that end here come first
     ending: int
     entries: slice  # in the array of all fronts' entries
@@ -47,12 +48,12 @@ class SharedSystem:
             np.append(0, n.cumsum()) for n in (self._sizes, self._sizes**2)
         )
         self.entries, self.fronts = int(self._offsets[-1]), list[Front]()
-        for index in range(self._sizes.size):
+        for index in np.flatnonzero(self._sizes).tolist():
             own = unknowns[self._starts[index] : self._starts[index + 1]]
             ending = int((ends[own] == index).sum())
             onwards = self._position(index + 1, own[ending:])
             self.fronts.append(
-                Front(own, ending, slice(*self._offsets[index : index + 2]), onwards)
+                Front(index, own, ending, slice(*self._offsets[index : index + 2]), onwards)
             )
         self._factors: list[tuple[Floats, Floats]] = []
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,17 +13,21 @@ from agents.problem.sample_block import SampleBlock
 from agents.solvers.inner import Edge, InnerSolution, extra_costs
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
-from agents_comm.pool.passes import Pool, Up
+from agents_comm.pool.passes import Pool
 
 from .fleet import Fleet
 from .idle_shortfall import without_idle_shortfall
 from .iteration import Iteration, Task
-from .messages import spread_numbers
 from .outcome import Found, read_off
 from .search import search
 from .shared_rows import roots_slack
 from .through_constraints import Statement, through_constraints
 from .waste import without_needless_waste
+
+if TYPE_CHECKING:
+    from agents.solvers.online import Team
+
+T = TypeVar("T")
 
 _MOST_NUMBERS = 2**24  # in a block, of all agents together
 _USUAL_ROWS = 128
@@ -37,7 +41,7 @@ class InteriorPoint(NamedTuple):
     explains: bool = True  # why there is no schedule, which takes several more solves
 
     def solve(self, problem: InnerProblem, network: Network, delta: float) -> InnerSolution:
-        if (solution := network.pooled(problem, partial(self._solve_all, delta))) is None:
+        if (solution := network.pooled(problem, partial(self.solve_all, delta))) is None:
             raise Infeasible("there is no certified schedule.")
         return solution._replace(
             sensitivity=solution.sensitivity and partial(network.pooled, work=solution.sensitivity)
@@ -47,31 +51,19 @@ class InteriorPoint(NamedTuple):
         self, problem: InnerProblem, network: Network, delta: float
     ) -> InnerSolution | None:
         """None at all agents where `solve` would fail."""
-        return network.pooled(problem, partial(self._replace(explains=False)._solve_all, delta))
+        return network.pooled(problem, partial(self._replace(explains=False).solve_all, delta))
 
-    def largest(self, own: tuple[float, ...], network: Network) -> list[float]:
-        return network.pooled(own, _largest)
+    def in_teams(
+        self, item: T, work: Callable[["Team", list[T]], None], network: Network, delta: float
+    ) -> None:
+        """For an online run: `work` gets a team, and the items of its agents."""
+        from .team import TreeTeam
 
-    def solve_among(
-        self, problem: Callable[[], InnerProblem], takes_part: bool, network: Network, delta: float
-    ) -> InnerSolution | None:
-        return network.pooled(
-            (problem() if takes_part else None, problem), partial(self._among, delta)
-        )
+        def run(pool: Pool, items: list[T]) -> list[None]:
+            work(TreeTeam(pool, self, delta), items)
+            return [None] * len(items)
 
-    def _among(
-        self,
-        delta: float,
-        pool: Pool,
-        offers: list[tuple[InnerProblem | None, Callable[[], InnerProblem]]],
-    ) -> list[InnerSolution | None]:
-        """A rank's first agent always has a problem, if an empty one, which tells the shapes."""
-        seats = [seat for seat, (own, _) in enumerate(offers) if own or not seat]
-        problems = [offers[seat][0] or offers[seat][1]() for seat in seats]
-        solved = dict(
-            zip(seats, self._solve_all(delta, pool.among(np.array(seats)), problems), strict=True)
-        )
-        return list(map(solved.get, range(len(offers))))
+        network.pooled(item, run)
 
     def edges(self, problem: InnerProblem, network: Network) -> list[Edge]:
         """Of a problem that may be unchecked."""
@@ -79,7 +71,7 @@ class InteriorPoint(NamedTuple):
 
         return network.pooled(problem, lambda pool, own: find_edges(fleets(pool, own), own))
 
-    def _solve_all(
+    def solve_all(
         self, delta: float, pool: Pool, problems: list[InnerProblem]
     ) -> Sequence[InnerSolution | None]:
         last_round, solves = pool.rounds + (self.max_rounds or np.inf), []
@@ -119,11 +111,6 @@ class InteriorPoint(NamedTuple):
         # Only a smooth F's Hessian needs the factors again, which are the bulk of the memory.
         is_needed = fleet.block.problem.x.size and not shared.moved_by_x
         return _Solved(found, slopes, proof, (fleet, attempt.iteration) if is_needed else None)
-
-
-def _largest(pool: Pool, own: list[tuple[float, ...]]) -> list[list[float]]:
-    totals = pool.to_root(Up(pool.each, np.array(own, dtype=float), is_maximum=True))
-    return [spread_numbers(pool, totals, len(own[0])).tolist()] * len(own)
 
 
 def fleets(pool: Pool, problems: Sequence[InnerProblem]) -> Iterator[Fleet]:

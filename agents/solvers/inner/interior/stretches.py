@@ -37,16 +37,17 @@ class Stretches(NamedTuple):
 
 
 def choose_stretches(
-    pool: Pool, programs: Programs, coupling: Coupling, width: int, rows_in_a_step: float
+    pool: Pool, programs: Programs, coupling: Coupling, rows: np.ndarray
 ) -> Stretches:
-    if width == 1:
+    """`rows` has their number in each step."""
+    if (width := rows.size) == 1:
         return Stretches(1, 0)
     lengths = np.array([*(own for own in _LENGTHS if own < width > bounds.UNCUT_STEPS), width])
     (first, last), agents = programs.equations_steps(), len(programs.each)
     owner = np.repeat(np.arange(agents), np.diff(programs.equation_starts))
     ports = np.bincount(coupling.seats, minlength=agents)
     steps = np.array([program.variables["p"].steps.size for program in programs.each])
-    counts, offsets = -(-width // lengths), np.append(0, np.cumsum(-(-width // lengths)))
+    offsets = np.append(0, np.cumsum(-(-width // lengths)))
     numbers, strides, tagged = (
         np.zeros((agents, lengths.size)),
         np.zeros((agents, lengths.size)),
@@ -55,7 +56,9 @@ def choose_stretches(
     for k, length in enumerate(lengths.tolist()):
         begins, ends = first // length, last // length
         links = np.bincount(owner, (begins == ends) & (first < last), agents) > 0
-        numbers[:, k] = links * ports**2 / 2 * np.minimum(length / steps, 1)
+        numbers[:, k] = (
+            links * ports / 2 * np.minimum(length * np.ceil(ports / np.maximum(steps, 1)), ports)
+        )
         crosses = begins < ends
         strides[:, k] = np.bincount(owner[crosses], minlength=agents)
         spans = (ends - begins + 1)[crosses]
@@ -68,7 +71,7 @@ def choose_stretches(
         parts.append(Up(pattern, 1.0 * repeats[:, None]))
     chosen = 0, 0
     if totals := pool.to_root(*parts):
-        sizes = np.repeat(np.minimum(lengths, width) * rows_in_a_step, counts)
+        sizes = np.hstack([np.add.reduceat(1.0 * rows, range(0, width, own)) for own in lengths])
         if lengths.size > 1:
             sizes[pattern.keys] += totals[2][:, 0]
         else:
@@ -87,7 +90,8 @@ def _quickest(
 ) -> int:
     seconds = _FOR_A_NUMBER * numbers
     seconds += [
-        (_FOR_A_FRONT + (_FOR_ITS_SQUARE + _FOR_ITS_CUBE * own) * own**2).sum() for own in fronts
+        (_FOR_A_FRONT * (own > 0) + (_FOR_ITS_SQUARE + _FOR_ITS_CUBE * own) * own**2).sum()
+        for own in fronts
     ]
     fits = (numbers <= bounds.RESPONSE_NUMBERS) & (keys < _MOST_KEYS / 2)
     fits &= [own.max() <= bounds.SHARED_ROWS for own in fronts]
