@@ -1,5 +1,6 @@
 """`discrn run`: starts the ranks, and turns how the job ended into one error or none."""
 
+import math
 import os
 import pickle
 import shlex
@@ -44,14 +45,16 @@ class Where(NamedTuple):
         tasks = os.environ.get("SLURM_NTASKS", "")
         return int(tasks) if tasks.isdecimal() and int(tasks) else machine_cores()
 
-    def ranks_for(self, agents: int, wanted: int | str | None, runs: int = 1) -> int:
+    def ranks_for(
+        self, agents: int, wanted: int | str | None, runs: int = 1, busy: float = math.inf
+    ) -> int:
         """The job's size, for `runs` of that many agents. No rank is left without an agent."""
         if wanted is None:
             return agents
         if not self.is_this_machine:  # every host may be needed for its private files
             return min(self.slots() if wanted == "auto" else int(wanted), agents)
         if wanted == "auto":
-            return min(self.slots(), runs * ranks_worth_having(agents))
+            return min(self.slots(), runs * ranks_worth_having(min(agents, busy)))
         return min(int(wanted), runs * agents)
 
     def command(self, ranks: int, python: list[str]) -> Command:
@@ -71,7 +74,7 @@ class Where(NamedTuple):
 
 
 def run_command(plan: Plan, options: RunOptions, where: Where) -> Command:
-    ranks = where.ranks_for(plan.size, options.ranks)
+    ranks = where.ranks_for(plan.size, options.ranks, busy=Footprint.of(plan).busy_agents)
     options = options._replace(ranks=options.ranks and ranks)
     return where.command(ranks, ["-m", "agents.run", *options.arguments()])
 
@@ -101,8 +104,9 @@ def launch(
         script = os.environ.get("DISCRN_RUN_COMMAND")
         words = [script] if script else ["discrn", "run"]
         resume = shlex.join([*words, *options.resuming().arguments(), *where.arguments()])
-    ranks = where.ranks_for(plan.size, options.ranks)
-    advise_on_ranks(Footprint.of(plan), ranks, where, options.quiet)
+    footprint = Footprint.of(plan)
+    ranks = where.ranks_for(plan.size, options.ranks, busy=footprint.busy_agents)
+    advise_on_ranks(footprint, ranks, where, options.quiet)
     command = run_command(plan, options, where)
     descriptor, plan_path = tempfile.mkstemp(prefix="discrn-plan-")
     try:

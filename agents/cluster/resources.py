@@ -20,6 +20,7 @@ _ARRAYS = {"searching": 70, "one pass": 16}  # that the price solver holds, each
 # pair of steps in a stretch of it. A block of samples takes up to so many numbers in all.
 _WHOLE_ARRAYS, _FOR_A_STEP, _FOR_A_PAIR, _BLOCK_NUMBERS = 8, 100, 12, 2**25
 _USUAL_STAY = 12  # hours
+_OF_A_PLAN = 0.05  # an agent's work, beside that in a whole batch
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -68,11 +69,20 @@ def _interior_numbers(problem: AgentProblem, samples: int) -> float:
     return whole + stay * (_FOR_A_STEP + _FOR_A_PAIR * stretch / 2)
 
 
+def _busy_agents(problem: AgentProblem, agents: int) -> float:
+    """A plan that is made online is small, and has only those who are there."""
+    if not (problem.online and problem.shared):
+        return math.inf
+    stay = _USUAL_STAY if "window" in problem.shared.devices else math.inf
+    return _OF_A_PLAN * agents * min(1.0, stay / (problem.steps * problem.clock.step_hours))
+
+
 class Footprint(NamedTuple):
     """A run's memory. The estimates err on the high side."""
 
     agents: int
     agent_bytes: float
+    busy_agents: float = math.inf  # that work at one time, if those are fewer
 
     @classmethod
     def of(cls, plan: Plan) -> "Footprint":
@@ -86,7 +96,7 @@ class Footprint(NamedTuple):
         numbers: float = arrays * samples * own.problem.steps
         if own.problem.shared:
             numbers = _interior_numbers(own.problem, samples) + _BLOCK_NUMBERS / plan.size
-        return cls(plan.size, _AGENT_BYTES + 8 * numbers)
+        return cls(plan.size, _AGENT_BYTES + 8 * numbers, _busy_agents(own.problem, plan.size))
 
     def bytes_on(self, ranks: int) -> float:
         return ranks * _RANK_BYTES + self.agents * self.agent_bytes

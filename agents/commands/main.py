@@ -20,7 +20,7 @@ from .importing import add_import_arguments
 
 FIGURES = (
     "paper", "progress", "x", "allocation", "horizon", "certificate", "outcome",
-    "load", "schedule", "storage", "limits",
+    "load", "schedule", "storage", "limits", "grid", "size",
 )  # fmt: skip
 AXES = ("iterations", "rounds", "bytes", "time")
 

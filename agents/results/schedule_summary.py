@@ -114,7 +114,8 @@ def _binding(split: Split) -> list[str]:
             title = noun.format(split.run.setting[names][limit])
             is_priced = not np.isnan(prices[limit, binding[limit]]).all()
             price = f"of up to {highest[limit]:.6g}" if is_priced else "that is not unique"
-            lines.append(f"{title} binds{when}, at a price {price}")
+            is_meter = dataset == "shared_price" and split.is_meter()[limit]  # whose price is more
+            lines.append(f"{title} binds{when}" + ("" if is_meter else f", at a price {price}"))
         lines += [f"... and {len(chosen) - _MOST_LIMITS} more"] * (len(chosen) > _MOST_LIMITS)
     if (prices := split.get("bus_price")) is not None and not np.isnan(prices).all():
         lines.append(f"bus prices: {np.nanmin(prices):.6g} to {np.nanmax(prices):.6g}")

@@ -15,7 +15,7 @@ class Shift(NamedTuple):
     tasks: range
 
 
-def ranks_worth_having(agents: int) -> int:
+def ranks_worth_having(agents: float) -> int:
     return math.ceil(agents / _AGENTS_WORTH_A_RANK)
 
 

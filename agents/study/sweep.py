@@ -178,7 +178,8 @@ def _run_job(
     most_teams = 1
     if options.ranks and where.is_this_machine:
         most_teams = max(1, min(len(job), int(machine_bytes() / largest.bytes_on(1))))
-    ranks = where.ranks_for(max(task.agents for task in tasks), options.ranks, most_teams)
+    busy = max(point.footprint.busy_agents for point in job)
+    ranks = where.ranks_for(max(task.agents for task in tasks), options.ranks, most_teams, busy)
     advise_on_ranks(largest, ranks, where, options.quiet)
     # Beside the results, which rank 0 must see anyway: under Slurm it may be on another host.
     manifest = os.path.join(folder, "tasks.pickle")

@@ -48,8 +48,9 @@ class Iteration:
         self._fleet, self._pool, self._task = fleet, fleet.pool, task
         # Among many agents one is always near a bound, or a knee of its cost. Bold steps are as
         # long as the agents' mean, and variables that would pass either stop short of it. The next
-        # step mends what that upsets.
-        is_worth_it = bool(fleet.agents >= _BOLD_FROM or (fleet.is_curved and task.with_cost))
+        # step mends what that upsets. They often fail on the near ties of a plan that is online.
+        is_worth_it = bool(fleet.agents >= _BOLD_FROM and not fleet.block.constraints.past)
+        is_worth_it |= bool(fleet.is_curved and task.with_cost)
         self.is_bold = is_worth_it and not task.is_second_try
         coupling = fleet.coupling(task.programs, in_use.limits).without(in_use.idle_keys)
         turns, costs = fleet.stretches.turns(task.programs), fleet.costs if task.with_cost else None

@@ -18,6 +18,9 @@ Found = dict[str, Floats]  # tables like p, perhaps one for each limit; or a num
 
 # Doubts are about 1 for a unique price, and held only by rounding, at 10⁵ to 10⁸, for another.
 _TRIALS, _UNIQUE_WITHIN = 4, 1e4
+_TRACE = (
+    1e-9  # of the size of p: what an interior point sheds anywhere, and its price would magnify
+)
 
 
 def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
@@ -42,8 +45,7 @@ def _shed(fleet: Fleet, attempt: Attempt) -> Found:
     """At a grid's buses; for the root."""
     stack, shared = attempt.agents, fleet.block.shared
     feeds = feeds_coupling(fleet.block, stack.programs)
-    # Far below its price none is shed. What is left is rounding, which it would magnify.
-    is_real = stack.reduced_costs() <= stack.programs.cost / 2
+    is_real = stack.solution > _TRACE * fleet.size
     own = feeds.at_ports(feeds.weights * (stack.solution * is_real)[feeds.variables])
     pattern = fleet.pool.pattern(feeds.seats, feeds.keys, fleet.ports)
     if (totals := fleet.pool.to_root(Up(pattern, own))) is None or not shared.grid:
