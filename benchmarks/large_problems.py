@@ -59,15 +59,15 @@ def fleet(folder: Path, sessions: pd.DataFrame, cars: int) -> Path:
     )
 
 
-def month(folder: Path, sessions: Path | None, tariff: Path | None, hours: float = 895) -> Path:
+def month(folder: Path, sessions: Path | None, tariff: Path | None, **site: float) -> Path:
     folder.mkdir(parents=True)
     if sessions is None:
         made_up_sessions().to_csv(sessions := folder / "sessions.csv", index=False)
     if tariff is None:
         (tariff := folder / "tariff.csv").write_text(TARIFF)
     start = f"{read_sessions(sessions).arrival.min():%Y-%m-%d}"
-    options = {"step_minutes": 5, "max_power": 6.6, "wear": 0, "site_limit": 40}
-    return imported(folder / "site", sessions, start=start, hours=hours, tariff=tariff, **options)
+    options = {"step_minutes": 5, "max_power": 6.6, "wear": 0, **site}
+    return imported(folder / "site", sessions, start=start, hours=895, tariff=tariff, **options)
 
 
 def weather(path: Path | None) -> pd.DataFrame:

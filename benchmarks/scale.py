@@ -49,7 +49,7 @@ def measures(scratch: Path, files: argparse.Namespace) -> Iterator[Row]:
     for cars, target in ((1000, "≤ 3"), (10_000, "≤ 1")):
         fleets[cars] = run = ours(folder := make.fleet(scratch / str(cars), sessions, cars))
         yield from beside(f"{cars:,} cars", run, "site", folder, clarabel=target, piqp="")
-    folder = make.month(scratch / "month", files.month, files.tariff)
+    folder = make.month(scratch / "month", files.month, files.tariff, site_limit=40)
     yield from beside("a month", ours(folder), "site", folder, highs="≤ 5")
     weather = make.weather(files.weather)
     folder = make.year(scratch / "year", weather)

@@ -111,6 +111,7 @@ class Site:
                     "spill": agent["spill"],
                     "p_is": "charging" if agent["sign"] > 0 else "discharging",
                 }  # fmt: skip
+                storage |= {"unit": "its own"} if s != u else {}
                 for key in agent.keys() & {"initial", "limits", "final"}:
                     is_word = isinstance(agent[key], str)
                     storage[key] = agent[key] if is_word else (s * np.array(agent[key])).tolist()

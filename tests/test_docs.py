@@ -30,6 +30,7 @@ def blocks(page):
         ),
         ("commands.md", ["study.pdf", "study.html", "study.csv", "study.xlsx"], "[20/20]"),
         ("ranks.md", ["scenario.h5", "scenario-sweep.csv"], "[4/4]"),
+        ("site.md", ["depot.html"], "14 plans"),
         ("python.md", [], "simulated_seconds"),
     ],
 )

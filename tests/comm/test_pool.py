@@ -29,7 +29,7 @@ def test_each_edge_carries_the_keys_of_all_agents_below_it(seed):
     values, pattern = chance.random((keys.size, 2)), pool.pattern(seats, keys, 9)
     sums, largest = pool.to_root(Up(pattern, values), Up(pattern, values, is_maximum=True))
     (heard,) = pool.from_root(Down(pattern, 2, sums))
-    pool.close()
+    pool.meter.close()
 
     assert pattern.keys.tolist() == sorted(set(keys))
     for row, key in enumerate(pattern.keys):

@@ -5,8 +5,8 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
-from agents import Scenario, load_results
-from support import DISPATCH, discrn, run, scenario
+from agents import Scenario, load_results, load_sweep
+from support import DISPATCH, discrn, run, scenario, write
 
 FAST = {"methods": {"fast": {}}, "outer.iterations": 8}
 NO_FONT_HAS = "\U00018b00"  # Khitan
@@ -65,3 +65,26 @@ def test_every_signal_value_limit_and_word_is_drawn(tmp_path):
     assert 0 <= box.x0 < box.x1 <= horizon.bbox.x1
     assert NO_FONT_HAS in discrn(tmp_path, "plot", "run.h5").stderr
     assert not discrn(tmp_path, "plot", "run.h5", "-o", "run.svg").stderr
+
+
+def test_a_long_horizon_has_dates_and_a_small_report_that_leads_with_the_bill(tmp_path):
+    price = np.random.default_rng(1).uniform(0.1, 0.4, 6000).tolist()
+    problem = {"signals": {"price": price}, "cost": "price*p", "limits": [0, 2], "total": "none"}
+    problem |= {"energy": 900, "start": "2031-01-01 00:00", "shared": {"m": {"max": 3}}}
+    results = run(tmp_path, {"agents": 3, "graph": {"kind": "path"}, "problem": problem})
+    labels = [text.get_text() for text in results.plot().axes[-1].get_xticklabels()]
+    assert labels[:2] == ["2031-01", "2031-03"]
+    page = results.report()
+    assert len(page) < 1.5e6
+    assert page.index("cost over the 6000 h") < page.index("<img") < page.index("<table")
+
+
+def test_a_sweep_draws_no_value_where_there_is_no_schedule(tmp_path):
+    problem = {"steps": 2, "cost": "p^2", "limits": [0, 5], "energy": 4, "total": "none"}
+    data = {"agents": 1, "graph": {"kind": "path"}, "problem": problem | {"shared": {"m": {}}}}
+    vary = "--vary=problem.shared.m.max=1,3,4"
+    discrn(tmp_path, "sweep", write(tmp_path, data), vary, "-o=s.h5", "--ranks=1")
+    panel = load_sweep(tmp_path / "s.h5").plot().axes[0]
+    assert panel.get_ylabel() == "cost over the horizon"
+    assert panel.lines[0].get_ydata() == pytest.approx([np.nan, 8, 8], nan_ok=True)
+    assert all(line.get_marker() == "None" for line in panel.lines)

@@ -550,3 +550,29 @@ def test_a_tariff_with_its_own_zone_changes_no_clock_at_the_site(tmp_path):
     )
     assert cars == [[2, 4.5, 5]] and prices[:5] == [0, 0.01, 0.02, 0.03, 0.04]
     assert "clocks change" not in remarks
+
+
+@pytest.mark.parametrize(
+    ("edges", "start", "cars", "words"),
+    [
+        ("cut", "2031-06-10 00:00", [[1, 4, 14], [21, 24, 21]], "moves 14.6 kWh into the horizon"),
+        ("cut", "2031-06-10 00:00", [[1, 4, 14], [21, 24, 21]], "drops 3 kWh that no longer fit"),
+        ("cut", "2031-06-10 00:00", [[1, 4, 14], [21, 24, 21]], "drops 35 kWh that earlier cars"),
+        ("share", "2031-06-10 00:00", [[0, 5, 35], [1, 4, 14], [21, 24, 6.4]], "24.6 kWh fall"),
+        ("whole", "2031-06-09 23:00", [[0, 6, 42], [2, 5, 14], [22, 33.25, 24]], "8.25 h later"),
+    ],
+)
+def test_stays_that_cross_the_horizons_ends(tmp_path, edges, start, cars, words):
+    (tmp_path / "s.csv").write_text(
+        "arrival,departure,kWh\n2031-06-09 23:00,2031-06-10 05:00,42\n"
+        "2031-06-10 01:00,2031-06-10 04:00,14\n2031-06-10 21:00,2031-06-11 08:15,24\n"
+        "2031-06-11 02:00,2031-06-11 03:00,5\n"
+    )
+    options = "--start=2031-06-10 --max-power=7 --tariff=0.2 --site-limit=6 --peak-price=3"
+    printed = discrn(tmp_path, "import", "s.csv", f"--edges={edges}", *options.split()).stdout
+    written = (tmp_path / "scenario.yaml").read_text()
+    assert words in printed and f"start: {start}" in written and "peak_price: 3.0" in written
+    found = np.loadtxt(tmp_path / "cars.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
+    assert found == pytest.approx(np.array(cars))
+    if "moves" in words:
+        assert "--edges share" in discrn(tmp_path, "run", "scenario.yaml", status=2).stderr

@@ -59,11 +59,13 @@ class StateFlows:
         charging, discharging = np.broadcast_arrays(self._charging, self._discharging)
         gain = charging * discharging if has_unit else np.maximum(charging, discharging)
         is_valid = (np.minimum(charging, discharging) > 0) & np.isfinite(gain)
+        is_valid &= has_unit | (gain < 50) | (gain > 100)  # or it is surely in per cent
         if at := own.first_fault(~(is_valid & ((gain <= 1 + 1e-12) | self._has_one_sign))):
             raise InputError(
                 f"the efficiencies are {charging[at]:g} and {discharging[at]:g}. Give shares above "
                 "0 and at most 1, such as 0.95. One may exceed 1 only if the limits keep p to one "
-                "sign, or if the state has a unit and their product is at most 1."
+                "sign, or if the state has a unit and their product is at most 1. One of 50 to 100 "
+                "always needs a unit."
             )
 
     def gains(self, p: Floats, shaped: Callable[[Floats], Floats]) -> Floats:

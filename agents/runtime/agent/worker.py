@@ -118,7 +118,8 @@ class Worker:
         agent, method, network = self._agent, self._methods[0], self._metered_network()
         assert self._orders.operated
         batch = method.batch(agent, network, method.recipe.settings.batch)
-        solver = Solver(agent, network, method.inner, method.delta)
+        # The default Δ is for the whole horizon, and a plan may be unable to prove it.
+        solver = Solver(agent, network, method.inner, self._own.methods[0].inner.delta or 0.0)
         self.operator, self._foresight = (
             Operator(solver, batch, self._orders.operated),
             dict[str, Any](),

@@ -60,7 +60,7 @@ class InteriorPoint(NamedTuple):
         from .team import TreeTeam
 
         def run(pool: Pool, items: list[T]) -> list[None]:
-            work(TreeTeam(pool, self, delta), items)
+            work(TreeTeam(pool, self._replace(for_show=True), delta), items)
             return [None] * len(items)
 
         network.pooled(item, run)
