@@ -27,6 +27,7 @@ from .totals import check_first_batch, limit_warnings
 _FILE_OVERHEAD_BYTES = 20_000
 _MOST_LISTED = 60
 _INTERIOR_PASSES = 50
+_ADMM_ROUNDS = 15  # by the day at Caltech, for the digits squared and the root of λₙ/λ₂
 _SEARCH_PASSES = 6  # typical of the price solver with limits or a cost that is not quadratic
 
 
@@ -135,6 +136,9 @@ def _inner_rounds(
         return 2 * place.tree_depth * (1 if one_pass else _SEARCH_PASSES)
     if inner.serves.constraints and inner.serves.over_the_tree:
         return 2 * place.tree_depth * _INTERIOR_PASSES
+    if inner.solver == "admm":
+        passes = _ADMM_ROUNDS * math.log10(1 / (inner.accuracy or 0.01)) ** 2
+        return round(passes * math.sqrt(place.lambda_n / place.lambda_2))
     if inner.solver not in ("laplacian", "accelerated"):
         return None
     spectrum = spectrum_at_start(plan, agreed)
@@ -159,6 +163,7 @@ def _outer_rounds(plan: Plan, method: MethodSettings) -> int | None:
     subsolver = {
         "dgd": place.diameter + (outer.subsolver_rounds or dgd),
         "tracking": place.diameter + min(outer.subsolver_rounds or 3 * dgd, 3 * dgd),
+        "saddle": place.diameter + min(outer.subsolver_rounds or 2 * dgd, 2 * dgd),
         "exact": tree_sum,
     }[outer.subsolver]
     sums = (outer.hessian == "exact") + (outer.max_batch is not None) + 2 * (method.weight is None)

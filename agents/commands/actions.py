@@ -36,7 +36,8 @@ def init(parsed: Namespace) -> None:
     starter.write_files(files, parsed.output, parsed.overwrite)
     for warning in warnings:
         _say(f"warning: {warning}")
-    _say(f"Wrote {', '.join(files)}. {_next_step(parsed.output)}")
+    following = _next_step(parsed.output) if "scenario.yaml" in files else ""
+    _say(f"Wrote {', '.join(files)}. {following}".strip())
 
 
 def import_case(parsed: Namespace) -> None:

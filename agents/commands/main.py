@@ -20,7 +20,7 @@ from .importing import add_import_arguments
 
 FIGURES = (
     "paper", "progress", "x", "allocation", "horizon", "certificate", "outcome",
-    "load", "schedule", "storage", "limits", "grid", "size",
+    "load", "schedule", "storage", "limits", "grid", "size", "inner",
 )  # fmt: skip
 AXES = ("iterations", "rounds", "bytes", "time")
 

@@ -9,12 +9,7 @@ from typing import Any
 
 from agents.errors import InputError, did_you_mean, writing
 from agents.problem.user_code import holds_pickle
-
-
-def shipped_folder() -> Path:
-    """Inside the package once it is installed from a wheel; beside it in a checkout."""
-    package = Path(__file__).resolve().parent.parent
-    return package / "shipped" if (package / "shipped").is_dir() else package.parent / "scenarios"
+from agents.scenario.files import shipped_folder, shipped_solvers
 
 
 def shipped_names() -> list[str]:
@@ -31,10 +26,12 @@ def described() -> list[str]:
         lines += textwrap.wrap(
             sentence, 79, initial_indent=f"  {name:<18}", subsequent_indent=" " * 20
         )
-    return lines
+    return [*lines, "", f"Or a solver to start your own from: {', '.join(shipped_solvers())}"]
 
 
 def shipped(name: str) -> dict[str, bytes]:
+    if name in shipped_solvers():
+        return {name: (shipped_folder() / name).read_bytes()}
     name = name.removesuffix(".yaml")
     if name not in shipped_names():
         raise InputError(f"no scenario is called '{name}'. {did_you_mean(name, shipped_names())}")

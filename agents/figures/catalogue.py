@@ -14,7 +14,7 @@ from agents.results.reader import Results
 from agents.results.split import Split, splits_of
 from agents.study.reader import Sweep, SweepPoint, load_as_sweep
 
-from . import allocation, grid, limits, one_run, outcome, progress, schedules
+from . import allocation, grid, limits, one_run, outcome, progress, race, schedules
 from .curves import dispatch_curves, make_curves
 from .fonts import fonts_for
 from .style import house_style
@@ -49,6 +49,8 @@ class Catalogue:
         if run.methods and progress.worth_drawing(self.curves):
             self.figures["paper"] = partial(progress.paper, self.curves, run, against)
             self.figures["progress"] = partial(progress.progress, self.curves, run)
+        if any(point.results.trace for point in sweep.points):
+            self.figures["inner"] = partial(race.inner, sweep, run.name, against)
         if self.curves and is_sweep:
             self.figures["outcome"] = partial(outcome.outcome, sweep, run.name)
         if run.methods:

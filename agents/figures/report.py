@@ -44,6 +44,11 @@ _CAPTIONS = {
         "simulated time. A straight line means linear convergence. Curves stop at the noise: the "
         "size of the best run's last steps in F.",
     ),
+    "inner": (
+        "The inner solver's way",
+        "The mean cost's distance from the least, which an exact solver has certified, and the "
+        "most by which a shared limit is broken.",
+    ),
     "outcome": ("Where each run ended", "Bars are x's ±, and lines join the medians."),
     "x": ("Each agent's x", "Every agent keeps its own copy of the shared decision."),
     "certificate": (
@@ -52,7 +57,7 @@ _CAPTIONS = {
         "or where several may be best, to cost no more than the interior solver's tolerance.",
     ),
 }
-_OF_A_SWEEP = ("outcome", "paper", "progress")
+_OF_A_SWEEP = ("inner", "outcome", "paper", "progress")
 _MOST_SVG_BYTES = 150_000  # one grows with the data, and a PNG does not
 
 

@@ -1,6 +1,7 @@
 """One agent's part of a batch of inner problems."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class InnerProblem:
     ) -> None:
         self.constraints = constraints
         self.chi = chi
+        self.trace: Any = None
         self.x_moves: XMoves | None = None  # if x is in this agent's constraints
         self.weights = cost.weights  # of each entry in a mean, where there are cases
         self.load = load
@@ -70,6 +72,11 @@ class InnerProblem:
         )
         cost, load, chi = self.cost.part(entries), self.load[entries], self.chi[entries]
         return InnerProblem(cost, load, self.steps, limits, stated, self.constraints, chi)
+
+    def report(self, p: Floats) -> None:
+        """Adds an entry to the trace, if there is one."""
+        if self.trace:
+            self.trace.add(p)
 
     def value(self, p: Floats) -> Floats:
         return self.cost.once(self._tapes.value, p)

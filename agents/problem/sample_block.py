@@ -19,7 +19,7 @@ class SampleBlock:
 
     def __init__(self, whole: InnerProblem, entries: slice) -> None:
         self._whole, self.entries, self.x_moves = whole, entries, whole.x_moves
-        self.constraints = whole.constraints
+        self.constraints, self.trace = whole.constraints, whole.trace
         assert self.constraints.shared
         self.shared: SharedLimits = self.constraints.shared
         self.steps = whole.steps

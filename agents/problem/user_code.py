@@ -34,6 +34,10 @@ class UserCode(NamedTuple):
                 return optional | {a.arg: default is not None for a, default in by_keyword}
         raise InputError(f"{self.filename} must define a function `{function}`.")
 
+    def declares(self, name: str) -> bool:
+        """Whether it has a line `name = True`. Runs nothing."""
+        return name in _true_constants(self)
+
     def load(self, agent: int) -> types.ModuleType:
         """A new module, under a name of its own: agents on one rank share no state through it."""
         name = f"discrn_user_{self.filename.removesuffix('.py')}_{agent}"
@@ -55,6 +59,16 @@ class UserCode(NamedTuple):
 @lru_cache(maxsize=16)
 def _parsed(code: UserCode) -> ast.Module:
     return ast.parse(code.source, code.filename)
+
+
+@lru_cache(maxsize=16)
+def _true_constants(code: UserCode) -> set[str]:
+    names = set()
+    for node in _parsed(code).body:
+        if isinstance(node, ast.Assign | ast.AnnAssign) and getattr(node.value, "value", 0) is True:
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            names |= {target.id for target in targets if isinstance(target, ast.Name)}
+    return names
 
 
 @lru_cache(maxsize=16)

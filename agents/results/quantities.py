@@ -57,6 +57,7 @@ _TABLE = (
     Quantity("peak", "R", "p", "sum", "mean", "of the meter, or else of all p together"),
     Quantity("agent_cost", "nR", "cost", "each", "mean", "its own, over the horizon"),
     Quantity("agent_payment", "nR", "cost", "each", "mean", "for its p, at the prices found"),
+    Quantity("violation", "", "p", "max", "mean", "the most by which a constraint is broken"),
     Quantity("bus_unmet", "RBT", "p", "sum", "mean", "the load that is shed there"),
     Quantity("arrival_peak", "R", "p", "sum", "mean", "of charging on arrival"),
     Quantity("arrival_excess", "RL", "p", "sum", "mean", "by which that breaks each limit"),

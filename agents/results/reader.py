@@ -147,6 +147,7 @@ class Results:
     wall_seconds: float | None = field(repr=False, default=None)
     notes: list[str] = field(repr=False, default_factory=list)
     delta: float | None = field(repr=False, default=None)
+    trace: dict[str, Any] = field(repr=False, default_factory=dict)
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """A row per method and iteration; for a plain dispatch, per agent, sample and step."""
@@ -197,6 +198,7 @@ def read_run(run: h5py.Group, last_rows_only: bool = False) -> Results:
         stored_seconds(run) if "wall_seconds" in run.attrs else None,
         run.attrs.get("notes", "").splitlines(),
         stored_delta(run),
+        {name: values[()] for name, values in run.get("trace", {}).items()},
     )
 
 

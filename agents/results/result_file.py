@@ -127,7 +127,7 @@ class ResultFile:
     def add(self, datasets: dict[str, Any], in_place_of: str = "") -> None:
         """These too wait for the next change of structure. They may replace a whole group."""
         self._added.datasets |= datasets
-        self._replaced = in_place_of
+        self._replaced = in_place_of or self._replaced
 
     def close(self, status: str, extra: Contents | None = None) -> None:
         extra = extra or Contents()

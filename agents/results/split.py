@@ -56,6 +56,7 @@ class Split(NamedTuple):
         """Where these prices are more than the trace that an interior solve leaves on any limit.
         One that is not unique belongs to a limit that is met exactly."""
         is_open, cost, p = np.isnan(self.arrays[name]), np.abs(self.arrays["cost"]), np.abs(self.p)
+        is_open &= not np.isnan(self.arrays["cost_gap"])  # a user's solver tells no prices
         sizes = np.where(is_open, 0.0, np.abs(self.arrays[name]))
         overall = max(sizes.max(initial=0.0), cost.sum() / (p.sum() or 1.0) or 1.0)
         # A step is judged by its own prices as far as the gap allows, lest one dear step hide all.

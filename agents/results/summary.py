@@ -95,7 +95,11 @@ def _dispatch_table(run: Results, dispatch: Dispatch) -> TextTable:
         and run.setting.get("shared/total") != "none"
     ):
         mean = mean_price(dispatch.price)
-        text = "not unique" if np.isnan(mean) else f"{mean:.7g}"
+        text = (
+            ("-" if np.isnan(dispatch.certificate) else "not unique")
+            if np.isnan(mean)
+            else f"{mean:.7g}"
+        )
         row["mean " * (dispatch.price.size > 1) + "marginal cost"] = text
     row |= {"rounds": f"{dispatch.inner_rounds:,}", "messages": f"{dispatch.messages:,}"}
     row["solver time"] = f"{dispatch.seconds:.2f} s"

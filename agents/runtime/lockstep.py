@@ -1,5 +1,6 @@
 """Takes a rank's agents through a method, in step with all other ranks and the leader."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from operator import methodcaller
@@ -92,16 +93,32 @@ class Lockstep:
         )
         self._crew.release()
         self._report(records, lambda leader, rows: leader.store_dispatch(rows))
+        if self.common.methods[0].inner.is_traced:
+            self._store_trace()
+
+    def _store_trace(self) -> None:
+        shares = [np.nan]
+        with suppress(InputError, RunError):  # a user's solver may answer where there is no least
+            shares = self._each(Worker.least_cost, "the least cost")
+        by_rank = self._world.gather((shares, [own.trace for own in self._workers if own.trace]))
+
+        def store(leader: "Leader") -> None:
+            (trace,) = (trace for _, traces in by_rank for trace in traces)
+            least = math.fsum(share for shares, _ in by_rank for share in shares)
+            leader.store_trace(trace | {"least_cost": least})
+
+        self._at_leader(store)
 
     def run_online(self) -> None:
         self._each(Worker.begin_online, "online")
         plans = 1
         while not self._workers[0].operator.is_finished:
             try:
-                self._each(lambda worker, plans=plans: worker.operator.go_on(plans), "online")  # type: ignore[misc]
+                self._each(methodcaller("operate", plans), "online")
             except (InputError, RunError):
                 self._store_plans()
                 raise
+            self._crew.release()
             plans = self._store_plans()
         has_foresight = False
         with suppress(InputError, RunError):  # which must not lose what was carried out

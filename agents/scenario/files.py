@@ -2,6 +2,7 @@
 
 import os
 import re
+from pathlib import Path
 
 import msgspec
 
@@ -20,6 +21,17 @@ _PLACEHOLDER = re.compile(r"\{(?:agent(?::(0?\d{1,2})d?)?|(name))\}")
 def is_private(entry: str | DataFile) -> bool:
     """Whether the path stands for one file per agent."""
     return bool(_PLACEHOLDER.search(entry if isinstance(entry, str) else entry.file))
+
+
+def shipped_folder() -> Path:
+    """Inside the package once it is installed from a wheel; beside it in a checkout."""
+    package = Path(__file__).resolve().parent.parent
+    return package / "shipped" if (package / "shipped").is_dir() else package.parent / "scenarios"
+
+
+def shipped_solvers() -> list[str]:
+    files = sorted(shipped_folder().glob("*.py"))
+    return [own.name for own in files if re.search(rb"\ndef (solve|minimise)\(", own.read_bytes())]
 
 
 class Files:
@@ -58,10 +70,13 @@ class Files:
                 )
         return self.contents[source.shown_as]
 
-    def code(self, path: str) -> UserCode:
+    def code(self, path: str, may_be_shipped: bool = False) -> UserCode:
         if is_private(path):
             raise InputError("one Python file serves all agents. Put what differs in parameters.")
         source = self.source(path)
+        if may_be_shipped and not os.path.lexists(source.path) and path in shipped_solvers():
+            source = source._replace(path=str(shipped_folder() / path))
+            self.log.note(source, f"the shipped one is used. `discrn init {path}` writes a copy.")
         decoded = decode(self.read(source), path)
         if decoded.guess:
             self.log.note(source, decoded.guess)

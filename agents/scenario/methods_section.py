@@ -8,7 +8,7 @@ from agents import bounds
 from agents.errors import InputError, did_you_mean
 from agents.problem.randomness import Value
 from agents.problem.user_code import UserCode
-from agents.solvers.settings import InnerSettings, MethodSettings, OuterSettings, serves
+from agents.solvers.settings import InnerSettings, MethodSettings, OuterSettings, Serves, serves
 
 from . import schema
 from .document import Findings
@@ -79,6 +79,10 @@ class MethodsSection:
         self._methods = methods
         self._common = [self._settings(label, method, has_x) for label, method in methods.items()]
         self.serve_constraints = any(common.inner.serves.constraints for common in self._common)
+        if scenario.record.trace and (has_x or scenario.online is not None):
+            findings.error(
+                ("record", "trace"), "only a plain dispatch has one, without x or online."
+            )
         if has_x:
             self._check_width(("evaluate", "samples"), scenario.evaluate.samples)
         if shape.cases * shape.steps > bounds.BATCH_TIMES_HORIZON:
@@ -121,8 +125,10 @@ class MethodsSection:
         inner = _overlay(self._scenario.inner, method.inner)
         outer = _overlay(self._scenario.outer, method.outer)
         assert inner.solver and inner.step and outer.batch
-        with self._findings.at(*key("inner", "solver")):
-            self._check_inner_solver(inner.solver)
+        solver = self._solver(inner.solver, key("inner", "solver"), "solve", 3, inner.options)
+        if not self._findings.broken(*key("inner", "solver")):
+            with self._findings.at(*key("inner", "solver")):
+                self._check_inner_solver(inner.solver, serves(solver), outer)
         self._check_width(key("outer", "batch"), outer.batch)
         if outer.max_batch is not None:
             self._check_width(key("outer", "max_batch"), outer.max_batch)
@@ -135,11 +141,13 @@ class MethodsSection:
             method.model,
             None,
             InnerSettings(
-                self._solver(inner.solver, key("inner", "solver"), "solve", 3, inner.options),
+                solver,
                 inner.delta,
                 inner.step,
                 inner.max_rounds,
                 inner.options or {},
+                inner.accuracy,
+                bool(self._scenario.record.trace),
             ),
             OuterSettings(
                 outer.iterations or 0,
@@ -163,20 +171,27 @@ class MethodsSection:
             * self._shape.cases,
         )
 
-    def _check_inner_solver(self, solver: str) -> None:
+    def _check_inner_solver(self, solver: str, can: Serves, outer: schema.Outer) -> None:
         limiting, beyond_price = self._shape.limiting, self._shape.beyond_price
-        if beyond_price and not serves(solver).constraints:
+        if beyond_price and not can.constraints:
+            own = " If it can, add `HANDLES_CONSTRAINTS = True` to it." * solver.endswith(".py")
             raise InputError(
-                f"{solver} cannot serve {beyond_price[0]}. Use inner: {{solver: interior}}."
+                f"{solver} cannot serve {beyond_price[0]}. Use inner: {{solver: interior}}.{own}"
             )
-        if limiting and not serves(solver).limits:
+        needs = [*self._shape.needs_root]
+        if self._shape.has_x:
+            asked = {"hessian: exact": outer.hessian == "exact", "tolerance": outer.tolerance}
+            needs += [f"outer.{key}" for key, is_asked in asked.items() if is_asked]
+        if needs and can.constraints and not can.over_the_tree:
+            raise InputError(f"{solver} cannot serve {needs[0]}. Use inner: {{solver: interior}}.")
+        if limiting and not can.limits:
             raise InputError(
                 f"{solver} cannot keep p within problem.{limiting[0]}. "
                 "Use inner: {solver: price}."
             )
         network = self._scenario.network
         links_fail = network and any(link.failure for link in [network, *(network.links or ())])
-        if links_fail and not serves(solver).failing_links:
+        if links_fail and not can.failing_links:
             raise InputError(
                 f"{solver} cannot run with network.failure: its momentum is tuned to the whole "
                 "graph, and may diverge when links drop out. Use laplacian or price."
@@ -198,7 +213,7 @@ class MethodsSection:
         """A built-in solver's name, or a user's file whose function takes `given` arguments."""
         if name.endswith(".py"):
             with self._findings.at(*key):
-                code = self._files.code(name)
+                code = self._files.code(name, may_be_shipped=True)
                 accepted = list(code.arguments_of(function))[given:]
                 for option in sorted(set(options or ()) - set(accepted)):
                     advice = did_you_mean(option, accepted)

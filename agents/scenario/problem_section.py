@@ -43,6 +43,7 @@ class ProblemShape(NamedTuple):
     may_draw: bool  # otherwise one sample stands for any number
     limiting: list[str]  # the keys that a Laplacian solver cannot serve
     beyond_price: list[str]  # and those that need a solver that serves constraints
+    needs_root: list[str]  # and what only the interior solver serves
 
 
 class ProblemSection:
@@ -107,6 +108,8 @@ class ProblemSection:
         beyond_price = [f"problem.{key}" for key in beyond_price]
         beyond_price += [] if self._online is None else ["online"]
         self._kinds.check_costs(may_be_constant=bool(beyond_price or self._spec.kinds))
+        sheds = self._spec.grid and self._spec.shortfall and self._spec.shortfall.load is not None
+        needs_root = {"x in the constraints": self._moved_by_x, "shortfall.load on a grid": sheds}
         chi = self._spec.chi
         loads = chi if isinstance(chi, list) else [chi]
         may_draw = bool(self._uncertain) or any(isinstance(own, schema.Load) for own in loads)
@@ -117,6 +120,7 @@ class ProblemSection:
             may_draw,
             self._kinds.limiting(),
             beyond_price,
+            [what for what, has in needs_root.items() if has],
         )
 
     def _named(self, entries: dict[str, Any], section: str) -> dict[str, Any]:

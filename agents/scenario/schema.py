@@ -34,12 +34,16 @@ Edge = Annotated[list[Node], Meta(min_length=2, max_length=2)]
 InnerSolver = Annotated[
     str,
     Meta(
-        pattern=r"^(laplacian|accelerated|price|interior|.+\.py)$",
-        examples=["laplacian", "accelerated", "price", "interior"],
+        pattern=r"^(laplacian|accelerated|price|interior|admm|.+\.py)$",
+        examples=["laplacian", "accelerated", "price", "interior", "admm"],
     ),
 ]
 Subsolver = Annotated[
-    str, Meta(pattern=r"^(dgd|tracking|exact|.+\.py)$", examples=["dgd", "tracking", "exact"])
+    str,
+    Meta(
+        pattern=r"^(dgd|tracking|saddle|exact|.+\.py)$",
+        examples=["dgd", "tracking", "saddle", "exact"],
+    ),
 ]
 
 
@@ -288,9 +292,12 @@ class Online(Section):
 class Inner(Section):
     solver: Annotated[
         InnerSolver | None,
-        _is("laplacian, accelerated, price, interior, or the path of a Python file"),
+        _is("laplacian, accelerated, price, interior, admm, or the path of a Python file"),
     ] = None
     delta: Annotated[Positive | None, _is("a positive number, the bound on ‖p − p*‖")] = None
+    accuracy: Annotated[
+        Annotated[float, Meta(gt=0, lt=1)] | None, _is("a share between 0 and 1, such as 0.01")
+    ] = None
     step: Annotated[
         Positive | Literal["auto", "proposition2"] | None,
         _is("auto, proposition2, or a number within Proposition 1's range 0 < η < 2/(θλₙ)"),
@@ -309,7 +316,7 @@ class Outer(Section):
     max_batch: Annotated[Count | None, _is("a whole number that the batch may grow to")] = None
     subsolver: Annotated[
         Subsolver | None,
-        _is("dgd, tracking, exact, or the path of a Python file"),
+        _is("dgd, tracking, saddle, exact, or the path of a Python file"),
     ] = None
     subsolver_rounds: Annotated[Count | None, _is("a whole number, 1 or more")] = None
     subsolver_tolerance: Annotated[Positive | None, _is("a positive number")] = None
@@ -359,6 +366,7 @@ class Evaluate(Section):
 
 class Record(Section):
     samples: Annotated[Samples | None, _is("how many samples of a batch keep p and chi")] = None
+    trace: Annotated[bool | None, _is("true to store how cost and violation fall")] = None
     keep_agent_files: Annotated[bool, _is("true or false")] = False
 
 

@@ -29,7 +29,7 @@ def _inner_solver(settings: InnerSettings, agent: Agent, links_fail: bool) -> In
         from .plugin import UserInnerSolver
 
         plugin = UserInnerSolver(settings.solver, settings.options, agent.index)
-        if agent.limited:
+        if agent.limited and not settings.serves.constraints:
             plugin.require("HANDLES_LIMITS", "problem.limits")
         if links_fail:
             plugin.require(*_LINK_FAILURES)
@@ -42,6 +42,10 @@ def _inner_solver(settings: InnerSettings, agent: Agent, links_fail: bool) -> In
         from .inner.interior.solver import InteriorPoint
 
         return InteriorPoint(settings.max_rounds)
+    if settings.solver == "admm":
+        from .inner.admm import TrackingADMM
+
+        return TrackingADMM(settings.accuracy or 0.01, settings.max_rounds)
     if settings.solver == "price":
         return PriceNewton(settings.max_rounds)
     return LaplacianFlow(settings.step, settings.max_rounds)
@@ -59,6 +63,10 @@ def _subsolver(settings: OuterSettings, agent: Agent, links_fail: bool) -> Subso
         from .sub.tracking import GradientTracking
 
         return GradientTracking(settings.subsolver_tolerance, settings.subsolver_rounds)
+    if settings.subsolver == "saddle":
+        from .sub.saddle import SaddlePoint
+
+        return SaddlePoint(settings.subsolver_tolerance, settings.subsolver_rounds)
     if settings.subsolver == "exact":
         from .sub.exact import ExactOverTree
 

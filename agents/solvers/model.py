@@ -55,8 +55,8 @@ class LocalModel(NamedTuple):
         """M: bounds all agents' model curvature as far out as x may go. Floods."""
         return self.bounds(network)[0]
 
-    def bounds(self, network: Network) -> tuple[float, float]:
-        """M, and the steepest slope of any agent's model at its centre. Floods."""
+    def bounds(self, network: Network) -> tuple[float, float, float]:
+        """M, the steepest slope of any model at its centre, and the most that any curves down."""
         eigenvalues = np.linalg.eigvalsh(self.hessian)
         own = [eigenvalues[-1], max(0, -eigenvalues[0]), math.sqrt(self.g @ self.g), self.rho]
         corners = [*self.centre, *-self.centre] if self.rho else []
@@ -65,7 +65,7 @@ class LocalModel(NamedTuple):
         # ρ‖s‖ at the distance beyond which every cubic model points back.
         cubic = negative + math.sqrt(negative * negative + 2 * rho * slope) if rho else 0.0
         # Mixing carries an agent as far as the others' centres, however stiff its model is there.
-        return max(highest + max(cubic, rho * spread), negative) or 1.0, slope
+        return max(highest + max(cubic, rho * spread), negative) or 1.0, slope, negative
 
 
 ModelRule = Callable[[Floats, Floats, Floats, float], LocalModel]

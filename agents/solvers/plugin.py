@@ -34,16 +34,19 @@ class _Plugin:
                 f"If it does, add `{declaration} = True` to it."
             )
 
-    def _call(self, size: int, *arguments: Any) -> Floats:
+    def _call(self, size: int, *arguments: Any, steps: int = 0) -> Floats:
         try:
             result = np.array(self._function(*arguments, **self._options), dtype=float, ndmin=1)
         except (Failure, Silence):
             raise
         except Exception as error:
             raise RunError(self._code.explain(error)) from None
+        if steps and result.shape == (size // steps, steps):
+            return result.ravel()
         if result.shape != (size,):
             raise RunError(
-                f"{self._code.filename} must return {size} number(s), not shape {result.shape}."
+                f"{self._code.filename} must return {size} number(s), not shape {result.shape}. "
+                f"See its function in line {self._function.__code__.co_firstlineno}."
             )
         return result
 
@@ -53,9 +56,37 @@ class UserInnerSolver(_Plugin):
         super().__init__(code, "solve", options, agent)
 
     def solve(self, problem: InnerProblem, network: Network, delta: float) -> InnerSolution:
+        if self._code.declares("HANDLES_CONSTRAINTS"):
+            return self._solve_constrained(problem, network, delta)
         p = self._call(problem.size, problem, network, delta)
         free = (problem.lower < p) & (p < problem.upper)
         return InnerSolution(p, np.nan, {"price": np.where(free, problem.gradient(p), np.nan)})
+
+    def _solve_constrained(
+        self, problem: InnerProblem, network: Network, delta: float
+    ) -> InnerSolution:
+        from .inner.rootless.users_view import Calls, CheckedNetwork, ConstrainedProblem
+
+        calls = Calls(self._code.filename, network)
+        view = ConstrainedProblem(problem, network, calls)
+        p = self._call(
+            problem.size, view, CheckedNetwork(network, calls), delta, steps=problem.steps
+        )
+        calls.announce("return")
+        if not np.isfinite(p).all():
+            raise RunError(f"{self._code.filename} returned a p that is not finite.")
+        p, rows = p.reshape(-1, problem.steps), view.rows
+        # The nearest schedule is found only to the root of the interior solver's accuracy.
+        off = np.abs(rows.nearest(p) - p).max()
+        solution = rows.solution(p, np.full(rows.lower.shape, np.nan), np.nan, np.nan)
+        off = off if off > 1e-4 * np.abs(p).max() else 0.0
+        solution.found["violation"] = max(solution.found.get("violation", 0.0), off)
+        return solution
+
+    def in_teams(self, item: Any, work: Any, network: Network, delta: float) -> None:
+        from .inner.rootless.team import LoneTeam
+
+        work(LoneTeam(network, self, delta), [item])
 
 
 class UserSubsolver(_Plugin):

@@ -13,7 +13,8 @@ class Serves(NamedTuple):
     constraints: bool = False  # devices, and shared limits besides one total
     failing_links: bool = True
     any_curvature: bool = True  # so that it needs no bounds on it
-    over_the_tree: bool = False  # at a cost that hardly depends on the problem
+    # At a cost that hardly depends on the problem. Only such a solver tells how p* follows x.
+    over_the_tree: bool = False
 
 
 _SERVES = {
@@ -21,12 +22,15 @@ _SERVES = {
     "accelerated": Serves(limits=False, failing_links=False, any_curvature=False),
     "price": Serves(over_the_tree=True),
     "interior": Serves(constraints=True, over_the_tree=True),
+    "admm": Serves(constraints=True),
 }
 
 
 def serves(solver: str | UserCode) -> Serves:
-    """A user's file makes its own statement, once it is loaded."""
-    return _SERVES.get(solver, Serves()) if isinstance(solver, str) else Serves()
+    """A user's file states the rest once it is loaded."""
+    if isinstance(solver, str):
+        return _SERVES.get(solver, Serves())
+    return Serves(constraints=solver.declares("HANDLES_CONSTRAINTS"))
 
 
 class InnerSettings(NamedTuple):
@@ -35,6 +39,8 @@ class InnerSettings(NamedTuple):
     step: float | str
     max_rounds: int | None
     options: dict[str, Any]
+    accuracy: float | None = None
+    is_traced: bool = False
 
     @property
     def is_exact(self) -> bool:

@@ -89,6 +89,7 @@ def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
                 **bills.get("dispatch", {}),
                 **({} if dispatch.plans is None else {"plans": int(dispatch.plans)}),
                 "objective": float(dispatch.mean_cost),
+                **({} if dispatch.violation is None else {"violation": float(dispatch.violation)}),
                 "rounds": int(dispatch.inner_rounds),
                 "messages": int(dispatch.messages),
                 "bytes": int(dispatch.bytes),

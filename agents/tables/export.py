@@ -24,13 +24,13 @@ def export(sweep: Sweep, is_sweep: bool, output: str, overwrite: bool) -> list[s
     is_workbook = output.lower().endswith(".xlsx")
     if re.search(r"\.(csv|tsv|txt|xls|xlsm|ods|json|h5)$", output, re.I):
         raise InputError(f"{output}: name an .xlsx file, or a folder for CSV files.")
-    paths = {
-        name: output if is_workbook else os.path.join(output, f"{name}.csv") for name in SHEETS
-    }
+    has_trace = any(point.results.trace for point in sweep.points)
+    names = [name for name in SHEETS if has_trace or name != "trace"]
+    paths = {name: output if is_workbook else os.path.join(output, f"{name}.csv") for name in names}
     for path in paths.values():
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} exists already. Add --overwrite, or choose another with -o.")
-    sheets = {name: sheet_of(sweep, is_sweep, name) for name in SHEETS}
+    sheets = {name: sheet_of(sweep, is_sweep, name) for name in names}
     remarks = _remarks(sweep)
     if is_workbook and len(schedule := sheets["schedule"]) > _MOST_ROWS:
         sheets["schedule"] = schedule[schedule["p"] != 0]

@@ -69,6 +69,11 @@ def by_time(run: Results) -> pd.DataFrame:
     return _joined(frames, ["method", "step"])
 
 
+def trace(run: Results) -> pd.DataFrame:
+    entries = np.arange(1, len(run.trace.get("cost", ())) + 1)
+    return pd.DataFrame({"iteration": entries, **run.trace})
+
+
 def signals(run: Results) -> pd.DataFrame:
     frames = [_beside_times(split, run.signals, {}) for split in splits_of(run)[:1] if run.signals]
     return _joined(frames, ["step"])
@@ -137,7 +142,7 @@ def iterations(run: Results) -> pd.DataFrame:
 
 SHEETS: dict[str, Callable[[Results], pd.DataFrame]] = {
     sheet.__name__: sheet
-    for sheet in (summary, schedule, prices, iterations, agents, by_time, signals)
+    for sheet in (summary, schedule, prices, iterations, agents, by_time, signals, trace)
 }
 
 

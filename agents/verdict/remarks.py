@@ -159,10 +159,11 @@ def _held(cause: str, settings: MethodSettings) -> tuple[str, str]:
             "Check that the cost is smooth, defined and convex in p beyond this x",
         )
     if cause == "delta":
-        return "is held off by the inner solver's error", "Lower inner.delta"
+        key = "accuracy" if settings.inner.solver == "admm" else "delta"
+        return "is held off by the inner solver's error", f"Lower inner.{key}"
     key = (
         "Lower outer.subsolver_tolerance or raise"
-        if settings.outer.subsolver == "tracking"
+        if settings.outer.subsolver in ("tracking", "saddle")
         else "Raise"
     )
     return "is held off by the agents' disagreement", f"{key} outer.subsolver_rounds"

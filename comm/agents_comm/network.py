@@ -51,6 +51,7 @@ class Network:
         self._upwards = [] if place.parent is None else [place.parent]
         self._channels: dict[tuple[str, int], Channel] = {}
         self._tree_rounds = self._messages = self._bytes = 0
+        self._for_measuring: Network | None = None
 
     def channel(self, width: int, purpose: str = "solver") -> Channel:
         """The channel for buffers of `width` numbers; the same one for the same arguments."""
@@ -129,6 +130,12 @@ class Network:
 
         result: Result = self._wire.pooled((self, item), partial(run_pooled, work))
         return result
+
+    def for_measuring(self) -> "Network":
+        """The same links, perfect, and with a meter of their own."""
+        if self._for_measuring is None:
+            self._for_measuring = Network(self._wire, self.place)
+        return self._for_measuring
 
     def count_tree(self, rounds: int, messages: int, volume: int) -> None:
         self._tree_rounds += rounds

@@ -23,7 +23,8 @@ def answers(blocks, prices, penalty):
         curvature[programs.places(seat, "p")] = penalty
     costs = SmoothCosts(blocks, programs, np.arange(len(blocks)))
     alone = Alone(programs, costs, np.array([own_size(block) for block in blocks]))
-    found, p = alone.respond(slope, curvature), np.zeros((len(blocks), prices.size))
+    costs.add(slope, curvature)
+    found, p = alone.solve(), np.zeros((len(blocks), prices.size))
     assert np.isfinite(found.gap).all()
     for seat, block in enumerate(blocks):
         block.table(p[seat])[block.span] = found.values[programs.places(seat, "p")]

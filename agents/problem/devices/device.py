@@ -45,6 +45,7 @@ class Device:
     key: ClassVar[Key]
     only_narrows_limits: ClassVar[bool] = False  # so that it needs no program
     links_steps: ClassVar[bool] = False
+    has_cost: ClassVar[bool] = False  # which its `outcome` then tells from p alone
     counts_hours: ClassVar[bool] = False
     reach: ClassVar[int] = 0  # steps beside a window that its rows look at
     # Its equation that may give way, to see whether the agent's devices can be met together.

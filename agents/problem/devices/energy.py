@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 class Energy(Device):
     key = Key("energy", "formula or pair", "a number, a formula, or [low, high]", ("x",))
-    links_steps = counts_hours = True
+    links_steps = counts_hours = has_cost = True
 
     def __init__(self, stated: Formula | list[Formula], own: "Constraints") -> None:
         self._hours, self._price = own.clock.step_hours, own.shortfall_prices.get("energy")

@@ -43,7 +43,7 @@ class Meter:
         self.limit, self._periods = terms.limit, terms.periods
         name = own.shared.names[terms.limit]
         with about(f"problem.shared.{name}"):
-            self.buy, self._sell, peak_price = map(own.common, terms[1:4])
+            self.buy, self.sell, peak_price = map(own.common, terms[1:4])
             self._so_far = max(float(own.common(terms.peak_so_far)[0, 0]), 0.0)
             self._check(own, peak_price)
         if own.past and terms.periods is not None and "shared_sum" in own.past.results:
@@ -57,11 +57,11 @@ class Meter:
             rates = dearest / (own.clock.step_hours * self._lengths)
             self._peak_rate = np.repeat(rates, self._lengths, axis=1)
         self.dearest = float(
-            max(np.abs(own).max() for own in (self.buy, self._sell, self._peak_rate))
+            max(np.abs(own).max() for own in (self.buy, self.sell, self._peak_rate))
         )
 
     def _check(self, own: "Constraints", peak_price: Floats) -> None:
-        buy, sell, peak_price = np.broadcast_arrays(self.buy, self._sell, peak_price)
+        buy, sell, peak_price = np.broadcast_arrays(self.buy, self.sell, peak_price)
         if own.first_fault(~np.isfinite(buy + sell + peak_price + self._so_far)):
             raise InputError("its prices and peak_so_far must be finite. Correct them.")
         if at := own.first_fault(sell > buy):
@@ -75,7 +75,7 @@ class Meter:
     def free_up_to(self, block: "SampleBlock") -> Floats:
         """A table of the sums up to which the bill does not change."""
         floors = np.where(block.of_samples(self._peak_rate) > 0, self._floors()[:, None], np.inf)
-        is_billed = block.of_samples((self.buy != 0) | (self._sell != 0))
+        is_billed = block.of_samples((self.buy != 0) | (self.sell != 0))
         return np.where(is_billed, -np.inf, floors)
 
     def _floors(self) -> Floats:
@@ -89,7 +89,7 @@ class Meter:
     def add_to(self, program: "Program", block: "SampleBlock", level: Level) -> Floats:
         """Returns the level's cost for each unit."""
         steps, size = level.steps, level.size
-        prices = self.buy, self._sell, self._peak_rate
+        prices = self.buy, self.sell, self._peak_rate
         buy, sell, peak_rate = (np.asarray(block.of_samples(own)[steps]) for own in prices)
 
         def at_least_level(name: str, floor: Floats | float, price: Floats) -> np.ndarray:
@@ -104,7 +104,7 @@ class Meter:
             program.require(name, 0.0, (1.0, own), (-1.0, level.places), (-1.0, spare))
             return own
 
-        if (self.buy > self._sell).any():
+        if (self.buy > self.sell).any():
             at_least_level(f"bought {self.limit}", 0.0, buy - sell)
         if self._periods is not None and self._peak_rate.any():
             # A copy in each step, so that no variable ties far steps together.
@@ -120,10 +120,36 @@ class Meter:
 
     def costs(self, block: "SampleBlock", sums: Floats) -> dict[str, Floats]:
         """As rates, for a table of the sum."""
-        prices = np.where(sums > 0, block.of_samples(self.buy), block.of_samples(self._sell))
+        prices = np.where(sums > 0, block.of_samples(self.buy), block.of_samples(self.sell))
         peak_cost = np.zeros(sums.shape)
         if self._periods is not None:
-            peaks = np.maximum(np.maximum.reduceat(sums, self._starts), 0.0)
-            peaks[0] = np.maximum(peaks[0], self._so_far)
-            peak_cost = block.of_samples(self._peak_rate) * np.repeat(peaks, self._lengths, axis=0)
+            peak_cost = block.of_samples(self._peak_rate) * self._peaks(sums.T, 1.0).T
         return {"meter_cost": prices * sums, "peak_cost": peak_cost}
+
+    def _peaks(self, sums: Floats, share: float) -> Floats:
+        """Of each step's period. This and the next two take (realisations, steps)."""
+        highest = np.maximum.reduceat(sums, self._starts, axis=1).repeat(self._lengths, axis=1)
+        return np.asarray(np.maximum(highest, share * self._floors()))
+
+    def peak_rates(self, sums: Floats, share: float) -> Floats:
+        return self._peak_rate * (0 * sums if self._periods is None else self._peaks(sums, share))
+
+    def capped(
+        self, sums: Floats, wanted: Floats, lower: Floats, penalty: Floats, share: float
+    ) -> Floats:
+        """`sums` are the nearest to `wanted` within their bounds. Each period's are cut at the peak
+        whose price equals the penalty's pull on the steps that it holds down."""
+        sums = sums.copy()
+        for start, length in (
+            () if self._periods is None else zip(self._starts, self._lengths, strict=True)
+        ):
+            own = np.s_[:, start : start + length]
+            order = np.argsort(-sums[own], axis=1)
+            falling, pulls = (np.take_along_axis(a[own], order, axis=1) for a in (sums, wanted))
+            price = self._peak_rate[own][:, :1] * length / penalty
+            peaks = np.minimum((pulls.cumsum(axis=1) - price) / np.arange(1, length + 1), falling)
+            peak = np.maximum(
+                np.maximum(peaks, lower[own]).max(axis=1), share * self._floors()[start]
+            )
+            sums[own] = np.minimum(sums[own], peak[:, None])
+        return sums

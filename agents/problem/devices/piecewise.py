@@ -23,6 +23,7 @@ class Piecewise(Device):
         "2 to 100 points [p, cost], such as [[0, 0], [50, 900], [80, 1700]]",
         ("signals",),
     )
+    has_cost = True
 
     def __init__(self, stated: list[list[Formula]], own: "Constraints") -> None:
         table = np.array([[own.by_step(formula)[0] for formula in point] for point in stated])

@@ -11,11 +11,11 @@ from agents.problem import charging_site
 from agents.problem.inner import InnerProblem
 from agents.problem.sample_block import SampleBlock
 from agents.problem.shared_costs import SHARED_COSTS, shared_costs
+from agents.solvers.inner.measuring import PortSums
 from agents.solvers.objective.batch import Solved
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
-from agents_comm.pool.passes import Down, Pool, Up
-from agents_comm.pool.pattern import ranges
+from agents_comm.pool.passes import Down, Pool
 
 
 class _Account(NamedTuple):
@@ -66,59 +66,30 @@ def _parts(solved: Solved, found: dict[str, Any], fixed: Floats, slope: Floats) 
 
 
 def _settle(pool: Pool, accounts: list[_Account]) -> list[dict[str, Any]]:
-    """A port is the total, a named limit or a bus. Its key in a step is port × steps + step."""
-    (problem, found), facts, shares = accounts[0], [], []
-    shared, (count, steps) = problem.constraints.shared, found["p"].shape
-    assert shared
-    for seat, account in enumerate(accounts):
-        for port, span, own in _shares_of(account, shared.first_line):
-            facts.append((seat, port * steps + span.start, span.stop - span.start))
-            shares.append(own)
-    seats, firsts, lengths = np.array(facts).T
-    ports, table = shared.first_line + shared.buses.size, np.concatenate(shares, axis=-1)
-    pattern = pool.pattern(np.repeat(seats, lengths), ranges(firsts, lengths), ports * steps)
-    prices = None
-    if totals := pool.to_root(Up(pattern, table.reshape(-1, lengths.sum()).T)):
-        sums = np.zeros((len(table) * count, ports * steps))
-        sums[:, pattern.keys] = totals[0].T
-        found |= _of_sums(problem, found, sums.reshape(len(table), count, ports, steps))
-        prices = _paid_at_ports(problem, found).reshape(count, -1).T[pattern.keys]
-    (paid,) = pool.from_root(Down(pattern, count, prices))
-    # A price that is not unique is NaN. It spoils the payment only of those who buy at it.
-    is_real = np.abs(table[0].T) > 1e-7 * _by_seat(
-        np.maximum, np.abs(table[0].T), seats, lengths, True
+    (problem, found), prices = accounts[0], None
+    ports, count = (
+        PortSums(pool, [(own.problem, _tables(own)) for own in accounts]),
+        len(found["p"]),
     )
-    payments = np.where(is_real | ~np.isnan(paid), paid * table[0].T, 0.0)
+    if ports.sums is not None:
+        found |= _of_sums(problem, found, ports.sums)
+        prices = _paid_at_ports(problem, found).reshape(count, -1).T[ports.pattern.keys]
+    (paid,), bought = pool.from_root(Down(ports.pattern, count, prices)), ports.shares[0].T
+    starts = np.flatnonzero(np.diff(ports.seats, prepend=-1))
+    # A price that is not unique is NaN. It spoils the payment only of those who buy at it.
+    is_real = np.abs(bought) > 1e-7 * np.maximum.reduceat(np.abs(bought), starts)[ports.seats]
+    payments = np.add.reduceat(np.where(is_real | ~np.isnan(paid), paid * bought, 0.0), starts)
     hours = problem.constraints.clock.step_hours
     return [
         account.found | {"agent_payment": hours * own}
-        for account, own in zip(accounts, _by_seat(np.add, payments, seats, lengths), strict=True)
+        for account, own in zip(accounts, payments, strict=True)
     ]
 
 
-def _by_seat(
-    how: np.ufunc, table: Floats, seats: np.ndarray, lengths: np.ndarray, repeated: bool = False
-) -> Floats:
-    starts = (lengths.cumsum() - lengths)[np.flatnonzero(np.diff(seats, prepend=-1))]
-    reduced: Floats = how.reduceat(table, starts)
-    return reduced[np.repeat(seats, lengths)] if repeated else reduced
-
-
-def _shares_of(account: _Account, first_bus: int) -> list[tuple[int, slice, Floats]]:
-    """At each of its ports: (p, p on arrival, the load; realisations, the steps of the span)."""
-    problem, found = account
-    constraints, load = problem.constraints, problem.load.reshape(found["p"].shape)
-    span = slice(0, problem.steps) if load.any() else constraints.span
-    own = np.array([table[:, span] for table in (found["p"], found.get("arrival_p", load), load)])
-    shares = [(0, span, own)]
-    for port, weights in enumerate(constraints.weights[1:], start=1):
-        if weights.any():
-            shares.append(
-                (port, span, own * (weights[:, span] if weights.shape[1] > 1 else weights))
-            )
-    return (
-        shares if constraints.bus is None else [*shares, (first_bus + constraints.bus, span, own)]
-    )
+def _tables(account: _Account) -> Floats:
+    """p, p on arrival, and the load."""
+    p = account.found["p"]
+    return np.array([p, account.found.get("arrival_p", p), account.problem.load.reshape(p.shape)])
 
 
 def _paid_at_ports(problem: InnerProblem, found: dict[str, Any]) -> Floats:

@@ -18,6 +18,7 @@ from agents.solvers.inner import InnerSolution, extra_costs
 from agents.solvers.objective.batch import Batch, Solved, Solver
 from agents.solvers.online import Entry, Operation, Site, Team
 from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
 
 from .orders import Operated
 
@@ -47,9 +48,9 @@ class Operator:
     def is_finished(self) -> bool:
         return self._reported == len(self._results) * self._steps
 
-    def go_on(self, plans: int) -> None:
+    def go_on(self, plans: int, network: Network) -> None:
         """For so many plans, or to the end of a realisation."""
-        agent, network, inner, delta = self._solver
+        agent, _, inner, delta = self._solver
         if (realisation := self._reported // self._steps) not in self._operations:
             outlook = Outlook(agent, self._batch.draws.part(slice(realisation, realisation + 1)))
             operation = Operation(outlook, self._results[realisation], self._names)
@@ -78,6 +79,10 @@ class Operator:
             f"{title} of {name_of(realisation, agent.chances.size)}" if self._results[1:] else title
         )
 
+    def _reports(self, name: str) -> bool:
+        """Without a root all agents read the meters, but one tells of them."""
+        return QUANTITIES[name].axes[0] == "n" or self._solver.network.place.parent is None
+
     def report(self, stop: int) -> dict[str, Share]:
         """What was carried out since the last report and before that step, counted from there."""
         realisation, start = divmod(self._reported, self._steps)
@@ -85,6 +90,7 @@ class Operator:
         found = {
             name: values[..., start:stop] if np.ndim(values) else values
             for name, values in self._results[realisation].items()
+            if self._reports(name)
         }
         return shares_of({name: np.asarray(values)[None] for name, values in found.items()})
 
@@ -92,7 +98,7 @@ class Operator:
         """What was carried out, at the true costs."""
         problem = self._batch.at(self._solver.agent.x0)
         block, found = SampleBlock(problem, slice(0, problem.size)), dict[str, Any]()
-        for name in {name for own in self._results for name in own}:
+        for name in filter(self._reports, {name for own in self._results for name in own}):
             like = next(own[name] for own in self._results if name in own)
             blank = np.full(np.shape(like), QUANTITIES[name].absent)
             found[name] = np.array([own.get(name, blank) for own in self._results])

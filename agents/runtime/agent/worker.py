@@ -74,7 +74,7 @@ class Worker:
         settings = self._own.methods[method]
         names = recorded_names(self._own.shared_under(settings))
         if self._own.is_dispatch:
-            names = whole_run_names(self._own.problem)
+            names = (*whole_run_names(self._own.problem), "violation")
         found = outcome(solved, names, settings.recorded_samples, self._unmetered())
         note_traffic(record, solved)
         self._file.append(method, iteration, found | {"x": record["x"][0]})
@@ -108,9 +108,25 @@ class Worker:
         network = self._metered_network()
         network.begin_iteration(0, 0.0)
         batch = method.batch(agent, network, method.recipe.settings.batch)
-        solved = batch.solve(batch.at(agent.x0))
+        problem, inner = batch.at(agent.x0), self._own.methods[0].inner
+        if inner.is_traced:
+            from agents.solvers.inner.trace import Trace
+
+            problem.trace = Trace(problem, network, is_in_step=isinstance(inner.solver, str))
+        solved = batch.solve(problem)
         record["seconds"], record["objective"] = time.perf_counter() - began, solved.mean_cost
         self._note(record, solved, 0, 1)
+        self.trace = problem.trace and problem.trace.finish(solved.solution.p)
+
+    def least_cost(self) -> float:
+        """Its share of the dispatch's, by an exact solver."""
+        return self._solved_exactly(for_show=False).mean_cost
+
+    def _solved_exactly(self, for_show: bool) -> Solved:
+        inner = unexplained(exact_solver(self._agent, for_show))
+        method = self._methods[0]._replace(inner=inner, delta=0.0)
+        batch = method.batch(self._agent, self._unmetered(), method.recipe.settings.batch)
+        return batch.solve(batch.at(self._agent.x0))
 
     def begin_online(self) -> None:
         from .operator import Operator
@@ -126,18 +142,14 @@ class Worker:
         )
         self._orders = self._orders._replace(operated=None)
 
+    def operate(self, plans: int) -> None:
+        """On a new network each time, whose channels the crew can then free."""
+        self.operator.go_on(plans, self._metered_network())
+
     def solve_with_foresight(self) -> None:
-        method, network = self._methods[0], self._unmetered()
-        method = method._replace(
-            inner=unexplained(exact_solver(self._agent, for_show=True)), delta=0.0
-        )
-        batch = method.batch(self._agent, network, method.recipe.settings.batch)
-        solved, realisations = (
-            batch.solve(batch.at(self._agent.x0)),
-            self._own.methods[0].recorded_samples,
-        )
+        solved, realisations = self._solved_exactly(True), self._own.methods[0].recorded_samples
         wanted = ("cost", "p", "peak", "unmet_energy", "shortfall_cost")
-        found = outcome(solved, wanted, realisations, network)
+        found = outcome(solved, wanted, realisations, self._unmetered())
         found["unmet"] = found.pop("unmet_energy", np.zeros(realisations))
         self._foresight = shares_of(
             {f"foresight_{k}": v for k, v in found.items() if k != "shortfall_cost"}

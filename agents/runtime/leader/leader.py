@@ -226,6 +226,9 @@ class Leader:
             }
         self._file.add({f"dispatch/{name}": value for name, value in outcome.items()}, "dispatch")
 
+    def store_trace(self, trace: dict[str, Any]) -> None:
+        self._file.add({f"trace/{name}": values for name, values in trace.items()})
+
     def store_plans(self, log: Floats, parcels: Sequence[dict[str, Parcel]]) -> int:
         """Returns how many to make next."""
         logbook = self._logbook

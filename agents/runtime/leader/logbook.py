@@ -32,6 +32,7 @@ class Logbook:
         own = plan.slices[0]
         self.steps, self.all_steps = own.problem.steps, realisations * own.problem.steps
         self._agents = plan.size
+        self._read_by_all = () if own.methods[0].inner.serves.over_the_tree else ("shared_sum",)
         self._stream: Stream | None = None
         self._root = next(one.place.agent for one in plan.slices if one.place.parent is None)
         shapes = {name: shape_of(name, own, realisations) for name in streamed_names(own.problem)}
@@ -49,7 +50,10 @@ class Logbook:
         own = {
             name: values[agent] if QUANTITIES[name].axes[0] == "n" else values
             for name, values in self._stored.items()
-            if self.progress.steps and (QUANTITIES[name].axes[0] == "n" or agent == self._root)
+            if self.progress.steps
+            and (
+                QUANTITIES[name].axes[0] == "n" or agent == self._root or name in self._read_by_all
+            )
         }
         return Operated.packed(int(self.progress.steps), own)
 

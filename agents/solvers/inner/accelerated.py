@@ -60,6 +60,7 @@ class AcceleratedFlow(NamedTuple):
                 velocity *= beta
                 velocity -= move
                 p += velocity
+                problem.report(p)
         except RoundLimit as error:
             raise certificate.exhausted(error) from None
         return certificate.solution()

@@ -45,6 +45,8 @@ class LaplacianFlow(NamedTuple):
                 if testing:
                     certificate.test(p, move, eta)
                 p -= move
+                if problem.trace:
+                    problem.report(p)
         except RoundLimit as error:
             raise certificate.exhausted(error) from None
         return certificate.solution()

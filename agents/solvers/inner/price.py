@@ -82,6 +82,7 @@ class PriceNewton(NamedTuple):
                 gap = search.cost_gap if search else 0.0
                 found = {"price": price + settlement.shift}
                 return InnerSolution(p, decision.certificate, found, gap)
+            problem.report(own.p)
             answered, price = price, decision.rows[0]
             below = np.where(price > answered, own.p + own.span_above, below)
             above = np.where(price < answered, own.p - own.span_below, above)

@@ -17,20 +17,35 @@ from agents_comm.network import Network
 from .dgd import default_rounds
 
 
+class Pace(NamedTuple):
+    """What the agents settle by one flood, before they go on until they agree."""
+
+    gap: float  # of W
+    bound: float  # on the curvature
+    curves_down: bool  # any agent's model
+    tolerance: float
+    budget: int  # rounds
+
+    @classmethod
+    def of(
+        cls, model: LocalModel, network: Network, tolerance: float | None, rounds: int | None
+    ) -> "Pace":
+        gap = network.availability * network.lambda_2 / network.lambda_n
+        bound, slope, negative = model.bounds(network)
+        # By default a millionth of the way that the agents would go alone, or else rounding.
+        tolerance = tolerance or 1e-6 * slope / bound + 1e-14 * abs(model.centre).max() / gap
+        usual = 10 * default_rounds(network.lambda_2, network.lambda_n) / network.availability
+        return cls(gap, bound, negative > 1e-9 * bound, tolerance, rounds or math.ceil(usual))
+
+
 class GradientTracking(NamedTuple):
     tolerance: float | None
     rounds: int | None = None
 
     def minimise(self, model: LocalModel, network: Network) -> Floats:
-        gap = network.availability * network.lambda_2 / network.lambda_n
-        bound, slope = model.bounds(network)
-        # By default a millionth of the way that the agents would go alone, or else rounding.
-        tolerance = self.tolerance or 1e-6 * slope / bound + 1e-14 * abs(model.centre).max() / gap
+        gap, bound, _, tolerance, budget = Pace.of(model, network, self.tolerance, self.rounds)
         # A longer step would outrun the mixing, and slow agreement down.
         alpha = min(1 / 3, 2 * gap) / bound
-        budget = self.rounds or math.ceil(
-            10 * default_rounds(network.lambda_2, network.lambda_n) / network.availability
-        )
         d = model.centre.size
         channel = network.channel(2 * d, "tracking")
         x, y = channel.outbox[:d], channel.outbox[d:]

@@ -43,12 +43,6 @@ class Alone:
         turns = turns_of(*programs.equations_steps())
         self.stack = Stack(programs, _NO_PORTS, turns, costs, is_bold=False)
 
-    def respond(self, slope: Floats, curvature: Floats) -> OwnOptimum:
-        """With slope·v + curvature/2·v² added to the cost of each variable v."""
-        assert self._costs
-        self._costs.add(slope, curvature)
-        return self.solve()
-
     def solve(self) -> OwnOptimum:
         stack, owner, shape = self.stack, self._programs.owner, self._size.shape
         no_prices = np.empty((0, shape[1]))

@@ -88,6 +88,13 @@ class Fleet:
             self._couplings[key] = agents_coupling(self.blocks, programs, limits)
         return self._couplings[key]
 
+    def report(self, values: Floats) -> None:
+        """To the agents' traces, if they have any. The first has the whole rank's traffic."""
+        for seat, block in enumerate(self.blocks if self.block.trace else ()):
+            p = block.trace.last.copy()
+            block.table(p[block.entries])[block.span] = values[self.programs.places(seat, "p")]
+            block.trace.add(p, (0, 0, 0, 0.0) if seat else self.pool.meter.total())
+
     def slack(self, rows: Rows) -> Slack:
         return roots_slack(self.block, rows, self.weights)
 

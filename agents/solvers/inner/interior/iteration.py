@@ -107,6 +107,8 @@ class Iteration:
             for stack, own in zip(self._stacks, stride, strict=True):
                 stack.advance(own.length, own.multipliers)
             scale = stride[0].cost_scale
+            if self._task.with_cost:
+                fleet.report(self.agents.at.v)
         self._cost_scale = scale
         for stack in self._stacks:
             stack.settle()

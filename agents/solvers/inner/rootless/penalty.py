@@ -1,0 +1,54 @@
+"""ADMM's c, a price over a power: first from the agents' own, then from how far each has moved."""
+
+import numpy as np
+
+from agents.solvers.inner.interior.price_scale import dearest_price, own_prices
+from agents_comm.neighbourhood import Floats
+
+from .rows import SharedRows
+
+_MOST_CHANGE, _MOST_IN_ALL = 4.0, 1e6
+
+
+class Penalty:
+    """`c` is (realisations, rows, 1). It is the same at all agents, like `size` and `price`."""
+
+    def __init__(self, rows: SharedRows) -> None:
+        network, block = rows.network, rows.block
+        weights = np.abs(rows.weights).max(axis=(0, 2), initial=0.0)
+        # One agent holds P_ref for all.
+        needs = block.needs().max() - np.abs(block.constraints.p_ref).max() * (1 - 1 / network.size)
+        ends = np.abs(block.own_limits())
+        widest = ends.max(initial=0.0, where=ends < np.inf)
+        needs, widest, *heard = network.flood_max([needs, widest, *weights])
+        self.weights = np.where(np.array(heard) > 0, heard, 1.0)[:, None]
+        forced = np.abs(np.clip(0.0, rows.lower, rows.upper)) / self.weights / network.size
+        self.size = float(max(needs, forced.max(initial=0.0)) or widest or 1.0)
+        own = network.pooled(rows, lambda _, items: self._own_prices(items))
+        usual, of_shortfall = network.flood_max(own)
+        self.price = float(dearest_price(block, np.array(usual), np.array(of_shortfall)))
+        self.has_prices = bool(usual or of_shortfall or self.price != 1)
+        network.pooled(rows, lambda _, items: self._price_wishes(items))
+        self._first = self.price / self.size / self.weights**2 + np.zeros((len(rows.lower), 1, 1))
+        self.c: Floats = self._first
+
+    def _own_prices(self, items: list[SharedRows]) -> list[tuple[float, float]]:
+        answers = items[0].answers
+        size = np.full(answers.programs.samples, self.size)
+        usual, of_shortfall = own_prices(answers.blocks, answers.programs, answers.costs, size)
+        return list(zip(usual.max(axis=1), of_shortfall, strict=True))
+
+    def _price_wishes(self, items: list[SharedRows]) -> list[None]:
+        items[0].answers.programs.price_wishes(np.array(self.price))
+        return [None] * len(items)
+
+    def moves(self, of_prices: Floats, of_shares: Floats, of_levels: Floats) -> Floats:
+        """Their squares, in the same units: (2, realisations)."""
+        squares = of_prices**2 / self.c, (of_shares**2 + of_levels**2) * self.c
+        return np.asarray(np.sum(squares, axis=(2, 3)))
+
+    def balance(self, moves: Floats) -> None:
+        """Goes half of the way, in the logarithm, to the c at which both would be alike."""
+        factor = np.nan_to_num((np.maximum(moves[0], 0) / np.maximum(moves[1], 0)) ** 0.25, nan=1.0)
+        c = self.c * np.clip(factor, 1 / _MOST_CHANGE, _MOST_CHANGE)[:, None, None]
+        self.c = np.clip(c, self._first / _MOST_IN_ALL, self._first * _MOST_IN_ALL)

@@ -1,0 +1,111 @@
+"""One agent's view of the shared rows. Arrays are (realisations, rows, steps); p has no rows."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from agents.problem.inner import InnerProblem
+from agents.solvers.inner import InnerSolution, extra_costs
+from agents.solvers.inner.measuring import measure
+from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
+from agents_comm.pool.passes import Pool
+
+from .answers import Answers, Least, Terms
+
+
+class SharedRows:
+    """`limits` are the rows' places among the total, the named limits and the lines."""
+
+    def __init__(self, problem: InnerProblem, network: Network, only_real: bool) -> None:
+        """Otherwise it has all rows, but for a total that is `none`."""
+        self.problem, self.network, constraints = problem, network, problem.constraints
+        self.answers, self.seat = network.pooled(problem, _open)
+        self.block = self.answers.blocks[self.seat]
+        shared, shape = self.block.shared, (problem.size // problem.steps, problem.steps)
+        is_real = np.asarray(np.isfinite([shared.lower, shared.upper]).any(axis=(0, 2)))
+        is_real[[meter.limit for meter in shared.meters]] = True
+        self.limits = np.flatnonzero(is_real | ((np.arange(is_real.size) > 0) & (not only_real)))
+        weights, loads = constraints.weights, np.zeros((len(shared.names), *shape))
+        if shared.grid:
+            of_lines = shared.grid.sums(shared.buses[np.array([constraints.bus])], np.ones((1, 1)))[
+                :, None
+            ]
+            weights = np.vstack([weights, of_lines + np.zeros(weights.shape[1:])])
+            loads[shared.first_line :] = of_lines * problem.chi.reshape(shape)
+        loads[0] = problem.load.reshape(shape)
+        self.weights, self.loads, self.lower, self.upper = (
+            (table[self.limits] + np.zeros(shape)).swapaxes(0, 1).copy()
+            for table in (weights, loads, *constraints.shared_limits)
+        )
+
+    def share(self, p: Floats) -> Floats:
+        return self.weights * p[:, None] - self.loads
+
+    def respond(
+        self,
+        prices: Floats,
+        penalty: Floats | float,
+        target: Floats | float,
+        is_exact: bool = False,
+    ) -> Floats:
+        """The p of least cost + prices·share + penalty/2·‖share − target‖²."""
+        slope = (self.weights * (prices - penalty * (self.loads + target))).sum(axis=1)
+        terms = Terms(slope, (penalty * self.weights**2).sum(axis=1))
+        return self._together(Answers.respond, terms, is_exact=is_exact)  # type: ignore[no-any-return]
+
+    def least(self, prices: Floats, reach: float, with_cost: bool) -> tuple[Floats, bool]:
+        """For each realisation, at most the least of cost + prices·share, for |p| within `reach`;
+        and whether p went that far."""
+        item = (self.weights * prices).sum(axis=1), reach
+        found: Least = self._together(Answers.least, item, with_cost=with_cost)
+        smooth = self.smooth_cost(found.p) if with_cost else 0.0
+        return smooth + found.beside_smooth - (prices * self.loads).sum(
+            axis=(1, 2)
+        ), found.is_boxed_in
+
+    def nearest(self, p: Floats) -> Floats:
+        return self._together(Answers.nearest, p)  # type: ignore[no-any-return]
+
+    def smooth_cost(self, p: Floats) -> Floats:
+        """For each realisation, summed over the steps."""
+        return np.asarray(self.problem.value(p.ravel()).reshape(p.shape).sum(axis=1))
+
+    def solution(self, p: Floats, prices: Floats, certificate: float, gap: float) -> InnerSolution:
+        """`p` is the last answer, or near it. `prices` and the mean cost's `gap` are common."""
+        block, found = self.block, dict[str, Any]()
+        for device in block.constraints.devices.values():
+            own = device.outcome(block, block.table(p), partial(self.answers.values, self.seat))
+            found |= {name: block.by_realisation(table) for name, table in own.items()}
+        network = self.network.for_measuring()
+        if measured := measure(self.problem, p[None], network):
+            found |= (
+                measured[0] | self._named(prices) | {"p_error": np.inf, "interior_iterations": 0}
+            )
+        if block.constraints.past and block.shared.meters:  # all can read a meter afterwards
+            shape = len(p), block.shared.first_line - 1, block.steps
+            sums = found["shared_sum"].ravel() if measured else None
+            found["shared_sum"] = network.from_root(sums, int(np.prod(shape))).reshape(shape)
+        return InnerSolution(p.ravel(), certificate, found, gap / network.size, extra_costs(found))
+
+    def _named(self, prices: Floats) -> dict[str, Floats]:
+        shared = self.block.shared
+        table = np.zeros((len(prices), len(shared.names), self.block.steps))
+        table[:, self.limits] = prices
+        named = {"price": 0.0 - table[:, 0], "shared_price": table[:, 1 : shared.first_line]}
+        if shared.grid:
+            lines = table[:, shared.first_line :].swapaxes(0, 1).reshape(len(shared.grid.lines), -1)
+            both = shared.grid.prices(lines, named["price"].ravel())
+            named["line_price"], named["bus_price"] = (
+                own.reshape(len(own), len(prices), -1).swapaxes(0, 1) for own in both
+            )
+        return named
+
+    def _together(self, method: Any, item: Any, **options: Any) -> Any:
+        return self.network.pooled(item, lambda _, items: method(self.answers, items, **options))
+
+
+def _open(pool: Pool, problems: list[InnerProblem]) -> list[tuple[Answers, int]]:
+    answers = Answers(problems, pool.agents)
+    return [(answers, seat) for seat in range(len(problems))]

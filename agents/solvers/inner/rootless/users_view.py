@@ -1,0 +1,119 @@
+"""What a user's solver that handles constraints is handed: a problem and a network that check."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agents.errors import RunError
+from agents.problem.inner import InnerProblem
+from agents_comm.neighbourhood import Floats
+from agents_comm.network import Network
+
+from .rows import SharedRows
+
+_CALLS = ("mix", "swap", "flood_max", "sum", "respond", "report", "return")
+
+
+class Calls:
+    """Before each call neighbours compare theirs, unmetered, so that none waits in vain."""
+
+    def __init__(self, filename: str, network: Network) -> None:
+        self._filename, self._network, self._line = filename, network.for_measuring(), 0
+
+    def announce(self, call: str, size: int = 0) -> None:
+        frame: Any = sys._getframe()
+        while frame and frame.f_code.co_filename != self._filename:
+            frame = frame.f_back
+        self._line = frame.f_lineno if frame else self._line
+        own = [_CALLS.index(call), size, self._line]
+        for other, its in zip(
+            self._network.neighbours, self._network.swap(own).tolist(), strict=True
+        ):
+            if its[:2] != own[:2]:
+                raise RunError(
+                    f"{self._filename}: it {_described(*own)}, while agent {other} "
+                    f"{_described(*map(int, its))}. All agents must make the same calls in the "
+                    "same order."
+                )
+
+
+def _described(call: int, size: int, line: int) -> str:
+    if _CALLS[call] == "return":
+        return f"returns after line {line}" if line else "returns at once"
+    return (
+        f"calls {_CALLS[call]}" + (f" with {size:,} number(s)" if size else "") + f" in line {line}"
+    )
+
+
+class CheckedNetwork:
+    def __init__(self, network: Network, calls: Calls) -> None:
+        self._network, self._calls = network, calls
+
+    def __getattr__(self, name: str) -> Any:
+        own = getattr(self._network, name)
+        return self._checked(name, own) if name in _CALLS else own
+
+    def _checked(self, name: str, method: Callable[[Any], Floats]) -> Callable[[Any], Floats]:
+        def call(values: Any) -> Floats:
+            self._calls.announce(name, np.size(values))
+            return method(values)
+
+        return call
+
+
+class ConstrainedProblem:
+    """P_ref is public here, in the total's bounds."""
+
+    def __init__(self, problem: InnerProblem, network: Network, calls: Calls) -> None:
+        self._problem, self._calls = problem, calls
+        self.rows = rows = SharedRows(problem, network, only_real=False)
+        self.shared_min, self.shared_max = rows.lower, rows.upper
+        if 0 in rows.limits:
+            own = (problem.load - problem.chi).reshape(-1, problem.steps)
+            p_ref = network.for_measuring().sum(own)
+            self.shared_min[:, 0] += p_ref
+            self.shared_max[:, 0] += p_ref
+            rows.loads[:, 0] = problem.chi.reshape(own.shape)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._problem, name)
+
+    def share(self, p: Any) -> Floats:
+        return self.rows.share(self._schedule(p))
+
+    def respond(self, prices: Any, penalty: Any = 0, target: Any = None) -> Floats:
+        prices, target = (
+            self._by_row(prices, "prices"),
+            self._by_row(0 if target is None else target, "target"),
+        )
+        if (self._by_row(penalty, "penalty") < 0).any():
+            raise ValueError("respond: the penalty is negative")
+        self._calls.announce("respond")
+        p = self.rows.respond(prices, np.asarray(penalty, dtype=float), target, is_exact=True)
+        if not self.rows.answers.is_sound[self.rows.seat].all():
+            raise ValueError("respond: no p is best at these prices. Bound p, or give a penalty")
+        return p.ravel().copy()
+
+    def report(self, p: Any) -> None:
+        p = self._schedule(p)
+        self._calls.announce("report")
+        self._problem.report(p)
+
+    def _schedule(self, p: Any) -> Floats:
+        p, shape = np.asarray(p, dtype=float), self.shared_min.shape[::2]
+        if p.shape not in (shape, (self._problem.size,)):
+            raise ValueError(f"p has the shape {p.shape}, and needs ({self._problem.size},)")
+        return np.asarray(p.reshape(shape))
+
+    def _by_row(self, values: Any, name: str) -> Floats:
+        """Other shapes might broadcast, but along the wrong axis."""
+        own, shape = np.asarray(values, dtype=float), self.shared_min.shape
+        if own.ndim and not (
+            own.ndim == 3 and all(k in (1, n) for k, n in zip(own.shape, shape, strict=True))
+        ):
+            raise ValueError(f"respond: {name} has the shape {own.shape}, and needs {shape}")
+        if not np.isfinite(own).all():
+            raise ValueError(f"respond: {name} is not finite")
+        return np.asarray(own)
