@@ -1,11 +1,10 @@
-"""Measures the interior solver on a day of charging at 40 kW, beside CVXPY and DISROPT.
+"""Measures the interior solver on a day of charging at 40 kW, beside CVXPY.
 
     python benchmarks/charging.py [SESSIONS START]
 
 Without a file of sessions and the day to take from it, it makes a day of its own.
 """
 
-import json
 import subprocess
 import sys
 import tempfile
@@ -18,9 +17,9 @@ from statistics import median
 import numpy as np
 
 from large_problems import TARIFF, imported
-from measure import HERE, Row, Run, mpi, print_table, ratio, whole_run
+from measure import HERE, Row, Run, print_table, ratio, whole_run
 
-LIMIT, CAP_SECONDS = 40, 60
+LIMIT = 40
 
 
 def made_up_day(path: Path) -> tuple[str, str]:
@@ -73,29 +72,6 @@ def measures(day: Day) -> Iterator[Row]:
     assert np.isclose(costs[0], 24 * dispatch.mean_cost, rtol=1e-6)
     yield ratio(
         "our whole process ÷ a CVXPY and Clarabel script", base.seconds, median(seconds), "≤ 3", "s"
-    )
-    facts = [
-        str(fact) for fact in (folder, LIMIT, costs[0], CAP_SECONDS, base.results.edges.tolist())
-    ]
-    rival = json.loads(
-        mpi(
-            len(dispatch.p),
-            "-W",
-            "ignore",
-            str(HERE / "rivals/disropt_site.py"),
-            *facts,
-            PYTHONPATH=str(HERE / "rivals"),
-        )
-    )
-    state = f"after {rival['iterations']} iterations, cost {rival['cost']:.1%}"
-    state += f" and limit {rival['limit']:.1%} off"
-    capped = ", capped" * (rival["seconds"] > CAP_SECONDS)
-    yield ratio(
-        f"DISROPT's iterating to 1 %{capped} ÷ our whole process",
-        rival["seconds"],
-        base.seconds,
-        "≥ 20",
-        f"s; {state}",
     )
     larger = {
         "288 steps ÷ 96": (solve(day.imported(minutes=5)), ""),

@@ -78,7 +78,7 @@ def solvers() -> Iterator[Row]:
     flows = {"paper": cubic, "accelerated": cubic | {"inner": {"solver": "accelerated"}}}
     more = {
         "tree": cubic | {"inner": {"solver": "price"}, "outer": {"subsolver": "exact"}},
-        "tracking": cubic | {"outer": {"subsolver": "tracking"}},
+        **{own: cubic | {"outer": {"subsolver": own}} for own in ("tracking", "saddle")},
     }
     base = Scenario.load(NONCONVEX)
     here = (
@@ -93,9 +93,10 @@ def solvers() -> Iterator[Row]:
         "≥ 10",
         f"rounds; x = {ends}",
     )
-    outer = (here[label].outer_rounds.mean() for label in ("tracking", "paper"))
-    left = " and ".join(f"{here[label].disagreement[-1]:.1g}" for label in ("tracking", "paper"))
-    yield ratio("subsolver rounds, tracking ÷ dgd", *outer, "", f"rounds; disagreement {left}")
+    for own in ("tracking", "saddle"):
+        outer = (here[label].outer_rounds.mean() for label in (own, "paper"))
+        left = " and ".join(f"{here[label].disagreement[-1]:.1g}" for label in (own, "paper"))
+        yield ratio(f"subsolver rounds, {own} ÷ dgd", *outer, "", f"rounds; disagreement {left}")
     ring = {"graph": {"kind": "ring"}, "outer.subsolver": "exact", "outer.iterations": 6}
     on_ring = base.with_values({"methods": flows} | ring).run(quiet=True).methods
     for name, methods, target in (("", here, "≥ 1.8"), (", ring of 40", on_ring, "≥ 5")):

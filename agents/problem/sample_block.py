@@ -89,7 +89,7 @@ class SampleBlock:
         sizes = np.abs(self.table(self.problem.load))
         sizes[self.span] += np.abs(np.minimum(np.maximum(lower, 0.0), upper))
         energy = sum(device.needed_energy() for device in self.constraints.devices.values())
-        moving = max(1, int(np.count_nonzero((lower < upper).any(axis=1))))
+        moving = np.count_nonzero((lower < upper).any(axis=1)) or np.inf  # a fixed p has it already
         return np.asarray(sizes.max(axis=0) + energy / self.constraints.clock.step_hours / moving)
 
     def forced_size(self, weights: Floats) -> Floats:

@@ -26,6 +26,7 @@ SOLVER_SETS = {
         "inner": {"solver": "accelerated"},
         "outer": {"subsolver": "tracking"},
     },
+    "saddle": {"model": "cubic", "inner": {"solver": "price"}, "outer": {"subsolver": "saddle"}},
     "partial": {"model": "cubic", "inner": {"solver": "price"}, "outer": {"subsolver": "exact"}},
 }
 
@@ -46,7 +47,7 @@ def with_method(problem, label, iterations, **units):
 @pytest.mark.parametrize("label", SOLVER_SETS)
 def test_no_wrong_x_is_called_converged_and_the_distance_covers(tmp_path, label):
     count = PROBLEMS * (4 if label == "fast" and PROBLEMS < 100 else 1)
-    iterations = 30 if PROBLEMS >= 100 else 8 if label == "tracking" else 15
+    iterations = 30 if PROBLEMS >= 100 else 8 if label in ("tracking", "saddle") else 15
     scenarios = [with_method(Problem(seed), label, iterations) for seed in range(count)]
     verdicts, wrong, uncovered, inflation = Counter(), [], [], []
     jobs = (run_scenarios(tmp_path, scenarios[i : i + 20], True) for i in range(0, count, 20))

@@ -16,11 +16,14 @@ class Mixing:
         self.network, self._is_plain = network, network.availability < 1
         self._gap = min(network.lambda_2 / network.lambda_n, 1 - 1e-9)
         root = self._gap**-0.5
-        # Fewer rounds stall the iteration on a ring, and more gain nothing.
-        self.brief_rounds = max(1, int(root / 2 + 0.2))
+        # By measurement: fewer rounds stall the iteration on a ring, and more gain nothing.
+        self.brief_rounds = max(1, int(0.45 * root - 0.8))
         self.test_rounds = math.ceil(root * math.log(2 / _LEFT_IN_A_TEST) / 2)
         if self._is_plain:
-            self.brief_rounds, self.test_rounds = self.brief_rounds**2, math.ceil(1.5 * root**2)
+            self.brief_rounds, self.test_rounds = (
+                max(1, int(0.05 * root**2)),
+                math.ceil(1.5 * root**2),
+            )
 
     def briefly(self, values: Floats) -> Floats:
         """By a matrix with eigenvalues in [0, 1], which the method's proof needs."""

@@ -7,6 +7,7 @@ from agents_comm.neighbourhood import Floats
 
 from .rows import SharedRows
 
+_AT_FIRST = 2.0  # a c that is too small costs more rounds than one too large
 _MOST_CHANGE, _MOST_IN_ALL = 4.0, 1e6
 
 
@@ -29,7 +30,9 @@ class Penalty:
         self.price = float(dearest_price(block, np.array(usual), np.array(of_shortfall)))
         self.has_prices = bool(usual or of_shortfall or self.price != 1)
         network.pooled(rows, lambda _, items: self._price_wishes(items))
-        self._first = self.price / self.size / self.weights**2 + np.zeros((len(rows.lower), 1, 1))
+        self._first = _AT_FIRST * self.price / self.size / self.weights**2 + np.zeros(
+            (len(rows.lower), 1, 1)
+        )
         self.c: Floats = self._first
 
     def _own_prices(self, items: list[SharedRows]) -> list[tuple[float, float]]:

@@ -23,6 +23,7 @@ from .penalty import Penalty
 from .rows import SharedRows
 
 _MOST_ITERATIONS = 5000
+_FIRST_SUSPICION = 100.0  # iterations. Before, prices that still rise look like a conflict
 _LEAST_ROW_SIZE = 0.1  # of its largest in any step
 _LEAST_COST_SIZE = 1e-3  # of an agent's usual p at the dearest price, where costs cancel or vanish
 
@@ -54,8 +55,9 @@ class Proof:
         self._rows, self._levels, self._mix, self._network = rows, levels, mix, rows.network
         self._accuracy, self._max_rounds, self._penalty = accuracy, max_rounds, Penalty(rows)
         self._iterations, self._rounds, self._rows_off = 0, 0.0, np.inf
-        self._own_cost = self._mean_cost = nothing = np.zeros(1)
-        self._last: tuple[Floats, ...] = levels.first_prices.copy(), nothing, nothing
+        self._own_cost = self._mean_cost = np.zeros(1)
+        self._last: tuple[Floats, ...] = ()
+        self._next_suspicion = _FIRST_SUSPICION
 
     @property
     def penalty(self) -> Floats:
@@ -85,8 +87,10 @@ class Proof:
                 gap = float(np.maximum(excess, 0).mean()) / self._rows.block.steps
                 return self._rows.solution(at.p, heard.prices, certificate, gap)
         has_stalled = heard.rows_off.max() > max(0.8 * self._rows_off, 1e-3 * accuracy)
-        self._rows_off = heard.rows_off.max()
-        if (has_stalled or is_last) and (conflict := self._conflict(heard)).any():
+        self._rows_off, is_due = heard.rows_off.max(), self._iterations >= self._next_suspicion
+        if has_stalled and is_due:
+            self._next_suspicion = 1.5 * self._iterations
+        if ((has_stalled and is_due) or is_last) and (conflict := self._conflict(heard)).any():
             if (
                 keeps_rows and self._rows.block.constraints.past
             ):  # as the last plan's accuracy left it
@@ -111,7 +115,7 @@ class Proof:
     def _hear(self, at: Iterate) -> _Heard:
         rows, levels, n, c = self._rows, self._levels, self._network.size, self.penalty
         now = at.prices, at.share, at.s
-        moves = self._penalty.moves(*(a - b for a, b in zip(now, self._last, strict=True)))
+        moves = self._penalty.moves(*(a - b for a, b in zip(now, self._last or now, strict=True)))
         own = np.array([at.d, at.prices, at.s, np.abs(at.share + rows.loads)])
         mixed = self._mix.thoroughly(np.append(own, moves))
         at.d[:], at.prices[:] = mixed[: own.size].reshape(own.shape)[:2]
