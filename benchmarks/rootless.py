@@ -6,9 +6,11 @@ Without a file of sessions and the day to take from it, it makes a day of its ow
 """
 
 import json
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,7 @@ from charging import LIMIT, Day, made_up_day, solve
 from large_problems import fleet, read_sessions
 from measure import HERE, Row, mpi, print_table, ratio, whole_run
 
-CAP_SECONDS = 180
+CAP_SECONDS = 220
 ADMM = "--set=inner.solver=admm"
 NETWORKS: dict[str, dict[str, object]] = {
     "a random graph": {},
@@ -57,7 +59,8 @@ def against_disropt(folder: Path) -> Iterator[Row]:
     dispatch, least = ours.results.dispatch, 24 * tree.results.dispatch.mean_cost
     facts = map(str, (folder, LIMIT, least, CAP_SECONDS, ours.results.edges.tolist()))
     script = "-W", "ignore", str(HERE / "rivals/disropt_site.py")
-    rival = json.loads(mpi(len(dispatch.p), *script, *facts, PYTHONPATH=str(HERE / "rivals")))
+    path = os.pathsep.join([str(HERE / "rivals"), *sys.path])
+    rival = json.loads(mpi(len(dispatch.p), *script, *facts, PYTHONPATH=path))
     name = f"DISROPT to 1 %{', capped' * (rival['seconds'] > CAP_SECONDS)} ÷ `admm`"
     state = f"rounds; its cost is {rival['cost']:.1%} and its limit {rival['limit']:.1%} off"
     yield ratio(f"{name}: rounds", rival["iterations"], dispatch.inner_rounds, "≥ 10", state)
@@ -80,4 +83,4 @@ if __name__ == "__main__":
         given = sys.argv[1:] or made_up_day(Path(scratch, "sessions.csv"))
         against_the_tree(day := Day(Path(scratch), *given).imported())
         print()
-        print_table([*growth(Path(scratch), Path(given[0])), *against_disropt(day)])
+        print_table(chain(growth(Path(scratch), Path(given[0])), against_disropt(day)))

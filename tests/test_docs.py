@@ -11,6 +11,7 @@ from agents import Scenario
 from agents.results.quantities import QUANTITIES
 from agents.scenario import schema
 from agents.scenario.yaml_file import parse_yaml
+from importers.test_grids import case_text
 from support import ROOT, call, discrn
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,33 +21,57 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
+def readers_files(page, folder):
+    """What a page takes its reader to have."""
+    if page == "../README.md":
+        (folder / "scenarios").symlink_to(ROOT / "scenarios")
+    if page == "imports.md":
+        (folder / "case30.m").write_text(case_text())
+        (folder / "tariff.csv").write_text("time,price\n00:00,0.1\n12:00,0.3\n")
+        (folder / "sessions.csv").write_text("start,end,kWh\n" + "".join(
+            f"2019-06-14 0{hour}:00,2019-06-14 17:00,2{hour}\n" for hour in range(7, 10)
+        ))  # fmt: skip
+
+
+RUN = {
+    "tutorial.md": (["load.png", "site.html", "limits.csv", "size.xlsx"], "needs at least"),
+    "commands.md": (["study.pdf", "study.html", "study.csv", "study.xlsx"], "[20/20]"),
+    "ranks.md": (["scenario.h5", "scenario-sweep.csv"], "[4/4]"),
+    "site.md": (["depot.html"], "14 plans"),
+    "python.md": ([], "simulated_seconds"),
+    "answer.md": ([], "disagreement"),
+    "constraints.md": ([], "cannot be met"),
+    "planning.md": ([], "converged"),
+    "imports.md": (["site.png"], "charging on arrival"),
+    "racing.md": (["race.png", "race.xlsx"], "[6/6]"),
+    "../README.md": (["nonconvex.png", "depot-online.html", "depot-online.xlsx"], "[6/6]"),
+}
+LONG = "racing.md", "../README.md"
+
+
 @pytest.mark.parametrize(
-    ("page", "made", "printed"),
-    [
-        (
-            "tutorial.md",
-            ["load.png", "site.html", "limits.csv", "size.xlsx"],
-            "needs at least",
-        ),
-        ("commands.md", ["study.pdf", "study.html", "study.csv", "study.xlsx"], "[20/20]"),
-        ("ranks.md", ["scenario.h5", "scenario-sweep.csv"], "[4/4]"),
-        ("site.md", ["depot.html"], "14 plans"),
-        ("python.md", [], "simulated_seconds"),
-    ],
+    "page", [pytest.param(own, marks=[pytest.mark.thorough] * (own in LONG)) for own in RUN]
 )
-def test_a_pages_commands_run_as_written(tmp_path, page, made, printed):
+def test_a_pages_commands_run_as_written(tmp_path, page):
     activated = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    output = ""
+    output, (made, printed) = "", RUN[page]
+    readers_files(page, tmp_path)
     for language, code in blocks(page):
         if language == "text":  # what the reader is told to expect
             assert all(line in output for line in code.splitlines()), output
-            continue
-        interpreter = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}[language]
-        done = call([*interpreter, code], tmp_path, activated)
-        assert done.returncode == 0, done.stderr
-        output += done.stdout
+        elif language != "yaml" and "launch/test" not in code:
+            code = code.replace("launch/run", "discrn run --ranks auto")  # a tenth of the time
+            interpreter = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}[language]
+            done = call([*interpreter, code], tmp_path, activated)
+            assert bool(done.returncode) == (page == "constraints.md"), done.stderr
+            output += done.stdout + done.stderr
     assert printed in output
     assert all((tmp_path / name).stat().st_size for name in made)
+
+
+def test_only_clusters_and_benchmarks_have_commands_that_are_not_run_here():
+    have = {page.name for page in PAGES[1:] if {"sh", "text"} & dict(blocks(page.name)).keys()}
+    assert have - set(RUN) == {"clusters.md", "performance.md", "reproduction.md"}
 
 
 @pytest.mark.parametrize("page", ["network.md", "solvers.md", "planning.md"])

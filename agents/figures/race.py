@@ -39,7 +39,7 @@ def inner(sweep: Sweep, title: str, against: str) -> Figure:
             panel.plot(trace[column], values, lw=1.3, marker="o", ms=4, markevery=[-1], **style)
         legend[short(setting_of(point))] = Line2D([], [], **style)
     unit = points[0].results.setting.get("agents/unit")
-    axes[0].set_ylabel("distance from the least cost, as a share of it")
+    axes[0].set_ylabel("relative distance from the least cost")
     axes[1].set_ylabel("worst violation" + (f" ({short(unit)})" if unit else ""))
     for panel in axes:
         logarithmic(panel)

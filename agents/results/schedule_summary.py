@@ -41,12 +41,10 @@ def _lines(split: Split) -> list[str]:
     )
     if (dispatch := split.run.dispatch) and dispatch.plans is not None:
         proof = f"each of the {dispatch.plans:,} plans is certified for what was known then"
-    if (violation := split.get("violation")) is not None:
-        proof += f"; constraints are broken by up to {violation:.3g}" * bool(violation)
+    violation = split.get("violation")
+    broken = f"; constraints are broken by up to {violation:.3g}" if violation else ""
+    proof += broken
     if split.run.dispatch and np.isnan(split.run.dispatch.certificate):  # which has no prices
-        broken = (
-            "" if violation is None else f", and constraints are broken by up to {violation:.3g}"
-        )
         return [
             *bill_lines(split),
             *_comparison(split),

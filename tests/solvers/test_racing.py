@@ -38,9 +38,7 @@ def test_what_it_is_handed(tmp_path):
 """
     )
     printed = discrn(tmp_path, "run", write(tmp_path, PAIR), "-o", "r.h5").stdout
-    assert (
-        "not certified: the solver is your own, and constraints are broken by up to 12" in printed
-    )
+    assert "not certified: the solver is your own; constraints are broken by up to 12" in printed
     (tmp_path / "mine.py").write_text(HEAD + "    return np.zeros(3)\n")
     idle = run(tmp_path, PAIR).dispatch
     assert idle.violation == pytest.approx(2, abs=1e-4) and idle.mean_cost == 0
@@ -95,6 +93,7 @@ def test_every_solver_has_a_trace_that_changes_nothing(tmp_path):
     assert (np.diff(flow["cost"][:-1]) <= 1e-12).all() and flow["violation"].max() < 1e-12
 
 
+@pytest.mark.thorough
 def test_a_race_is_drawn_and_exported(tmp_path):
     discrn(tmp_path, "init", "depot")
     varied = "--vary=inner.solver=interior,admm,dual_subgradient.py", "--vary=network.failure=0,0.3"
@@ -110,3 +109,15 @@ def test_a_race_is_drawn_and_exported(tmp_path):
     assert (tmp_path / "dual_subgradient.py").read_text() == (
         SCENARIOS / "dual_subgradient.py"
     ).read_text()
+
+
+def test_the_example_heeds_meters_and_a_shortfall_price(tmp_path):
+    problem = {"signals": {"tariff": [1, 4, 2]}, "cost": "p^2", "limits": [0, 4], "energy": 6}
+    metered = problem | {"total": "none", "shared": {"m": {"buy": "tariff", "peak_price": 1}}}
+    short = problem | {"p_ref": [9, 1, 4], "shortfall": {"load": 1}}
+    solvers = {}, {"solver": "dual_subgradient.py", "options": {"step": 2, "iterations": 300}}
+    cases = [PAIR | {"problem": one, "inner": own} for one in (metered, short) for own in solvers]
+    runs = [own.dispatch for own in run_scenarios(tmp_path, cases)]
+    for exact, found in (runs[:2], runs[2:]):
+        assert np.ptp(exact.p) > 0.9 and found.p == pytest.approx(exact.p, abs=0.1)
+        assert found.mean_cost == pytest.approx(exact.mean_cost, rel=1e-3)

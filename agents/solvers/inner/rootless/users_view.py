@@ -11,6 +11,7 @@ from agents.problem.inner import InnerProblem
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
+from .levels import Levels
 from .rows import SharedRows
 
 _CALLS = ("mix", "swap", "flood_max", "sum", "respond", "report", "return")
@@ -76,6 +77,7 @@ class ConstrainedProblem:
             self.shared_min[:, 0] += p_ref
             self.shared_max[:, 0] += p_ref
             rows.loads[:, 0] = problem.chi.reshape(own.shape)
+        self._levels = Levels(rows, network.size)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._problem, name)
@@ -96,6 +98,14 @@ class ConstrainedProblem:
             raise ValueError("respond: no p is best at these prices. Bound p, or give a penalty")
         return p.ravel().copy()
 
+    def allowance(self, wanted: Any, penalty: float) -> Floats:
+        if np.ndim(penalty) or not penalty > 0:
+            raise ValueError("allowance: the penalty must be one positive number")
+        zeros = np.zeros(self.shared_min.shape)
+        return self._levels.nearest(
+            self._by_row(wanted, "wanted") + zeros, penalty + zeros[..., :1]
+        )
+
     def report(self, p: Any) -> None:
         p = self._schedule(p)
         self._calls.announce("report")
@@ -113,7 +123,7 @@ class ConstrainedProblem:
         if own.ndim and not (
             own.ndim == 3 and all(k in (1, n) for k, n in zip(own.shape, shape, strict=True))
         ):
-            raise ValueError(f"respond: {name} has the shape {own.shape}, and needs {shape}")
+            raise ValueError(f"{name} has the shape {own.shape}, and needs {shape}")
         if not np.isfinite(own).all():
-            raise ValueError(f"respond: {name} is not finite")
+            raise ValueError(f"{name} is not finite")
         return np.asarray(own)
