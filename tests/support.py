@@ -150,7 +150,10 @@ def run_scenarios(folder, scenarios, may_fail=False, ranks="auto", in_turn=False
         for index, document in enumerate(documents)
     ]
     Path(folder, "points.pickle").write_bytes(pickle.dumps((points, ranks, in_turn)))
-    done = call([sys.executable, ROOT / "tests/ranks/sweep_points.py"], folder)
+    script = ROOT / "tests/ranks/sweep_points.py"
+    done = (
+        _call_warm([script], folder) if warm.can_start() else call([sys.executable, script], folder)
+    )
     assert done.returncode == 0, done.stderr
     runs = [point.results for point in load_sweep(Path(folder, "sweep.h5")).points]
     failures = [(one.name, one.error) for one in runs if one.status != "complete"]

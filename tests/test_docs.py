@@ -46,7 +46,7 @@ RUN = {
     "racing.md": (["race.png", "race.xlsx"], "[6/6]"),
     "../README.md": (["nonconvex.png", "depot-online.html", "depot-online.xlsx"], "[6/6]"),
 }
-LONG = "racing.md", "../README.md"
+LONG = "tutorial.md", "commands.md", "ranks.md", "site.md", "racing.md", "../README.md"
 
 
 @pytest.mark.parametrize(

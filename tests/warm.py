@@ -1,10 +1,11 @@
-"""Calls the `discrn` command in a fresh process whose imports are already done.
+"""Calls the `discrn` command, or a script, in a fresh process whose imports are already done.
 
 Importing is half of a small job's time, and the tests start hundreds. The ranks start as always.
 """
 
 import multiprocessing
 import os
+import runpy
 import sys
 
 _SERVER = multiprocessing.get_context("forkserver")
@@ -44,4 +45,7 @@ def _command(arguments, folder, environment, *streams):
     os.environ.update(environment)
     for number, path in enumerate(streams, start=1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), number)
-    sys.exit(main(arguments))
+    if arguments[0].endswith(".py"):
+        runpy.run_path(arguments[0], run_name="__main__")
+    else:
+        sys.exit(main(arguments))

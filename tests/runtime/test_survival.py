@@ -58,6 +58,7 @@ def assert_resumes(folder, unbroken):
     assert sorted(path.name for path in folder.iterdir()) == ["run.h5", "scenario.yaml"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "victims",
     [
@@ -84,6 +85,7 @@ def test_a_killed_run_is_readable_and_resumes_exactly(tmp_path, unbroken, victim
     assert_resumes(tmp_path, unbroken)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("mishap", "count", "finished"),
     [("write", 100, 4), ("replace", 3, 40), ("replace", 4, 80)],

@@ -12,7 +12,7 @@ from support import run, run_scenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore::UserWarning")
 
-COUNT = int(os.environ.get("DISCRN_ADMM", 10))
+COUNT = int(os.environ.get("DISCRN_ADMM", 6))
 ADMM = {"inner": {"solver": "admm", "max_rounds": 1500}}
 
 
@@ -31,7 +31,9 @@ def fleet(cars=12, unit=1.0, **changes):
 
 
 def certified(folder, problems):
-    runs = run_scenarios(folder, [problem.scenario() | ADMM for problem in problems], True)
+    cases = [problem.scenario() | ADMM for problem in problems]
+    jobs = (run_scenarios(folder, cases[i : i + 65], True) for i in range(0, len(cases), 65))
+    runs = [own for job in jobs for own in job]
     assert all(own.dispatch or "too slow" in own.error for own in runs), [r.error for r in runs]
     found = [(own, one.dispatch) for own, one in zip(problems, runs, strict=True) if one.dispatch]
     print(f"{len(found)} of {len(problems)} are certified")

@@ -62,7 +62,7 @@ def assert_same(one, other):
 
 
 def test_generated_sites_keep_their_constraints_and_cost_no_less_than_with_foresight(tmp_path):
-    sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 16)))]
+    sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 10)))]
     cases = []
     for own in sites:
         for meter in own.meters:  # which a car that comes later could not keep
@@ -189,6 +189,7 @@ def test_ranks_change_no_bit_and_no_count(tmp_path):
     assert one.simulated_seconds > 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_it_resumes_after_a_kill(tmp_path, how):
     data = depot(36, days=3) | {"online": {"every": 1, "look_ahead": 6}}

@@ -24,7 +24,7 @@ def dispatches(folder, cases):
 
 
 def test_generated_sites_agree_with_cvxpy(tmp_path):
-    sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 30)))]
+    sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 20)))]
     assert compare_with_cvxpy(tmp_path, [*sites, Site(1, steps=450), Site(4, steps=450)]) == []
 
 

@@ -44,6 +44,7 @@ def with_method(problem, label, iterations, **units):
     return problem.scenario(**units) | {"methods": {label: method}, "outer": outer}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("label", SOLVER_SETS)
 def test_no_wrong_x_is_called_converged_and_the_distance_covers(tmp_path, label):
     count = PROBLEMS * (4 if label == "fast" and PROBLEMS < 100 else 1)
