@@ -224,7 +224,7 @@ class Mixed:
             problem = cp.Problem(cp.Minimize(cp.norm_inf(cp.vec(p - p_is, "C"))), rules)
             return problem.solve(cp.CLARABEL)
         problem = cp.Problem(cp.Minimize(cost), rules)
-        problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+        problem.solve(cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance)
         return problem.value, p.value
 
 
@@ -245,5 +245,7 @@ def compare_with_cvxpy(folder, problems):
         assert problem.optimum(p_is=p) <= 1e-6, problem.seed
         if problem.style == "strong":
             bound = dispatch.p_error / problem.p_unit * problem.steps**0.5
+            if np.linalg.norm(p - best) > bound + 1e-4:  # a large cost leaves Clarabel further off
+                best = problem.optimum(tolerance=1e-14)[1]
             assert np.linalg.norm(p - best) <= bound + 1e-4 < 1, problem.seed
     return failed

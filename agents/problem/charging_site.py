@@ -23,12 +23,17 @@ def can_compare(devices: Sequence[set[str]], has_no_total: bool) -> bool:
     return bool(with_energy) and (has_no_total or len(with_energy) == len(devices))
 
 
+def on_arrival(problem: InnerProblem, p: Floats) -> Floats:
+    if isinstance(energy := problem.constraints.devices.get("energy"), Energy):
+        return energy.on_arrival(problem.constraints.all_limits()) + np.zeros(p.shape)
+    return p
+
+
 def comparison(problem: InnerProblem, p: Floats, slope: Floats, chances: Floats) -> dict[str, Any]:
     """With a row for each realisation, like p and the cost's `slope` at zero; but `arrival_unmet`
     is a mean."""
-    energy, at_once, unmet = problem.constraints.devices.get("energy"), p, 0.0
-    if isinstance(energy, Energy):
-        at_once = energy.on_arrival(problem.constraints.all_limits()) + np.zeros(p.shape)
+    at_once, unmet = on_arrival(problem, p), 0.0
+    if isinstance(energy := problem.constraints.devices.get("energy"), Energy):
         by_sample = energy.unmet(at_once).reshape(-1, chances.size) @ chances
         unmet = by_sample.sum() / by_sample.size
     tariff = slope if problem.quadratic else np.nan

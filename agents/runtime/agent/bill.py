@@ -28,13 +28,16 @@ def bill(solved: Solved, network: Network) -> dict[str, Any]:
     problem, shared = solved.problem, solved.problem.constraints.shared
     assert shared
     found = {"p": solved.solution.p.reshape(-1, problem.steps), **solved.solution.found}
+    # First, so that a rank's agents do not all wait here with the tables below in memory.
+    settled = network.pooled(_Account(problem, found), _settle)
     at_zero = _at_zero(problem)
     found |= _parts(solved, found, *at_zero)
     if shared.compares_with_arrival:
         found |= charging_site.comparison(
             problem, found["p"], at_zero[1], solved.batch.agent.chances
         )
-    return network.pooled(_Account(problem, found), _settle)
+        found["arrival_cost"] = found["arrival_cost"] + settled.pop("arrival_cost", 0.0)
+    return found | settled
 
 
 def _at_zero(problem: InnerProblem) -> tuple[Floats, Floats]:
@@ -66,13 +69,13 @@ def _parts(solved: Solved, found: dict[str, Any], fixed: Floats, slope: Floats) 
 
 
 def _settle(pool: Pool, accounts: list[_Account]) -> list[dict[str, Any]]:
-    (problem, found), prices = accounts[0], None
+    (problem, found), prices, at_root = accounts[0], None, {}
     ports, count = (
-        PortSums(pool, [(own.problem, _tables(own)) for own in accounts]),
+        PortSums(pool, ((own.problem, _tables(own)) for own in accounts)),
         len(found["p"]),
     )
     if ports.sums is not None:
-        found |= _of_sums(problem, found, ports.sums)
+        at_root = _of_sums(problem, ports.sums)
         prices = _paid_at_ports(problem, found).reshape(count, -1).T[ports.pattern.keys]
     (paid,), bought = pool.from_root(Down(ports.pattern, count, prices)), ports.shares[0].T
     starts = np.flatnonzero(np.diff(ports.seats, prepend=-1))
@@ -80,16 +83,16 @@ def _settle(pool: Pool, accounts: list[_Account]) -> list[dict[str, Any]]:
     is_real = np.abs(bought) > 1e-7 * np.maximum.reduceat(np.abs(bought), starts)[ports.seats]
     payments = np.add.reduceat(np.where(is_real | ~np.isnan(paid), paid * bought, 0.0), starts)
     hours = problem.constraints.clock.step_hours
-    return [
-        account.found | {"agent_payment": hours * own}
-        for account, own in zip(accounts, payments, strict=True)
-    ]
+    first, *others = ({"agent_payment": hours * own} for own in payments)
+    return [first | at_root, *others]
 
 
 def _tables(account: _Account) -> Floats:
     """p, p on arrival, and the load."""
-    p = account.found["p"]
-    return np.array([p, account.found.get("arrival_p", p), account.problem.load.reshape(p.shape)])
+    problem, p = account.problem, account.found["p"]
+    compares = (shared := problem.constraints.shared) and shared.compares_with_arrival
+    at_once = charging_site.on_arrival(problem, p) if compares else p
+    return np.array([p, at_once, problem.load.reshape(p.shape)])
 
 
 def _paid_at_ports(problem: InnerProblem, found: dict[str, Any]) -> Floats:
@@ -104,8 +107,8 @@ def _paid_at_ports(problem: InnerProblem, found: dict[str, Any]) -> Floats:
     )
 
 
-def _of_sums(problem: InnerProblem, found: dict[str, Any], sums: Floats) -> dict[str, Any]:
-    """At the root."""
+def _of_sums(problem: InnerProblem, sums: Floats) -> dict[str, Any]:
+    """At the root. Its `arrival_cost` is that of the meters alone."""
     constraints, (scheduled, on_arrival, loads) = problem.constraints, sums
     shared = constraints.shared
     assert shared
@@ -118,7 +121,7 @@ def _of_sums(problem: InnerProblem, found: dict[str, Any], sums: Floats) -> dict
     named = on_arrival[:, : shared.first_line].swapaxes(0, 1)
     block = SampleBlock(problem, slice(0, problem.size))
     costs = shared_costs(block, {"shared_sum": block.tables(named[1:].swapaxes(0, 1))})
-    cost = found["arrival_cost"] + sum(map(block.by_realisation, costs.values()))
+    cost = sum(map(block.by_realisation, costs.values()))
     size, (lower, upper) = np.abs(named).max(axis=2), constraints.shared_limits
     named[0] -= loads[:, 0]
     excess = np.maximum(named - upper[: len(named)], lower[: len(named)] - named).max(axis=2)

@@ -1,6 +1,6 @@
 """What any schedules come to in the shared rows, summed over the spanning tree as measurement."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,11 @@ from agents_comm.pool.pattern import ranges
 class PortSums:
     """A port is the total, a named limit or a bus. An agent sends only the steps that it uses."""
 
-    def __init__(self, pool: Pool, items: Sequence[tuple[InnerProblem, Floats]]) -> None:
+    def __init__(self, pool: Pool, items: Iterable[tuple[InnerProblem, Floats]]) -> None:
         """With each agent's problem come some tables like p: (tables, realisations, steps)."""
-        (first, tables), facts, shares = items[0], [], []
-        shared, steps = first.constraints.shared, first.steps
-        ports = shared.first_line + shared.buses.size if shared else 1
+        facts, shares = [], []
         for seat, (problem, own) in enumerate(items):
+            shared, steps = problem.constraints.shared, problem.steps
             used = np.flatnonzero(own.any(axis=(0, 1)))
             span = slice(used[0], used[-1] + 1) if used.size else slice(0, 1)
             for port, weights in _ports_of(problem):
@@ -30,6 +29,7 @@ class PortSums:
                 shares.append(
                     own[..., span] * (weights[:, span] if weights.shape[1] > 1 else weights)
                 )
+        ports = shared.first_line + shared.buses.size if shared else 1
         seats, firsts, lengths = np.array(facts).T
         self.seats = np.repeat(seats, lengths)
         self.shares: Floats = np.concatenate(shares, axis=-1)  # the last axis is like `seats`
@@ -38,7 +38,7 @@ class PortSums:
         if totals := pool.to_root(Up(self.pattern, self.shares.reshape(-1, self.seats.size).T)):
             sums = np.zeros((totals[0].shape[1], ports * steps))
             sums[:, self.pattern.keys] = totals[0].T
-            self.sums = sums.reshape(*tables.shape[:2], ports, steps)
+            self.sums = sums.reshape(*own.shape[:2], ports, steps)
 
 
 def _ports_of(problem: InnerProblem) -> list[tuple[int, Floats]]:
