@@ -161,7 +161,7 @@ class Mixed:
             "inner": {"solver": "interior"},
         }
 
-    def optimum(self, x=None, p_is=None):
+    def optimum(self, x=None, p_is=None, tolerance=1e-11):
         """The least cost, summed over the steps, and its p.
 
         With `p_is`, only how far that schedule lies from a feasible one.

@@ -121,7 +121,7 @@ def _of_sums(problem: InnerProblem, sums: Floats) -> dict[str, Any]:
     named = on_arrival[:, : shared.first_line].swapaxes(0, 1)
     block = SampleBlock(problem, slice(0, problem.size))
     costs = shared_costs(block, {"shared_sum": block.tables(named[1:].swapaxes(0, 1))})
-    cost = sum(map(block.by_realisation, costs.values()))
+    cost = sum(map(block.by_realisation, costs.values()), np.zeros(on_arrival[:, 0].shape))
     size, (lower, upper) = np.abs(named).max(axis=2), constraints.shared_limits
     named[0] -= loads[:, 0]
     excess = np.maximum(named - upper[: len(named)], lower[: len(named)] - named).max(axis=2)
