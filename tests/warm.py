@@ -45,7 +45,7 @@ def _command(arguments, folder, environment, *streams):
     os.environ.update(environment)
     for number, path in enumerate(streams, start=1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), number)
-    if arguments[0].endswith(".py"):
+    if arguments and arguments[0].endswith(".py"):
         runpy.run_path(arguments[0], run_name="__main__")
     else:
         sys.exit(main(arguments))
