@@ -121,3 +121,9 @@ def test_the_example_heeds_meters_and_a_shortfall_price(tmp_path):
     for exact, found in (runs[:2], runs[2:]):
         assert np.ptp(exact.p) > 0.9 and found.p == pytest.approx(exact.p, abs=0.1)
         assert found.mean_cost == pytest.approx(exact.mean_cost, rel=1e-3)
+
+
+def test_its_online_plans_are_not_called_certified(tmp_path):
+    (tmp_path / "mine.py").write_text(HEAD + "    return problem.respond(0)\n")
+    printed = discrn(tmp_path, "run", write(tmp_path, PAIR | {"online": {}}), "--ranks=1").stdout
+    assert "not certified: the solver is your own" in printed and "is certified" not in printed

@@ -72,7 +72,7 @@ class Logbook:
                 steps=first - first % self.steps + entry.step,
                 latest_plans=(plans := plans + entry.counts),
                 plans=max(now.plans, plans),
-                certificate=max(now.certificate, entry.certificate),
+                certificate=np.maximum(now.certificate, entry.certificate),  # NaN must stay
                 inner_rounds=now.inner_rounds + entry.rounds,
                 messages=now.messages + entry.messages,
                 bytes=now.bytes + entry.bytes,
