@@ -26,12 +26,11 @@ KEYS = (
 
 
 class Level(NamedTuple):
-    """The variables that stand for a `share` of a meter's sum, in some steps."""
+    """The variables that stand for a meter's sum, in some steps."""
 
     places: np.ndarray
     steps: np.ndarray
     size: float  # of the agents' weights
-    share: float
 
 
 class Meter:
@@ -110,7 +109,7 @@ class Meter:
             # A copy in each step, so that no variable ties far steps together.
             periods = self._periods[steps] - self._periods[0]
             price = peak_rate * (self._lengths[periods] / np.bincount(periods)[periods])[:, None]
-            floor = level.share * self._floors()[steps, None]
+            floor = self._floors()[steps, None]
             peak = at_least_level(f"peak {self.limit}", floor, price)
             if (same := np.flatnonzero(np.diff(periods) == 0)).size:
                 program.require(

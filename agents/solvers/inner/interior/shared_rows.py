@@ -169,7 +169,7 @@ def roots_slack(
     cost = np.zeros((rows.limit.size, block.count))
     for meter in block.constraints.meters:
         if (own := np.flatnonzero(rows.limit == meter.limit)).size:
-            level = Level(own, rows.step[own], weights[meter.limit], share=1.0)
+            level = Level(own, rows.step[own], weights[meter.limit])
             cost[own] = meter.add_to(slack.program, block, level)
     slack.program.change("level", cost=cost)
     return slack
