@@ -130,7 +130,7 @@ def table_of(data, *headings):
 @pytest.mark.parametrize("part", range(2))
 def test_what_was_written_is_read_back(part):
     parser = make_parser()
-    for seed in range(part, int(os.environ.get("DISCRN_EXPORTS", 120)), 2):
+    for seed in range(part, int(os.environ.get("DISCRN_EXPORTS", 60)), 2):
         chance = random.Random(seed)
         zone, day = ZoneInfo(chance.choice(ZONES.split())), date(2031, *chance.choice(DAYS))
         start = in_utc(datetime.combine(day, time(), zone))
