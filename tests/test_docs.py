@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from agents import Scenario
+from agents.cluster.mpiexec import Mpiexec
 from agents.results.quantities import QUANTITIES
 from agents.scenario import schema
 from agents.scenario.yaml_file import parse_yaml
@@ -54,6 +55,7 @@ LONG = "tutorial.md", "commands.md", "ranks.md", "site.md", "racing.md", "../REA
 )
 def test_a_pages_commands_run_as_written(tmp_path, page):
     activated = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    activated |= Mpiexec.find().environment()  # what activating adds for root
     output, (made, printed) = "", RUN[page]
     readers_files(page, tmp_path)
     for language, code in blocks(page):
