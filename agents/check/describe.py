@@ -64,7 +64,8 @@ def check(document: Document, skip_absent: bool = False, ranks: int | str | None
         f"graph      λ₂ = {place.lambda_2 * connected:.6g}, λₙ = {place.lambda_n * connected:.6g}, "
         f"diameter = {place.diameter}",
     ]
-    if complete and is_unchosen(plan):
+    uses_delta = any(own.inner.solver != "admm" for own in plan.slices[0].methods)
+    if complete and is_unchosen(plan) and uses_delta:
         lines.append(f"Δ          {agreed.delta:g}, from the size of the loads")
     for method in plan.slices[0].methods if complete else ():
         inner = _inner_rounds(plan, method, started, agreed)
@@ -137,7 +138,7 @@ def _inner_rounds(
     if inner.serves.constraints and inner.serves.over_the_tree:
         return 2 * place.tree_depth * _INTERIOR_PASSES
     if inner.solver == "admm":
-        passes = _ADMM_ROUNDS * math.log10(1 / (inner.accuracy or 0.01)) ** 2
+        passes = _ADMM_ROUNDS * math.log10(1 / inner.accuracy) ** 2
         return round(passes * math.sqrt(place.lambda_n / place.lambda_2))
     if inner.solver not in ("laplacian", "accelerated"):
         return None

@@ -16,7 +16,7 @@ _MOST_PANELS, _MOST_LINES = 6, 20
 
 def shared_limits(split: Split) -> Figure:
     sums, binding, edges = split.get("shared_sum"), split.binds("shared_price"), edges_of(split)
-    is_priced = binding | split.is_meter()[:, None]
+    is_priced = split.is_priced("shared_price")
     prices = split.get("shared_price") * is_priced
     shown = np.argsort(-np.fmax.reduce(np.abs(prices), axis=1), kind="stable")[:_MOST_PANELS]
     columns = 1 + bool(is_priced.any())

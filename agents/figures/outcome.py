@@ -131,8 +131,7 @@ def _prices(split: Split) -> dict[str, float]:
         {"mean marginal cost": float(mean_price(split.get("price")))} if split.has_total else {}
     )
     if (shared := split.get("shared_price")) is not None:
-        is_priced = split.binds("shared_price") | split.is_meter()[:, None]
-        means = mean_price(shared * is_priced, axis=1)[:_MOST_LIMITS]
+        means = mean_price(shared * split.is_priced("shared_price"), axis=1)[:_MOST_LIMITS]
         names = split.run.setting["shared/names"]
         prices |= {f"mean price of the {n} limit": v for n, v in zip(names, means, strict=False)}
     return prices

@@ -54,7 +54,8 @@ _CAPTIONS = {
     "certificate": (
         "The certificate's margin",
         "At or below 1, every allocation of the batch is proven to lie within Δ of the best one; "
-        "or where several may be best, to cost no more than the interior solver's tolerance.",
+        "or where several may be best, to cost no more than the interior solver's tolerance. "
+        "Under admm it is the cost and the shared limits that are within its accuracy.",
     ),
 }
 _OF_A_SWEEP = ("inner", "outcome", "paper", "progress")
@@ -162,6 +163,7 @@ def answers(run: Results) -> list[Answer]:
         is_proven = bool(dispatch.certificate <= 1)
         first, *details = bills.get("dispatch") or [f"mean cost = {dispatch.mean_cost:.10g}"]
         verdict = "certified" if dispatch.plans is None else "operated online"
+        verdict += ", to its accuracy" * (dispatch.violation is not None)
         return [
             Answer("", [first], verdict if is_proven else "not certified", is_proven, "", details)
         ]

@@ -1,6 +1,8 @@
 """The lines below the final table that tell what a schedule comes to, and what is proven of it."""
 
+from collections.abc import Callable
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,7 @@ def schedule_lines(run: Results) -> list[str]:
     if run.dispatch and run.dispatch.steps_done is not None:
         return [_carried_out(splits_of(run)[0], run.dispatch.steps_done)]
     if run.dispatch and run.dispatch.cost_gap is not None and not run.dispatch.p.size:
-        return [_proof(run.dispatch.cost_gap, run.dispatch.p_error, False, False)]
+        return [_certainty(run, vars(run.dispatch).get, False, False)]
     if run.dispatch and run.dispatch.cost_gap is None:
         error = run.dispatch.certificate * (run.delta or np.nan)
         proof = [f"proven: p is within {error:.1e} of a best split"] * bool(np.isfinite(error))
@@ -33,24 +35,10 @@ def schedule_lines(run: Results) -> list[str]:
 
 
 def _lines(split: Split) -> list[str]:
-    proof = _proof(
-        split.get("cost_gap"),
-        split.get("p_error"),
-        split.method != "dispatch",
-        split.samples > chances_of(split.run).size,
-    )
-    if (dispatch := split.run.dispatch) and dispatch.plans is not None:
-        proof = f"each of the {dispatch.plans:,} plans is certified for what was known then"
-    violation = split.get("violation")
-    broken = f"; constraints are broken by up to {violation:.3g}" if violation else ""
-    proof += broken
-    if split.run.dispatch and np.isnan(split.run.dispatch.certificate):  # which has no prices
-        return [
-            *bill_lines(split),
-            *_comparison(split),
-            f"not certified: the solver is your own{broken}",
-        ]
-    return [*bill_lines(split), *_comparison(split), *_binding(split), *_shortfalls(split), proof]
+    is_drawn = split.samples > chances_of(split.run).size
+    found = [] if split.is_users else [*_binding(split), *_shortfalls(split)]
+    proof = _certainty(split.run, split.get, split.method != "dispatch", is_drawn)
+    return [*bill_lines(split), *_comparison(split), *found, proof]
 
 
 def bill_lines(split: Split) -> list[str]:
@@ -74,14 +62,22 @@ def _carried_out(split: Split, steps: int) -> str:
     return f"unfinished: the steps before step {step}{when}{which} were carried out"
 
 
-def _proof(gap: float, p_error: float, has_x: bool, is_drawn: bool) -> str:
+def _certainty(run: Results, get: Callable[[str], Any], has_x: bool, is_drawn: bool) -> str:
     """It is the inner solver's, and says nothing of the best x or of samples not drawn."""
+    gap, p_error, violation = map(get, ("cost_gap", "p_error", "violation"))
+    broken = f"; constraints are broken by up to {violation:.3g}" if violation else ""
+    if np.isnan(gap) or (run.dispatch and np.isnan(run.dispatch.certificate)):
+        return f"not certified: the solver is your own{broken}"
+    if run.dispatch and (plans := run.dispatch.plans) is not None:
+        how = "" if violation is None else ", to inner.accuracy,"
+        return f"each of the {plans:,} plans is certified{how} for what was known then{broken}"
     scope = " and ".join(compress(["this x", "these samples"], [has_x, is_drawn]))
     proof = f"proven for {scope} only" if scope else "proven"
-    proof += f": the mean cost is within {gap:.1e} of the least"
+    # A broken limit may take it below.
+    proof += f": the mean cost is at most {gap:.1e} above the least"
     if np.isfinite(p_error):
         return f"{proof}, and p within {p_error:.1e} of the best"
-    return f"{proof}; other schedules may cost the same"
+    return f"{proof}; other schedules may cost the same{broken}"
 
 
 def _comparison(split: Split) -> list[str]:

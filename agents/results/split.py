@@ -36,6 +36,12 @@ class Split(NamedTuple):
         return bool(self.run.dispatch and self.run.dispatch.steps_done is not None)
 
     @property
+    def is_users(self) -> bool:
+        """Found by a user's own solver, which proves nothing and tells no prices."""
+        source = self.run.dispatch or self.run.methods[self.method]
+        return not getattr(source, "final", None) and bool(np.isnan(source.certificate).any())
+
+    @property
     def has_total(self) -> bool:
         return bool(self.run.setting.get("shared/total") != "none")
 
@@ -56,7 +62,7 @@ class Split(NamedTuple):
         """Where these prices are more than the trace that an interior solve leaves on any limit.
         One that is not unique belongs to a limit that is met exactly."""
         is_open, cost, p = np.isnan(self.arrays[name]), np.abs(self.arrays["cost"]), np.abs(self.p)
-        is_open &= not np.isnan(self.arrays["cost_gap"])  # a user's solver tells no prices
+        is_open &= not self.is_users
         sizes = np.where(is_open, 0.0, np.abs(self.arrays[name]))
         overall = max(sizes.max(initial=0.0), cost.sum() / (p.sum() or 1.0) or 1.0)
         # A step is judged by its own prices as far as the gap allows, lest one dear step hide all.
@@ -66,15 +72,17 @@ class Split(NamedTuple):
         trace = 100 * self.arrays["cost_gap"] * cost.size / (p.max() or 1.0)
         enough = np.minimum(least * overall, np.maximum(least * in_step, trace))
         binds = np.asarray((sizes > enough) | is_open)
-        if (
-            name == "shared_price"
-            and (is_meter := self.run.setting.get("shared/is_meter")) is not None
-        ):
+        if name == "shared_price" and (is_meter := self.is_meter()).any():
             # A meter has a price wherever its sum is.
             sums, low, high = (self.get(f"shared_{own}") for own in ("sum", "min", "max"))
             room = np.minimum(high - sums, sums - low)
             binds[is_meter] = (room <= 1e-6 * np.abs(sums).max(axis=1, keepdims=True))[is_meter]
         return binds
+
+    def is_priced(self, name: str, least: float = 1e-5) -> np.ndarray:
+        """Where a limit or a line binds, and all along a meter."""
+        is_meter = self.is_meter()[:, None] if name == "shared_price" else False
+        return np.asarray(self.binds(name, least) | is_meter)
 
     def is_meter(self) -> np.ndarray:
         """For each named limit."""

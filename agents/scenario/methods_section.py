@@ -20,6 +20,7 @@ from .yaml_file import Key
 S = TypeVar("S", schema.Inner, schema.Outer)
 
 DISPATCH = "dispatch"
+_ACCURACY = 0.01  # of admm. Each further digit takes two to three times the rounds
 _MODEL_OF_LABEL: dict[str, Any] = {
     "discrn": "cubic",
     "fast": "cubic",
@@ -146,7 +147,7 @@ class MethodsSection:
                 inner.step,
                 inner.max_rounds,
                 inner.options or {},
-                inner.accuracy,
+                inner.accuracy or _ACCURACY,
                 bool(self._scenario.record.trace),
             ),
             OuterSettings(

@@ -45,7 +45,7 @@ def _inner_solver(settings: InnerSettings, agent: Agent, links_fail: bool) -> In
     if settings.solver == "admm":
         from .inner.admm import TrackingADMM
 
-        return TrackingADMM(settings.accuracy or 0.01, settings.max_rounds)
+        return TrackingADMM(settings.accuracy, settings.max_rounds)
     if settings.solver == "price":
         return PriceNewton(settings.max_rounds)
     return LaplacianFlow(settings.step, settings.max_rounds)

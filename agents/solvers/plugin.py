@@ -76,10 +76,8 @@ class UserInnerSolver(_Plugin):
         if not np.isfinite(p).all():
             raise RunError(f"{self._code.filename} returned a p that is not finite.")
         p, rows = p.reshape(-1, problem.steps), view.rows
-        # The nearest schedule is found only to the root of the interior solver's accuracy.
-        off = np.abs(rows.nearest(p) - p).max()
+        off = rows.own_violation(p)
         solution = rows.solution(p, np.full(rows.lower.shape, np.nan), np.nan, np.nan)
-        off = off if off > 1e-4 * np.abs(p).max() else 0.0
         solution.found["violation"] = max(solution.found.get("violation", 0.0), off)
         return solution
 

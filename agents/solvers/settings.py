@@ -39,8 +39,8 @@ class InnerSettings(NamedTuple):
     step: float | str
     max_rounds: int | None
     options: dict[str, Any]
-    accuracy: float | None = None
-    is_traced: bool = False
+    accuracy: float
+    is_traced: bool
 
     @property
     def is_exact(self) -> bool:

@@ -113,8 +113,7 @@ def _prices_of(split: Split) -> Iterator[pd.DataFrame]:
             for suffix in ("", "_sd")
         }
         if of in ("limit", "line"):  # an interior solve leaves a trace of a price on every limit
-            is_priced: Any = split.is_unfinished or split.binds(price, least=1e-9)
-            is_priced |= split.is_meter()[:, None] if of == "limit" else False
+            is_priced = split.is_unfinished or split.is_priced(price, least=1e-9)
             columns |= {
                 k: v * is_priced + 0.0 for k, v in columns.items() if v is not None and "price" in k
             }

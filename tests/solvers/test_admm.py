@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from agents import InputError, Scenario
+from agents.results.schedule_summary import schedule_lines
 from schedules import Mixed
 from sites import Site
 from support import run, run_scenarios
@@ -118,6 +119,13 @@ def test_it_tells_a_conflict_from_slow_progress(tmp_path):
     tight, slow = run_scenarios(tmp_path, [tight, slow], may_fail=True)
     assert "the site limit cannot be met in steps" in tight.error
     assert "too slow" in slow.error and "Raise inner.max_rounds" in slow.error
+
+
+def test_online_it_tells_by_how_much_a_limit_is_broken(tmp_path):
+    results = run(tmp_path, fleet(6, online={}, problem={"shared": {"site": {"max": 10}}}))
+    excess = results.dispatch.p.sum(axis=0).max() - 10
+    assert 0 < excess < 0.1 and results.dispatch.violation == pytest.approx(excess)
+    assert f"broken by up to {excess:.3g}" in schedule_lines(results)[-1]
 
 
 def test_online_with_a_peak(tmp_path):

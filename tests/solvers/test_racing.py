@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agents import InputError, Scenario, load_sweep
+from agents import InputError, Scenario, load_results, load_sweep
+from agents.results.split import splits_of
 from support import DISPATCH, SCENARIOS, discrn, one_message, run, run_scenarios, scenario, write
 
 HEAD = "import numpy as np\nHANDLES_CONSTRAINTS = True\n\ndef solve(problem, network, delta):\n"
@@ -123,7 +124,16 @@ def test_the_example_heeds_meters_and_a_shortfall_price(tmp_path):
         assert found.mean_cost == pytest.approx(exact.mean_cost, rel=1e-3)
 
 
-def test_its_online_plans_are_not_called_certified(tmp_path):
+def test_its_online_plans_are_not_called_certified_and_what_they_break_is_told(tmp_path):
     (tmp_path / "mine.py").write_text(HEAD + "    return problem.respond(0)\n")
-    printed = discrn(tmp_path, "run", write(tmp_path, PAIR | {"online": {}}), "--ranks=1").stdout
+    data = scenario({"online": {}, "problem.shared.far": {"max": 99}}, PAIR)
+    printed = discrn(tmp_path, "run", write(tmp_path, data), "--ranks=1").stdout
     assert "not certified: the solver is your own" in printed and "is certified" not in printed
+    results = load_results(tmp_path / "scenario.h5")
+    assert results.dispatch.violation == pytest.approx(4 * 2.5 - 5)
+    assert "broken by up to 5" in printed and not splits_of(results)[0].binds("shared_price").any()
+
+
+def test_online_it_is_told_of_an_agents_own_broken_constraint(tmp_path):
+    (tmp_path / "mine.py").write_text(HEAD + "    return np.full(problem.size, 0.5)\n")
+    assert run(tmp_path, PAIR | {"online": {}}).dispatch.violation == pytest.approx(1.5, rel=1e-3)

@@ -159,6 +159,11 @@ class Worker:
     def end_online(self, record: Records, has_foresight: bool) -> None:
         """Without foresight nothing bounds the excess cost."""
         solved = self.operator.settled()
+        if not self._own.methods[0].inner.is_exact:
+            from agents.solvers.inner.rootless.rows import violation
+
+            problem, solution = solved.problem, solved.solution
+            solution.found["violation"] = violation(problem, solution.p, self._unmetered())
         record["objective"] = solved.mean_cost
         self._note(record, solved, 0, 1)
         gap = solved.mean_cost - self._least_cost if has_foresight else np.inf

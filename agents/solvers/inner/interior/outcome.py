@@ -18,9 +18,8 @@ Found = dict[str, Floats]  # tables like p, perhaps one for each limit; or a num
 
 # Doubts are about 1 for a unique price, and held only by rounding, at 10⁵ to 10⁸, for another.
 _TRIALS, _UNIQUE_WITHIN = 4, 1e4
-_TRACE = (
-    1e-9  # of the size of p: what an interior point sheds anywhere, and its price would magnify
-)
+# Of the size of p: what an interior point sheds anywhere, and its price would magnify.
+_TRACE = 1e-9
 
 
 def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:

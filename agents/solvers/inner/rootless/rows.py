@@ -65,8 +65,11 @@ class SharedRows:
             axis=(1, 2)
         ), found.is_boxed_in
 
-    def nearest(self, p: Floats) -> Floats:
-        return self._together(Answers.nearest, p)  # type: ignore[no-any-return]
+    def own_violation(self, p: Floats) -> float:
+        """How far p is from the nearest schedule that keeps the agent's own constraints."""
+        off = float(np.abs(self._together(Answers.nearest, p) - p).max())
+        # That schedule is found only to the root of the interior solver's accuracy.
+        return off if off > 1e-4 * np.abs(p).max() else 0.0
 
     def smooth_cost(self, p: Floats) -> Floats:
         """For each realisation, summed over the steps."""
@@ -104,6 +107,13 @@ class SharedRows:
 
     def _together(self, method: Any, item: Any, **options: Any) -> Any:
         return self.network.pooled(item, lambda _, items: method(self.answers, items, **options))
+
+
+def violation(problem: InnerProblem, p: Floats, network: Network) -> float:
+    """The agent's share of the most by which any schedules break a constraint."""
+    p = p.reshape(-1, problem.steps)
+    own = SharedRows(problem, network, only_real=True).own_violation(p)
+    return max([own, *(found["violation"] for found in measure(problem, p[None], network))])
 
 
 def _open(pool: Pool, problems: list[InnerProblem]) -> list[tuple[Answers, int]]:
