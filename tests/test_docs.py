@@ -45,14 +45,12 @@ RUN = {
     "planning.md": ([], "converged"),
     "imports.md": (["site.png"], "charging on arrival"),
     "racing.md": (["race.png", "race.xlsx"], "[6/6]"),
-    "../README.md": (["nonconvex.png", "depot-online.html", "depot-online.xlsx"], "[6/6]"),
+    "../README.md": (["nonconvex.png", "depot-online.html", "depot-online.xlsx"], "14 plans"),
 }
-LONG = "tutorial.md", "commands.md", "ranks.md", "site.md", "racing.md", "../README.md"
 
 
-@pytest.mark.parametrize(
-    "page", [pytest.param(own, marks=[pytest.mark.thorough] * (own in LONG)) for own in RUN]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("page", RUN)
 def test_a_pages_commands_run_as_written(tmp_path, page):
     activated = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     activated |= Mpiexec.find().environment()  # what activating adds for root
@@ -61,6 +59,9 @@ def test_a_pages_commands_run_as_written(tmp_path, page):
     for language, code in blocks(page):
         if language == "text":  # what the reader is told to expect
             assert all(line in output for line in code.splitlines()), output
+        elif page == "../README.md" and "race.h5" in code:  # which is run there
+            racing = (ROOT / "docs/racing.md").read_text()
+            assert all(line.partition("#")[0].strip() in racing for line in code.splitlines())
         elif language != "yaml" and "launch/test" not in code:
             code = code.replace("launch/run", "discrn run --ranks auto")  # a tenth of the time
             interpreter = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}[language]

@@ -257,6 +257,7 @@ print(run("a.h5", resume=True, ranks=1).summary().iterations[0])
 """
 
 
+@pytest.mark.thorough
 def test_a_function_with_classes_sets_and_modules_is_told_of_and_resumes(tmp_path):
     files = {
         "work/study.py": WITH_CLASSES,

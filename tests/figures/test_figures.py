@@ -67,6 +67,7 @@ def test_every_signal_value_limit_and_word_is_drawn(tmp_path):
     assert not discrn(tmp_path, "plot", "run.h5", "-o", "run.svg").stderr
 
 
+@pytest.mark.thorough
 def test_a_long_horizon_has_dates_and_a_small_report_that_leads_with_the_bill(tmp_path):
     price = np.random.default_rng(1).uniform(0.1, 0.4, 6000).tolist()
     problem = {"signals": {"price": price}, "cost": "price*p", "limits": [0, 2], "total": "none"}

@@ -316,6 +316,7 @@ YEARS = {
 
 
 @pytest.mark.parametrize("form", YEARS)
+@pytest.mark.thorough
 def test_a_year_reads_whole_and_gives_any_day_through_clock_changes(form):
     zone, minutes, heading, write = YEARS[form]
     rows, times = year_of(zone, minutes, write)

@@ -69,6 +69,7 @@ def test_a_dispatch_and_a_sweep_open_whole():
         "interrupted-sweep",
     ],
 )
+@pytest.mark.thorough
 def test_every_figure_and_the_report_can_be_made(tmp_path, name):
     path = str(STORED / f"{name}.h5")
     save_report(Catalogue.read(path), str(tmp_path / "page.html"))

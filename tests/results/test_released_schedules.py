@@ -62,6 +62,7 @@ def test_the_export_keeps_every_column_and_value(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", [*RUNS, "sweep"])
+@pytest.mark.thorough
 def test_every_figure_and_the_report_can_be_made(tmp_path, name):
     catalogue = Catalogue.read(str(STORED / f"{name}.h5"))
     save_report(catalogue, str(tmp_path / "page.html"))

@@ -126,6 +126,7 @@ def test_every_public_name_exists_and_is_documented():
 
 @pytest.mark.portable
 @pytest.mark.parametrize("launcher", ["discrn", "mpiexec"])
+@pytest.mark.thorough
 def test_progress_is_a_bar_on_a_terminal_and_plain_lines_elsewhere(tmp_path, launcher):
     arguments = [
         str(write(tmp_path, scenario({"methods": {"discrn": {}, "[b]": {"model": "cubic"}}}))),

@@ -225,6 +225,7 @@ def test_a_frozen_rank_ends_the_job(tmp_path, ranks, named):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.thorough
 def test_a_stopped_or_killed_run_resumes_exactly(tmp_path, how):
     data = scenario({"network": FAULTS, "outer.iterations": 10**6}, SEVEN)
     write(tmp_path, data)

@@ -118,6 +118,7 @@ def test_a_row_that_a_power_cut_garbled_is_done_again(tmp_path, unbroken):
 @pytest.mark.parametrize(
     "how", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.portable)]
 )
+@pytest.mark.thorough
 def test_a_signal_stops_cleanly_and_prints_the_command_that_resumes(tmp_path, unbroken, how):
     write(tmp_path, STATEFUL)
     with started([*RUN, "--overwrite"], tmp_path) as job:
@@ -212,6 +213,7 @@ def test_a_write_that_finds_the_disk_full(tmp_path, unbroken):
     assert_resumes(tmp_path, unbroken)
 
 
+@pytest.mark.thorough
 def test_a_real_full_disk_keeps_what_was_written(tmp_path):
     (tmp_path / "disk").mkdir()
     mount = "mount -t tmpfs -o size=12m tmpfs disk"

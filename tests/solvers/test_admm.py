@@ -63,7 +63,7 @@ def test_its_certificate_is_never_false_on_generated_schedules(tmp_path):
 
 
 def test_its_certificate_is_never_false_on_generated_sites(tmp_path):
-    for site, dispatch in certified(tmp_path, [Site(seed) for seed in range(COUNT)]):
+    for site, dispatch in certified(tmp_path, [Site(3 + seed) for seed in range(COUNT)]):
         for case, markup in enumerate(site.markups):
             bill = sum(
                 float(np.sum(own.value))

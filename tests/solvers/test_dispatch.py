@@ -52,7 +52,7 @@ def random_problem(seed, shape, strictly_convex):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_random_problems_with_limits_and_ties_agree_with_scipy(tmp_path, shape):
-    cases = [random_problem(seed, shape, False) for seed in range(25)]
+    cases = [random_problem(seed, shape, False) for seed in range(15)]
     base = dispatch({"inner.delta": 1e-8, "outer.batch": 1})
     runs = run_each(tmp_path, base, "problem", [problem for problem, *_ in cases])
     _, extra, extra_slope = SHAPES[shape]

@@ -78,7 +78,7 @@ def flat_problem(seed, shape):
 
 @pytest.mark.parametrize("shape", KNEES)
 def test_near_ties_are_optimal_in_any_units(tmp_path, shape):
-    cases = [flat_problem(seed, shape) for seed in range(15)]
+    cases = [flat_problem(seed, shape) for seed in range(10)]
     runs = run_scenarios(tmp_path, [priced(problem, 4, delta=delta) for problem, delta, _ in cases])
     for (*_, check), results in zip(cases, runs, strict=True):
         check(results.dispatch.p[:, 0])

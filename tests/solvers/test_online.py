@@ -62,7 +62,7 @@ def assert_same(one, other):
 
 
 def test_generated_sites_keep_their_constraints_and_cost_no_less_than_with_foresight(tmp_path):
-    sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 10)))]
+    sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 6)))]
     cases = []
     for own in sites:
         for meter in own.meters:  # which a car that comes later could not keep

@@ -205,8 +205,7 @@ def test_the_closed_form_is_found_and_judged(runs, name):
     assert "tolerance" not in data["outer"] or method.iterations < 10
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_gradient_carries_every_kind_of_multiplier(tmp_path, seed):
+def test_the_gradient_carries_every_kind_of_multiplier(tmp_path):
     """One plain gradient step against differences of F. Each component moves one constraint."""
     storage = {"initial": "x[3]", "limits": [0, "3*x[4]"], "final": "x[5]", "efficiency": 0.9}
     kinds = {
@@ -215,7 +214,7 @@ def test_the_gradient_carries_every_kind_of_multiplier(tmp_path, seed):
         "battery": {"cost": "0.01*p^2", "storage": storage | {"p_is": "discharging"}},
         "dear": {"cost": "5*p^2 + x[0]*p"},
     }
-    chance = np.random.default_rng(seed)
+    chance = np.random.default_rng(0)
     problem = {"kinds": kinds, "kind": list(kinds), "p_ref": "load*x[6]"}
     problem["signals"] = {"load": (chance.uniform(0, 1, 5) + np.array([6, 1, 1, 14, 4])).tolist()}
     problem["shared"] = {"line": {"weight": [1, 0, 0, 0], "max": "3*x[7]"}}

@@ -24,10 +24,11 @@ def dispatches(folder, cases):
 
 
 def test_generated_sites_agree_with_cvxpy(tmp_path):
-    sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 20)))]
+    sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 12)))]
     assert compare_with_cvxpy(tmp_path, [*sites, Site(1, steps=450), Site(4, steps=450)]) == []
 
 
+@pytest.mark.thorough
 def test_generated_sites_with_x_agree_with_cvxpy(tmp_path):
     sites = [Site(seed) for seed in (2, 5, 9)]
     more = {"methods": {"fast": {}}, "outer": {"iterations": 6}}

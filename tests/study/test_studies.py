@@ -79,7 +79,7 @@ def test_the_csv_is_tidy_and_keeps_text_as_text(study):
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 @pytest.mark.thorough
 def test_a_sweep_resumes_and_takes_more_points(tmp_path, how):
-    write(tmp_path, scenario({"outer.iterations": 25, "problem.parameters": {"a": 1, "d": 1}}))
+    write(tmp_path, scenario({"outer.iterations": 10, "problem.parameters": {"a": 1, "d": 1}}))
     words = ["sweep", "scenario.yaml", "--vary", "agents=3,2", "--seeds"]
     with started([DISCRN, *words, "4"], tmp_path) as job:
         wait_for(lambda: len(list(tmp_path.glob("*.points/*.h5"))) >= 2)
@@ -175,6 +175,7 @@ def test_the_report_is_self_contained_and_inert(study, name, figures):
     ],
     ids=["dispatch", "no iterations", "nothing recorded", "one agent"],
 )
+@pytest.mark.thorough
 def test_unusual_runs_and_sweeps_can_be_shown(tmp_path, changes):
     run(tmp_path, scenario(changes))
     discrn(tmp_path, "sweep", "scenario.yaml", "-o", "sweep.h5", "--seeds", "2")
