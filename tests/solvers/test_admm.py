@@ -9,7 +9,7 @@ from agents import InputError, Scenario
 from agents.results.schedule_summary import schedule_lines
 from schedules import Mixed
 from sites import Site
-from support import run, run_scenarios
+from support import SCENARIOS, run, run_scenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore::UserWarning")
 
@@ -33,7 +33,7 @@ def fleet(cars=12, unit=1.0, **changes):
 
 def certified(folder, problems):
     cases = [problem.scenario() | ADMM for problem in problems]
-    jobs = (run_scenarios(folder, cases[i : i + 65], True) for i in range(0, len(cases), 65))
+    jobs = (run_scenarios(folder, cases[i : i + 30], True) for i in range(0, len(cases), 30))
     runs = [own for job in jobs for own in job]
     assert all(own.dispatch or "too slow" in own.error for own in runs), [r.error for r in runs]
     found = [(own, one.dispatch) for own, one in zip(problems, runs, strict=True) if one.dispatch]
@@ -88,6 +88,12 @@ def test_any_units_any_graph_and_failing_links(tmp_path):
         assert dispatch.violation <= 0.168
     assert fine.mean_cost == pytest.approx(exact.mean_cost, rel=1e-6)
     assert fine.shared_price == pytest.approx(exact.shared_price, abs=1e-4)
+
+
+def test_the_penalty_does_not_run_away_on_the_papers_scenario():
+    changes = {"methods": {"discrn": {"rho": 50}}, "outer.iterations": 1, "evaluate.samples": 0}
+    scenario = Scenario.load(SCENARIOS / "nonconvex.yaml").with_values(changes | ADMM)
+    assert scenario.run(ranks=1, quiet=True).methods["discrn"].inner_rounds[0] < 500
 
 
 def test_ranks_change_no_bit(tmp_path):

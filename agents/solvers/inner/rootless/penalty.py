@@ -34,6 +34,8 @@ class Penalty:
             (len(rows.lower), 1, 1)
         )
         self.c: Floats = self._first
+        self._powers: Floats | None = None
+        self._prices: Floats | None = None
 
     def _own_prices(self, items: list[SharedRows]) -> list[tuple[float, float]]:
         answers = items[0].answers
@@ -45,13 +47,17 @@ class Penalty:
         items[0].answers.programs.price_wishes(np.array(self.price))
         return [None] * len(items)
 
-    def moves(self, of_prices: Floats, of_shares: Floats, of_levels: Floats) -> Floats:
-        """Their squares, in the same units: (2, realisations)."""
-        squares = of_prices**2 / self.c, (of_shares**2 + of_levels**2) * self.c
-        return np.asarray(np.sum(squares, axis=(2, 3)))
+    def own_moves(self, share: Floats, s: Floats) -> Floats:
+        """Their squares since the last test, in the unit of a cost, for each realisation."""
+        now = np.array([share, s])
+        before, self._powers = now if self._powers is None else self._powers, now
+        return np.asarray(np.sum((now - before) ** 2 * self.c, axis=(0, 2, 3)))
 
-    def balance(self, moves: Floats) -> None:
-        """Goes half of the way, in the logarithm, to the c at which both would be alike."""
-        factor = np.nan_to_num((np.maximum(moves[0], 0) / np.maximum(moves[1], 0)) ** 0.25, nan=1.0)
+    def balance(self, prices: Floats, moves: Floats) -> None:
+        """Goes half of the way, in the logarithm, to the c at which the common prices would move as
+        far as the mean powers. An agent's own price would not do: it strays further as c grows."""
+        before, self._prices = prices if self._prices is None else self._prices, prices
+        of_prices = np.sum((prices - before) ** 2 / self.c, axis=(1, 2))
+        factor = np.nan_to_num((of_prices / np.maximum(moves, 0)) ** 0.25, nan=1.0)
         c = self.c * np.clip(factor, 1 / _MOST_CHANGE, _MOST_CHANGE)[:, None, None]
         self.c = np.clip(c, self._first / _MOST_IN_ALL, self._first * _MOST_IN_ALL)

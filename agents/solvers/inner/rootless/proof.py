@@ -56,7 +56,6 @@ class Proof:
         self._accuracy, self._max_rounds, self._penalty = accuracy, max_rounds, Penalty(rows)
         self._iterations, self._rounds, self._rows_off = 0, 0.0, np.inf
         self._own_cost = self._mean_cost = np.zeros(1)
-        self._last: tuple[Floats, ...] = ()
         self._next_suspicion = _FIRST_SUSPICION
 
     @property
@@ -114,15 +113,13 @@ class Proof:
 
     def _hear(self, at: Iterate) -> _Heard:
         rows, levels, n, c = self._rows, self._levels, self._network.size, self.penalty
-        now = at.prices, at.share, at.s
-        moves = self._penalty.moves(*(a - b for a, b in zip(now, self._last or now, strict=True)))
+        moves = self._penalty.own_moves(at.share, at.s)
         own = np.array([at.d, at.prices, at.s, np.abs(at.share + rows.loads)])
         mixed = self._mix.thoroughly(np.append(own, moves))
         at.d[:], at.prices[:] = mixed[: own.size].reshape(own.shape)[:2]
-        self._last = at.prices.copy(), at.share, at.s
         *ends, (largest_p, rounds) = self._bounds(mixed, np.abs(at.p).max(), self._network.rounds)
         d, prices, s, sizes = np.array(ends)[:, : own.size].reshape(2, *own.shape).swapaxes(0, 1)
-        self._penalty.balance(ends[1][own.size :].reshape(moves.shape))
+        self._penalty.balance(prices.mean(axis=0), ends[1][own.size :])
 
         common = levels.nearest(wanted := s.mean(axis=0) + prices.mean(axis=0) / c, c)
         sums = np.clip(s, levels.lower, levels.upper) + d
