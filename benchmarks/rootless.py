@@ -20,7 +20,7 @@ from charging import LIMIT, Day, made_up_day, solve
 from large_problems import fleet, read_sessions
 from measure import HERE, Row, mpi, print_table, ratio, whole_run
 
-CAP_SECONDS = 180
+CAP_SECONDS = 240
 ADMM = "--set=inner.solver=admm"
 NETWORKS: dict[str, dict[str, object]] = {
     "a random graph": {},

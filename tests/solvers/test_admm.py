@@ -14,7 +14,7 @@ from support import SCENARIOS, run, run_scenarios
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore::UserWarning")
 
 COUNT = int(os.environ.get("DISCRN_ADMM", 6))
-ADMM = {"inner": {"solver": "admm", "max_rounds": 1500}}
+ADMM = {"inner": {"solver": "admm", "max_rounds": 1000}}
 
 
 def fleet(cars=12, unit=1.0, **changes):
@@ -96,6 +96,13 @@ def test_the_penalty_does_not_run_away_on_the_papers_scenario():
     assert scenario.run(ranks=1, quiet=True).methods["discrn"].inner_rounds[0] < 500
 
 
+def test_a_far_bound_on_a_steep_cost_does_not_inflate_what_counts_as_near_zero(tmp_path):
+    problem = {"cost": "exp(p) - 4*p + 3", "limits": [-9, "inf"], "total": "at_least"}
+    data = {"agents": 2, "graph": {"kind": "path"}, "problem": problem | {"p_ref": [-50, 0]}}
+    dispatch = run(tmp_path, data | ADMM).dispatch
+    assert dispatch.mean_cost == pytest.approx(2 * (7 - 4 * np.log(4)), rel=0.01)
+
+
 def test_ranks_change_no_bit(tmp_path):
     kinds = {"car": {}, "slow": {"ramp": 3}}
     data = fleet(5, problem={"kinds": kinds, "kind": ["car", "slow", "car", "car", "car"]})
@@ -122,7 +129,10 @@ def test_a_grid(tmp_path):
 def test_it_tells_a_conflict_from_slow_progress(tmp_path):
     tight = fleet(problem={"shared": {"site": {"max": 8}}})
     slow = fleet(inner={"solver": "admm", "accuracy": 1e-9, "max_rounds": 60})
-    tight, slow = run_scenarios(tmp_path, [tight, slow], may_fail=True)
+    alone = fleet(1, inner={"solver": "admm", "accuracy": 1e-15, "max_rounds": 20})
+    alone["graph"], alone["problem"]["shared"] = {"kind": "path"}, {"site": {"max": 3}}
+    tight, slow, alone = run_scenarios(tmp_path, [tight, slow, alone], may_fail=True)
+    assert "too slow" in alone.error
     assert "the site limit cannot be met in steps" in tight.error
     assert "too slow" in slow.error and "Raise inner.max_rounds" in slow.error
 

@@ -8,7 +8,7 @@ from agents_comm.neighbourhood import Floats
 from .rows import SharedRows
 
 _AT_FIRST = 2.0  # a c that is too small costs more rounds than one too large
-_MOST_CHANGE, _MOST_IN_ALL = 4.0, 1e6
+_MOST_CHANGE, _MOST_IN_ALL = 4.0, 1e12  # the first guess may be off by ten digits
 
 
 class Penalty:

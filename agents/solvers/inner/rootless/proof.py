@@ -25,7 +25,8 @@ from .rows import SharedRows
 _MOST_ITERATIONS = 5000
 _FIRST_SUSPICION = 100.0  # iterations. Before, prices that still rise look like a conflict
 _LEAST_ROW_SIZE = 0.1  # of its largest in any step
-_LEAST_COST_SIZE = 1e-3  # of an agent's usual p at the dearest price, where costs cancel or vanish
+_LEAST_COST_SIZE = 1e-3  # of an agent's p at the dearest price
+_LEAST_P = 1e-2  # of what was first guessed, where nobody takes anything
 
 
 class Iterate(NamedTuple):
@@ -76,8 +77,8 @@ class Proof:
         """Mixes the iterate's d and prices in place, and may change the `penalty`."""
         heard, accuracy, cost_off = self._hear(at), self._accuracy, np.full(1, np.inf)
         self._rounds = heard.rounds
-        is_last = self._iterations >= _MOST_ITERATIONS
-        is_last = heard.rounds >= self._max_rounds if self._max_rounds else is_last
+        is_last = self._iterations >= (self._max_rounds or _MOST_ITERATIONS)  # alone, no rounds
+        is_last |= heard.rounds >= (self._max_rounds or np.inf)
         keeps_rows = bool((heard.rows_off <= accuracy).all())
         if keeps_rows or is_last:
             excess, cost_off = self._bound_cost(at, heard)
@@ -126,7 +127,7 @@ class Proof:
         violation = n * np.maximum(np.maximum(levels.lower - sums[0], sums[1] - levels.upper), 0.0)
         least = _LEAST_ROW_SIZE * np.maximum(
             n * sizes[0].max(axis=2, keepdims=True, initial=0.0),
-            1e-2 * self._penalty.size * self._penalty.weights,
+            _LEAST_P * self._penalty.size * self._penalty.weights,
         )
         off = violation / np.maximum(n * sizes[0] - violation, least)
         rows_off = off.max(axis=(1, 2), initial=0.0)
@@ -154,7 +155,8 @@ class Proof:
         tracked, self._own_cost = self._mean_cost + cost - self._own_cost, cost
         mixed = self._mix.thoroughly(np.append(np.nan_to_num(gap, posinf=0, neginf=0), tracked))
         self._mean_cost = mixed[gap.size :]
-        *ends, (any_unsound,) = self._bounds(mixed, is_unsound)
+        slope = np.nan_to_num(np.abs(rows.problem.gradient(at.p.ravel()))).max()
+        *ends, (any_unsound, slope) = self._bounds(mixed, is_unsound, slope)
         gaps, costs = n * np.array(ends).reshape(2, 2, -1).swapaxes(0, 1)
 
         distance = np.abs(heard.imbalance).max(axis=0)
@@ -163,10 +165,16 @@ class Proof:
         further = np.abs(prices) + self._iterations * self.penalty * distance / n
         saved = (further * heard.violation).sum(axis=(1, 2)) + levels.most_change(distance)
         error = np.maximum(excess, 0.0 if rows.block.constraints.past else saved)
-        floor = self._penalty.price * self._penalty.size * _LEAST_COST_SIZE
-        size = np.maximum(np.maximum(costs[0], -costs[1]) - error, floor)
+        size = np.maximum(np.maximum(costs[0], -costs[1]) - error, self._least_size(heard, slope))
         off = error / size * self._penalty.has_prices
         return excess, np.where(any_unsound, np.inf, off)
+
+    def _least_size(self, heard: _Heard, slope: float) -> float:
+        """Of a cost that cancels or vanishes. The first guesses alone would not do: a bound that is
+        far off makes p seem large, and a steep cost's price there is vast."""
+        price, size = self._penalty.price, self._penalty.size
+        usual_p = min(max(heard.largest_p, _LEAST_P * size), size)
+        return _LEAST_COST_SIZE * min(slope or price, price) * usual_p
 
     def _conflict(self, heard: _Heard) -> Floats:
         """Prices at which no schedule of the agents earns what the limits would cost (Farkas). The
