@@ -107,13 +107,10 @@ def _crew(world: "World", mine: list[AgentSlice], rank_of: Sequence[int]) -> "Cr
         from agents_comm.crew import LoneAgent
 
         return LoneAgent(world, mine[0].place, rank_of)
-    from agents_comm.shared.own_globals import Keeper, OwnGenerators, OwnWarnings
+    from agents_comm.shared.own_globals import keepers_for
     from agents_comm.shared.turns import SharedCrew
 
-    sources = [code.source for code in mine[0].user_code]
-    keepers: list[type[Keeper]] = [OwnWarnings] if sources else []
-    if any("random" in source for source in sources):  # their states are slow to swap
-        keepers.append(OwnGenerators)
+    keepers = keepers_for("".join(code.source for code in mine[0].user_code))
     return SharedCrew(world, [own.place for own in mine], rank_of, keepers)
 
 

@@ -12,6 +12,7 @@ import pytest
 from agents import InputError, Scenario, load_results, load_sweep
 from agents.cluster import launch, resources
 from agents.runtime.teams import shifts
+from agents_comm.shared.own_globals import keepers_for
 from support import (
     DISCRN,
     DISPATCH,
@@ -78,6 +79,10 @@ def test_every_number_is_the_same_for_any_number_of_ranks(tmp_path, apart, ranks
         assert [m.verdict for m in one.methods.values()] == [
             m.verdict for m in other.methods.values()
         ]
+
+
+def test_the_papers_cost_file_pays_for_no_global_state_of_its_own():
+    assert keepers_for((SCENARIOS / "nonconvex.py").read_text()) == []
 
 
 def test_a_dispatch_is_the_same_too(tmp_path):

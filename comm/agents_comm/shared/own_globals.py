@@ -38,3 +38,9 @@ class OwnGenerators:
 
 
 Keeper = OwnWarnings | OwnGenerators
+
+
+def keepers_for(source: str) -> list[type[Keeper]]:
+    """Only of what users' code mentions: swapping either takes longer than an agent's turn."""
+    keepers: dict[str, type[Keeper]] = {"warn": OwnWarnings, "random": OwnGenerators}
+    return [keeper for word, keeper in keepers.items() if word in source]
