@@ -16,6 +16,7 @@ from agents_comm.shared.own_globals import keepers_for
 from support import (
     DISCRN,
     DISPATCH,
+    ROOT,
     SCENARIOS,
     TIMEOUT,
     assert_same_iterates,
@@ -324,3 +325,11 @@ def test_shifts_cover_each_point_once_and_never_have_more_ranks_than_agents():
             assert teams <= most and 1 <= teams * size <= ranks
             assert all(size <= agents[task] for task in tasks)
     assert list(shifts([40] * 5, 2, 5)) == [(2, 1, range(4)), (1, 2, range(4, 5))]
+
+
+def test_draws_are_freed_without_waiting_for_the_collector(tmp_path):
+    data = scenario({"outer.iterations": 30, "methods": {"fast": {}}})
+    script = ROOT / "tests/ranks/most_batches.py"
+    words, environment = mpiexec(1, script, write(tmp_path, data), "--ranks", 1, "--quiet")
+    most, made = map(int, call(words, tmp_path, environment).stdout.split())
+    assert most <= 4 * data["agents"] < made / 4

@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -140,7 +142,8 @@ class Batch(ABC):
         shared = self.agent.constraints.shared
         self.pieces = 1 if shared and shared.steps_are_linked else self.agent.steps
         self.rounds = 0  # in inner solves, also of its first samples
-        self._solver, self._whole = solver, whole or self
+        # Not itself: a cycle would keep its draws until the next collection, which may be far off.
+        self._solver, self._whole = solver, whole
 
     def at(self, x: Floats) -> InnerProblem:
         return self.agent.inner_problem(x, self.draws)
@@ -157,13 +160,19 @@ class Batch(ABC):
         cases = self.agent.chances.size
         if (samples := max(1, realisations // cases)) >= self.samples:
             return self
-        return type(self)(self._solver, self.draws.part(slice(samples * cases)), self._whole)
+        draws = self.draws.part(slice(samples * cases))
+        return type(self)(self._solver, draws, self._whole or self)
 
     def solve(self, problem: InnerProblem) -> Solved:
-        before = self.network.rounds
-        solution = self._solver.inner.solve(problem, self.network, self._solver.delta)
-        self._whole.rounds += self.network.rounds - before
+        with self._counting_rounds():
+            solution = self._solver.inner.solve(problem, self.network, self._solver.delta)
         return Solved(self, problem, solution)
+
+    @contextmanager
+    def _counting_rounds(self) -> Iterator[None]:
+        before = self.network.rounds
+        yield
+        (self._whole or self).rounds += self.network.rounds - before
 
     @abstractmethod
     def attempt(self, problem: InnerProblem) -> Solved | None:

@@ -42,9 +42,8 @@ class KinkedBatch(Batch):
         return self._solver.inner
 
     def attempt(self, problem: InnerProblem) -> Solved | None:
-        before = self.network.rounds
-        solution = self._interior.attempt(problem, self.network, self._solver.delta)
-        self._whole.rounds += self.network.rounds - before
+        with self._counting_rounds():
+            solution = self._interior.attempt(problem, self.network, self._solver.delta)
         return solution and Solved(self, problem, solution)
 
     def has_schedule(self, problem: InnerProblem) -> bool:
@@ -57,10 +56,10 @@ class KinkedBatch(Batch):
         return self.attempt(problem if self is here.batch else self.at(x))
 
     def edges(self, x: Floats) -> list[Edge]:
-        before, problem = self.network.rounds, self.agent.inner_problem(x, self.draws, False)
-        edges = self._interior.edges(problem, self.network)
-        self._whole.rounds += self.network.rounds - before
-        return edges
+        with self._counting_rounds():
+            return self._interior.edges(
+                self.agent.inner_problem(x, self.draws, False), self.network
+            )
 
     def lengths(self, solved: Solved) -> Floats:
         """For each component, the change that would move a bound by the whole size of p."""
