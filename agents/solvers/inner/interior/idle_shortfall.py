@@ -18,9 +18,15 @@ from .tolerances import TOLERANCES
 def without_idle_shortfall(fleet: Fleet, task: Task, first: Attempt, last_round: float) -> Attempt:
     block, is_retried = fleet.block, np.zeros(fleet.samples, dtype=bool)
     if root := first.root:
-        unmet = (root.slack.values(0, "short") + root.slack.values(0, "surplus")).max(axis=0)
-        is_idle = unmet <= TOLERANCES.infeasibility * fleet.size
-        is_retried = is_idle & ~(root.termination.relative_gap <= 100 * TOLERANCES.gap_aim)
+        programs, proof = root.slack.programs, root.termination
+        places = np.r_[programs.places(0, "short"), programs.places(0, "surplus")]
+        unmet = root.slack.solution[places]
+        # One that is proven to cost more than the gap is needed, however small. A second solve
+        # would hide it in the constraints' tolerance, and x would settle on the kink's dear side.
+        is_needed = (programs.cost[places] * unmet).sum(axis=0) > 2 * proof.gap
+        is_needed &= proof.certificate <= 1
+        is_idle = ~is_needed & (unmet.max(axis=0) <= TOLERANCES.infeasibility * fleet.size)
+        is_retried = is_idle & ~(proof.relative_gap <= 100 * TOLERANCES.gap_aim)
     if not spread_numbers(fleet.pool, is_retried.any()):
         return first
 
