@@ -1,6 +1,6 @@
 """Generated sizing problems against their extensive form.
 
-DISCRN_SIZINGS=40 gives the rates in docs/planning.md.
+DISCRN_SIZINGS=40 gives the rates in docs/verification.md.
 """
 
 import os
@@ -15,11 +15,11 @@ from support import run_scenarios
 
 pytestmark = pytest.mark.thorough
 MORE_SEEDS = range(int(os.environ.get("DISCRN_SIZINGS", 0)))
-# In turn these need a probe off a limit, no concavity from noise, an edge behind the best x, the
-# solver's gap in a tie, and a second search after wide margins.
+# These need a probe off a limit, no concavity from noise, a tiny shortfall that is kept, an edge
+# behind the best x, the solver's gap in a tie, and a second search after wide margins.
 HARD_SEEDS = {
     "plain": [29, 152],
-    "a large shortfall price": [4],
+    "a large shortfall price": [4, 9],
     "no shortfall": [33],
     "twins": [5],
     "an outage as a case": [18],
@@ -56,7 +56,8 @@ def test_the_optimum_is_found_and_called_flat_only_if_it_is(tmp_path, family):
             "converged": width < 1 and (error <= doubt + 1e-6 / problem.units).all(),
             "flat": width > 0.01,
         }.get(method.verdict, False)
-        accuracy = 1e-6 if (problem.shortfall or 0) > 1e5 else 1e-7
+        # Beside a steep kink or an edge, the solver's own gap stops short of its aim.
+        accuracy = 1e-6 if (problem.shortfall or np.inf) > 1e5 else 1e-7
         if not (is_right and method.objective[-1] == pytest.approx(least, rel=accuracy)):
             excess = method.objective[-1] / least - 1
             faults.append(
@@ -64,6 +65,13 @@ def test_the_optimum_is_found_and_called_flat_only_if_it_is(tmp_path, family):
             )
     print(f"\n{family}: {dict(verdicts)}")
     assert not faults, "\n".join(map(str, faults))
+
+
+def test_planes_too_steep_for_the_simplex_still_lead_to_the_optimum(tmp_path):
+    problem = Sizing(81, batteries=2, shortfall=1e6)
+    method = run_scenarios(tmp_path, [problem.scenario()])[0].methods["fast"]
+    assert method.verdict == "converged"
+    assert method.objective[-1] == pytest.approx(problem.solve()[1], rel=1e-6)
 
 
 def test_a_drawn_outage_that_matters_is_never_called_converged(tmp_path):

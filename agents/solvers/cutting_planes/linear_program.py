@@ -74,7 +74,13 @@ class LinearProgram(NamedTuple):
     def _solve(self, cost: Floats, bounds: Floats) -> Floats | None:
         from scipy.optimize import linprog
 
-        for most, options in ((self.most, _EXACT), (self.eased, _EXACT), (self.eased, {})):
-            if (found := linprog(cost, self.rows, most, bounds=bounds, options=options)).success:
+        for most, method, options in (
+            (self.most, "highs", _EXACT),
+            (self.eased, "highs", _EXACT),
+            (self.eased, "highs", {}),
+            (self.eased, "highs-ipm", {}),  # the simplex can give up on slopes 10⁹ apart
+        ):
+            found = linprog(cost, self.rows, most, bounds=bounds, method=method, options=options)
+            if found.success:
                 return np.asarray(found.x)
         return None
