@@ -91,9 +91,8 @@ class Proof:
         if has_stalled and is_due:
             self._next_suspicion = 1.5 * self._iterations
         if ((has_stalled and is_due) or is_last) and (conflict := self._conflict(heard)).any():
-            if (
-                keeps_rows and self._rows.block.constraints.past
-            ):  # as the last plan's accuracy left it
+            # Online, the last plan's accuracy can leave a conflict that small.
+            if keeps_rows and self._rows.block.constraints.past:
                 return self._rows.solution(at.p, heard.prices, self._rows_off / accuracy, 0.0)
             self._refuse(conflict)
         if is_last:
