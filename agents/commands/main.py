@@ -88,7 +88,9 @@ def make_parser() -> argparse.ArgumentParser:
     plot.add_argument(
         "--figure", choices=FIGURES, help="default: the first that the file has data for"
     )
-    plot.add_argument("--against", choices=AXES, default=AXES[0], help="the paper figure's axis")
+    plot.add_argument(
+        "--against", choices=AXES, default=AXES[0], help="the axis of paper and inner"
+    )
 
     doctor = command("doctor", actions.doctor)
     _add_where(doctor)
