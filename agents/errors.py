@@ -60,14 +60,16 @@ class OutputError(RunError):
 
 
 @contextmanager
-def writing(path: str, kind: type[Failure] = OutputError) -> Iterator[None]:
+def writing(
+    path: str, kind: type[Failure] = OutputError, kept: str = "What was written is kept"
+) -> Iterator[None]:
     """Turn the operating system's refusal to write `path` into a message."""
     try:
         yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        mend = "What was written is kept. Free some space" if full else "Check the folder"
+        mend = f"{kept}. Free some space" if full else "Check the folder"
         raise kind(f"cannot write {path}: {cause}. {mend}.") from None
 
 

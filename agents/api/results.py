@@ -32,6 +32,10 @@ class _Shown:
         """A row for each method: x, its verdict and its ±, F, and what it took."""
         return self._sheet("summary")
 
+    def comparison(self) -> "pandas.DataFrame":
+        """A row each for the schedule, foresight and charging on arrival: bill and violation."""
+        return self._sheet("comparison")
+
     def schedule(self) -> "pandas.DataFrame":
         """A row for each agent and step: p at the final x, with its spread over the samples."""
         return self._sheet("schedule")

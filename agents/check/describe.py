@@ -2,13 +2,22 @@
 
 import math
 import os
+from collections.abc import Iterable
 
 import numpy as np
 
 from agents.cluster.launch import Where
 from agents.cluster.resources import Footprint
 from agents.readers.source import Log, some
-from agents.results.record import Reports, blank_quantities, blank_record, stored_row
+from agents.results.record import (
+    Reports,
+    blank_quantities,
+    blank_record,
+    shape_of,
+    stored_row,
+    whole_run_names,
+)
+from agents.results.streamed import streamed_names
 from agents.runtime.agent.start import Started, start_agent
 from agents.scenario.delta import is_unchosen
 from agents.scenario.document import Document
@@ -80,7 +89,8 @@ def check(document: Document, skip_absent: bool = False, ranks: int | str | None
                 f"rounds     {method.label}: about {inner:,} inner + {outer:,} outer an iteration, "
                 f"{(inner + outer) * method.outer.iterations:,} in all"
             )
-    lines.append(f"file size  about {_file_bytes(plan) / 1e6:,.2f} MB")
+    size = _file_bytes(plan, is_random=not complete or bool(agreed.is_random))
+    lines.append(f"file size  about {size / 1e6:,.2f} MB")
     lines += [f"note: {note}" for note in notes]
     return "\n".join([*lines, *(f"warning: {warning}" for warning in warnings)])
 
@@ -171,12 +181,25 @@ def _outer_rounds(plan: Plan, method: MethodSettings) -> int | None:
     return subsolver + sums * tree_sum + place.diameter * (outer.tolerance is not None)
 
 
-def _file_bytes(plan: Plan) -> int:
-    problem = plan.slices[0].problem
+def _file_bytes(plan: Plan, is_random: bool) -> int:
+    """At its largest: while an online run lasts, its file has room for the whole batch."""
+    own, problem = plan.slices[0], plan.slices[0].problem
     total = _FILE_OVERHEAD_BYTES + len(plan.resolved) + sum(map(len, plan.inputs.values()))
-    for method in plan.slices[0].methods:
+
+    def size(names: Iterable[str], realisations: int) -> int:
+        return 8 * sum(math.prod(shape_of(name, own, realisations)) for name in names)
+
+    total += size(("shared_min", "shared_max"), 1) if problem.shared else 0
+    if own.is_dispatch:
+        method = own.methods[0]
+        batch = len(problem.chances) * (method.outer.batch if is_random else 1)
+        running = size(streamed_names(problem), batch) if problem.online else 0
+        return (
+            total + max(running, size(whole_run_names(problem), method.recorded_samples)) + 10_000
+        )
+    for method in own.methods:
         records = blank_record(np.size(problem.x0 or 0)).repeat(plan.size)
-        row = stored_row(Reports(records, blank_quantities(plan.slices[0], method)))
-        size = sum(np.asarray(value).nbytes for value in row.values())
-        total += size * max(method.outer.iterations, 1) + 10_000
+        row = stored_row(Reports(records, blank_quantities(own, method)))
+        total += sum(np.asarray(value).nbytes for value in row.values()) * method.outer.iterations
+        total += size(whole_run_names(problem), 1) + 10_000
     return total

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from agents.errors import InputError, writing
+from agents.results.atomic import replacing
 from agents.results.reader import Results
 from agents.results.split import Split, splits_of
 from agents.study.reader import Sweep, SweepPoint, load_as_sweep
@@ -175,5 +176,5 @@ def save_figure(
 def save(data: bytes, output: str) -> None:
     with writing(output, InputError):
         os.makedirs(os.path.dirname(output) or ".", exist_ok=True)
-        with open(output, "wb") as file:
-            file.write(data)
+    with replacing(output, kind=InputError) as temporary, open(temporary, "wb") as file:
+        file.write(data)

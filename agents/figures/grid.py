@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from agents.results.split import Split, mean_price
+from agents.results.split import Split
 
 from .style import add_legend, panels, short
 from .time_axis import titled
@@ -18,7 +18,7 @@ _RED = "#D55E00"
 def grid(split: Split) -> Figure:
     setting = split.run.setting
     names, ends = setting["grid/buses"], setting["grid/ends"]
-    where, prices = _layout(len(names), ends), mean_price(split.get("bus_price"), axis=1)
+    where, prices = _layout(len(names), ends), split.get("bus_price").mean(axis=1)
     binds, is_small = split.binds("line_price").any(axis=1), len(names) <= _MOST_NAMED
     figure, ((panel,),) = panels(1, size=(8, 3.5 if len(names) < 10 else 6.5))
     panel.add_collection(LineCollection(list(where[ends[~binds]]), colors="0.75", linewidths=0.8))
@@ -58,15 +58,18 @@ def _notable(prices: np.ndarray, binding_ends: np.ndarray) -> list[int]:
 
 def _layout(buses: int, ends: np.ndarray) -> np.ndarray:
     """A case has no coordinates, so distances follow the hops."""
-    graph = nx.empty_graph(buses)
-    graph.add_edges_from(ends.tolist())
     if buses <= 300:
+        graph = nx.empty_graph(buses)
+        graph.add_edges_from(ends.tolist())
         places = nx.kamada_kawai_layout(graph)
         return np.array([places[bus] for bus in range(buses)])
+    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import shortest_path
 
     # Classical scaling, from the distances to a few buses only.
     pivots = np.linspace(0, buses - 1, 50).astype(int)
-    squares = shortest_path(nx.to_scipy_sparse_array(graph, range(buses)), indices=pivots).T ** 2
+    pairs = ends.T.astype(np.int32)  # SciPy 1.13 takes no longer indices
+    lines = csr_array((np.ones(len(ends)), tuple(pairs)), shape=(buses, buses))
+    squares = shortest_path(lines, directed=False, unweighted=True, indices=pivots).T ** 2
     squares += squares.mean() - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True)
     return np.asarray(np.linalg.svd(squares, full_matrices=False)[0][:, :2])

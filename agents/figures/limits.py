@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from agents.results.split import Split, mean_price
+from agents.results.split import Split
 
 from .style import DASHES, add_legend, colours, from_zero, panels, short, wrapped
 from .time_axis import edges_of, time_axis, titled
@@ -73,7 +73,7 @@ def lines(split: Split) -> Figure:
         middle.bar_label(bars, [f" {v:.4g}" * bool(v) for v in dearest[shown]], fontsize=8)
         middle.set(ylim=left.get_ylim(), yticks=[], xlim=(0, 1.3 * dearest.max()))
         middle.set_xlabel("the limit's price")
-    by_bus = np.sort(mean_price(split.get("bus_price"), axis=1))
+    by_bus = np.sort(split.get("bus_price").mean(axis=1))
     right.plot(np.arange(1, by_bus.size + 1), by_bus, ".", color=blue)
     right.set_xlabel("buses, by rising price")
     right.set_ylabel("bus price" + ", mean over time" * (flows.shape[1] > 1))

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from agents.results.bill import bill_of
-from agents.results.split import Split, mean_price, splits_of
+from agents.results.split import Split, splits_of
 from agents.study.grid import as_text
 from agents.study.reader import Sweep, SweepPoint
 
@@ -127,11 +127,9 @@ def _bill(split: Split) -> dict[str, float]:
 
 
 def _prices(split: Split) -> dict[str, float]:
-    prices = (
-        {"mean marginal cost": float(mean_price(split.get("price")))} if split.has_total else {}
-    )
+    prices = {"mean marginal cost": float(split.get("price").mean())} if split.has_total else {}
     if (shared := split.get("shared_price")) is not None:
-        means = mean_price(shared * split.is_priced("shared_price"), axis=1)[:_MOST_LIMITS]
+        means = (shared * split.is_priced("shared_price")).mean(axis=1)[:_MOST_LIMITS]
         names = split.run.setting["shared/names"]
         prices |= {f"mean price of the {n} limit": v for n, v in zip(names, means, strict=False)}
     return prices

@@ -9,6 +9,7 @@ import jinja2
 import numpy as np
 
 from agents.errors import InputError
+from agents.results.bill import payments
 from agents.results.reader import Results
 from agents.results.schedule_summary import bill_lines, schedule_lines
 from agents.results.split import splits_of
@@ -47,7 +48,7 @@ _CAPTIONS = {
     "inner": (
         "The inner solver's way",
         "The mean cost's distance from the least, which an exact solver has certified, and the "
-        "most by which a shared limit is broken.",
+        "most by which a constraint is broken.",
     ),
     "outcome": ("Where each run ended", "Bars are x's ±, and lines join the medians."),
     "x": ("Each agent's x", "Every agent keeps its own copy of the shared decision."),
@@ -141,6 +142,7 @@ def page(catalogue: Catalogue) -> str:
         table=sweep_table(catalogue.curves) if catalogue.is_sweep else effort(run),
         has_split=bool(split),
         split=split and overview(split),
+        payments=split and payments(split),
         split_method=split.method if split and len(run.methods) > 1 else "",
         figures=figures,
     )
@@ -163,7 +165,9 @@ def answers(run: Results) -> list[Answer]:
         is_proven = bool(dispatch.certificate <= 1)
         first, *details = bills.get("dispatch") or [f"mean cost = {dispatch.mean_cost:.10g}"]
         verdict = "certified" if dispatch.plans is None else "operated online"
-        verdict += ", to its accuracy" * (dispatch.violation is not None)
+        verdict += ", to its accuracy" if dispatch.accuracy else ""
+        if dispatch.batch and bills.get("dispatch"):
+            details.append(splits_of(run)[0].basis)
         return [
             Answer("", [first], verdict if is_proven else "not certified", is_proven, "", details)
         ]

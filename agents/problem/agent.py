@@ -138,8 +138,7 @@ class Agent:
     def inner_problem(self, x: Floats, draws: Draws, checked: bool = True) -> InnerProblem:
         """Unless `checked`, constraints that cannot be met raise no error."""
 
-        # A long horizon's arrays are not held twice. Users' solvers may write to theirs.
-        is_lean = self.description.shared is not None
+        is_lean = self.description.shared is not None  # a long horizon's arrays are not held twice
 
         def spread(by_step: Any) -> Floats:
             if is_lean and len(draws.chi) == 1 and np.size(by_step) == self.steps:

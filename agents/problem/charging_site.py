@@ -1,46 +1,70 @@
-"""A site whose agents have energies to take is compared with charging on arrival."""
+"""What a schedule is compared with: charging on arrival.
 
-from collections.abc import Sequence
-from typing import Any
+Agents with an energy take it at once, and batteries stay idle. All others then do what is cheapest
+beside them, which takes a solve.
+"""
+
+from copy import copy
 
 import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
 from .devices.energy import Energy
+from .devices.ramp import Ramp
 from .inner import InnerProblem
 
-# A bill is the cost's term in p.
+# Of a method's iterations, where they need no solve. A bill is the cost's term in p.
 REPORTS = ("shortfall_cost", "bill", "arrival_p", "arrival_cost", "arrival_bill", "arrival_unmet")
 
 
-def can_compare(devices: Sequence[set[str]], has_no_total: bool) -> bool:
-    """By the devices of each kind. Agents without an energy keep their schedule, which a total
-    would not allow."""
-    with_energy = [own for own in devices if "energy" in own]
-    if any({"storage", "piecewise"} & own for own in devices):
-        return False
-    return bool(with_energy) and (has_no_total or len(with_energy) == len(devices))
+def on_arrival(problem: InnerProblem) -> Floats | None:
+    """(realisations, steps). None for an agent that has a choice, and so follows the others."""
+    constraints, shape = problem.constraints, (problem.size // problem.steps, problem.steps)
+    lower, upper = constraints.reachable or constraints.all_limits()
+    idle, devices = np.minimum(np.maximum(lower, 0.0), upper), constraints.devices
+    is_battery = "storage" in devices and (lower < 0).any() and (upper > 0).any()
+    if isinstance(energy := devices.get("energy"), Energy):
+        missing, ramp = energy.missing(idle)[:, None], devices.get("ramp")
+        sign, needed = np.sign(missing), np.abs(missing)
+        room = np.where(missing < 0, idle - lower, upper - idle)
+        if isinstance(ramp, Ramp):
+            way_back = np.where(missing < 0, ramp.most[1], ramp.most[0])
+            more = _at_once_by_ramp(sign * idle, np.minimum(room, needed), way_back, needed)
+        else:
+            more = np.minimum(room.cumsum(axis=1), needed)
+            more[:, 1:] = more[:, 1:] - more[:, :-1]
+        idle = idle + sign * more
+    elif (lower < upper).any() and not is_battery:
+        return None
+    return np.broadcast_to(idle, shape) if idle.shape != shape else idle
 
 
-def on_arrival(problem: InnerProblem, p: Floats) -> Floats:
-    if isinstance(energy := problem.constraints.devices.get("energy"), Energy):
-        return energy.on_arrival(problem.constraints.all_limits()) + np.zeros(p.shape)
-    return p
+def _at_once_by_ramp(idle: Floats, room: Floats, way_back: Floats, needed: Floats) -> Floats:
+    """Beyond `idle`. p takes all its room, until it meets a line that falls as fast as p may. That
+    line is raised until p has what is needed."""
+    steepest = np.ptp(idle) + room.max()  # any further would only cost digits
+    starts = idle + np.minimum(way_back, steepest).cumsum(axis=1) + 0 * room
+    events = np.hstack([starts, starts + room])
+    order = events.argsort(axis=1, kind="stable")
+    events = np.take_along_axis(events, order, axis=1)
+    rising, gaps = np.where(order < room.shape[1], 1, -1).cumsum(axis=1)[:, :-1], np.diff(events)
+    left = needed - ((rising * gaps).cumsum(axis=1) - rising * gaps)
+    raised = np.where(rising > 0, left / np.maximum(rising, 1), np.where(left > 0, np.inf, 0.0))
+    height = events[:, :1] + np.clip(raised, 0.0, gaps).sum(axis=1, keepdims=True)
+    return np.asarray(np.clip(height - starts, 0.0, room))
 
 
-def comparison(problem: InnerProblem, p: Floats, slope: Floats, chances: Floats) -> dict[str, Any]:
-    """With a row for each realisation, like p and the cost's `slope` at zero; but `arrival_unmet`
-    is a mean."""
-    at_once, unmet = on_arrival(problem, p), 0.0
-    if isinstance(energy := problem.constraints.devices.get("energy"), Energy):
-        by_sample = energy.unmet(at_once).reshape(-1, chances.size) @ chances
-        unmet = by_sample.sum() / by_sample.size
-    tariff = slope if problem.quadratic else np.nan
-    return {
-        "bill": tariff * p,
-        "arrival_p": at_once,
-        "arrival_cost": problem.value(at_once.ravel()).reshape(p.shape),
-        "arrival_bill": tariff * at_once,
-        "arrival_unmet": unmet,
-    }
+def beside_arrivals(problem: InnerProblem, p: Floats | None) -> InnerProblem:
+    """The problem of those who follow. An agent that has its `p` is held there."""
+    constraints, limits = copy(problem.constraints), (problem.lower, problem.upper)
+    assert constraints.shared
+    vars(constraints).pop("span", None)
+    constraints.shared = constraints.shared._replace(moved_by_x=False, may_give_way=True)
+    constraints.moved_by_x = False
+    if p is not None:
+        constraints.hold_at(p)
+        constraints.devices = {k: v for k, v in constraints.devices.items() if k == "shortfall"}
+        limits = p.ravel(), p.ravel()
+    load, chi = problem.load, problem.chi
+    return InnerProblem(problem.cost, load, problem.steps, limits, None, constraints, chi)

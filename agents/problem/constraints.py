@@ -58,6 +58,7 @@ class Constraints:
         if problem.limits:
             with about(rules.key("limits")):
                 self.limits = self.range(problem.limits, "p")
+        self.stated_limits = self.limits  # within its window, and otherwise never narrowed
         self.shortfall_prices = {}
         for name, price in rules.shortfall_prices.items():
             with about(f"problem.shortfall.{name}"):

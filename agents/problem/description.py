@@ -77,10 +77,14 @@ class MeterTerms(NamedTuple):
     limit: int
     buy: Formula | Floats
     sell: Formula | Floats
-    peak_price: Formula
+    peak_price: Formula | Floats
     peak_so_far: Formula
-    periods: np.ndarray | None  # the number of each step's, if there is a peak price
-    since: int = 0  # in a plan, the step of the horizon at which its first period began
+    # With a peak price, for each step of the whole horizon: the number of its period, and that of
+    # the block of steps whose mean counts as its value.
+    periods: np.ndarray | None
+    blocks: np.ndarray | None
+    is_drawn: bool  # the peak price
+    earlier: Mapping[str, Any] = {}  # in a plan: the values of the steps before it
 
 
 class SharedLimits(NamedTuple):
@@ -107,12 +111,23 @@ class SharedLimits(NamedTuple):
     moved_by_x: bool  # any agent's constraints, or these
     meters: tuple[MeterTerms, ...] = ()
     compares_with_arrival: bool = False
+    may_give_way: bool = False  # where they cannot be met, by as little as possible
     total_is_unstated: bool = False  # and zero, as if `total: none` had been forgotten
     advice: str = ""  # the scenario's own, for when there is no schedule
 
     @property
     def first_line(self) -> int:
         return len(self.names) - (len(self.grid.lines) if self.grid else 0)
+
+    @property
+    def has_only_cars(self) -> bool:
+        """Then nobody has to follow those who charge on arrival."""
+        return "arrival_p" in self.reports
+
+    @property
+    def peaked(self) -> MeterTerms | None:
+        """The meter whose peak is reported: the first with a peak price, or else the first."""
+        return min(self.meters, key=lambda meter: meter.periods is None, default=None)
 
     @property
     def total_may_be_missed(self) -> bool:

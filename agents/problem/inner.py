@@ -73,6 +73,14 @@ class InnerProblem:
         cost, load, chi = self.cost.part(entries), self.load[entries], self.chi[entries]
         return InnerProblem(cost, load, self.steps, limits, stated, self.constraints, chi)
 
+    def copy(self) -> "InnerProblem":
+        """For a user's solver, which may write to its arrays. The judge needs them as stated."""
+        limits = self._limits and (self._limits[0].copy(), self._limits[1].copy())
+        load, chi, stated = self.load.copy(), self.chi.copy(), self._stated
+        other = InnerProblem(self.cost, load, self.steps, limits, stated, self.constraints, chi)
+        other.trace, other.x_moves = self.trace, self.x_moves
+        return other
+
     def report(self, p: Floats) -> None:
         """Adds an entry to the trace, if there is one."""
         if self.trace:

@@ -102,12 +102,12 @@ class Outlook:
             prices = np.array([np.full(stop - start, evaluate(own, values)) for own in formulas])
         meters = []
         for own in shared.meters:
-            if own.periods is not None:
-                since = int(np.searchsorted(own.periods, own.periods[start]))
-                own = own._replace(since=since, peak_so_far=0.0 if since else own.peak_so_far)
-            meters.append(
-                own._replace(buy=part(own.buy), sell=part(own.sell), periods=part(own.periods))
-            )
+            if isinstance(own.peak_price, str):
+                earlier = {name: true[:start] for name, true in self._true.items()}
+                own = own._replace(earlier=self._agent.parameters | earlier)
+            if own.blocks is not None and stop == start + self.online.look_ahead:
+                own = own._replace(blocks=own.blocks[:stop])  # a mean is of the steps in view
+            meters.append(own._replace(buy=part(own.buy), sell=part(own.sell)))
         return shared._replace(
             lower=part(shared.lower),
             upper=part(shared.upper),

@@ -36,6 +36,7 @@ class Program:
         self.variables: dict[str, Variables] = {}
         self.equations: dict[str, Equations] = {}
         self.size = 0
+        self.constant: Numbers = 0.0  # of its cost, for each sample
         # Variables besides p that feed a grid: the place of each one's bus, and their sign.
         self.feeds: dict[str, tuple[np.ndarray, float]] = {}
         self.wishes: dict[str, tuple[Numbers, float]] = {}
@@ -141,6 +142,14 @@ class Programs:
             for name, (multiple, most) in program.wishes.items():
                 program.change(name, cost=np.minimum(multiple * dearest, most))
                 self.cost[self.places(seat, name)] = program.variables[name].cost
+
+    def linear_costs(self, values: Floats) -> Floats:
+        """(programs, samples), with the constants."""
+        terms = np.vstack([self.cost * values, np.zeros((1, self.samples))])
+        costs = np.add.reduceat(terms, self.starts[:-1]) * (np.diff(self.starts) > 0)[:, None]
+        for cost, program in zip(costs, self.each, strict=True):
+            cost += program.constant
+        return np.asarray(costs)
 
     def places(self, seat: int, name: str) -> slice:
         own, start = self.each[seat].variables[name].places, int(self.starts[seat])

@@ -7,8 +7,10 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from agents import bounds
 from agents.errors import InputError
 
+from .cells import too_many_cells
 from .source import DataSource, some
 from .text import decode, unpack
 
@@ -39,6 +41,8 @@ def as_table(data: bytes, source: DataSource, named: list[str]) -> tuple[bytes, 
     rows = [_flat(item) for item in items]
     keys = list(dict.fromkeys(key for row in rows for key in row))
     keys = [key for key in keys if key in (*_ACN_KEYS, *named)] if _ACN_KEYS[0] in keys else keys
+    if len(rows) * len(keys) > bounds.TABLE_CELLS:
+        raise too_many_cells(source)
     text = io.StringIO()
     writer = csv.DictWriter(text, keys, extrasaction="ignore", quoting=csv.QUOTE_ALL)
     writer.writeheader()

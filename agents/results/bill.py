@@ -1,44 +1,36 @@
 """What a split comes to over the horizon: the cost by its parts, the peak and the unmet energy."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .quantities import PARTS
 from .split import Split
 
-_PARTS = {
-    "energy": "energy_cost",
-    "peak charge": "peak_cost",
-    "wear": "wear_cost",
-    "shortfall": "shortfall_cost",
-}
-
-
-class Outcome(NamedTuple):
-    """Of one way to run a site. The cost is NaN where it is not known."""
-
-    cost: float
-    peak: float
-    unmet_energy: float
+SCHEDULED, FORESIGHT, ON_ARRIVAL = "scheduled", "foresight", "on arrival"
+PAID = "the agents' payments add up to the bill"
+_COLUMNS = PARTS | {"fixed": "fixed_cost"}
+_PAYMENTS_WITHIN = 1e-5  # of the sizes. Prices are less exact than the cost
 
 
 class Bill(NamedTuple):
     hours: float
-    cost: float
+    cost: float  # NaN where it is not known
     parts: dict[str, float]  # empty if the result has none; `fixed` is what p has no part in
     peak: float
     unmet_energy: float
+    violation: float
+    remark: str = ""
 
     @property
     def title(self) -> str:
         return f"cost over the {self.hours:g} h"
 
     def columns(self) -> dict[str, float]:
-        names = _PARTS | {"fixed": "fixed_cost"}
-        parts = {names[part]: cost for part, cost in self.parts.items()}
         return {
             "horizon_cost": self.cost,
-            **parts,
+            **{_COLUMNS[part]: cost for part, cost in self.parts.items()},
             "peak": self.peak,
             "unmet_energy": self.unmet_energy,
         }
@@ -51,42 +43,76 @@ def over_time(split: Split, name: str) -> float:
 
 def bill_of(split: Split) -> Bill | None:
     """None for a single hour, whose cost is the mean cost, and where costs are not stored."""
-    hours = split.p.shape[1] * split.clock.step_hours
-    if split.get("cost") is None or split.is_unfinished or (hours == 1 and split.p.shape[1] == 1):
+    is_one_hour = split.p.shape[1] == 1 and split.clock.step_hours == 1
+    return None if is_one_hour else _scheduled(split)
+
+
+def _scheduled(split: Split) -> Bill | None:
+    if split.get("cost") is None or split.is_unfinished:
         return None
-    cost, parts = over_time(split, "cost"), {}
-    if split.get("energy_cost") is not None:
-        parts = {part: over_time(split, name) for part, name in _PARTS.items()}
+    has_parts = split.get("energy_cost") is not None
+    parts = [over_time(split, name) for name in PARTS.values()] if has_parts else None
+    return _bill(split, "", parts, split.get("unmet_energy"))
+
+
+def _bill(split: Split, prefix: str, amounts: Iterable[float] | None, unmet: Any) -> Bill:
+    cost, parts = over_time(split, f"{prefix}cost"), {}
+    if amounts is not None:
+        parts = dict(zip(PARTS, map(float, amounts), strict=True))
         size, parts["fixed"] = sum(map(abs, parts.values())), cost - sum(parts.values())
         # An interior point leaves a trace of every part.
-        parts = {part: own if abs(own) > 1e-9 * size else 0.0 for part, own in parts.items()}
-    peak, unmet = split.get("peak"), split.get("unmet_energy")
-    peak = split.p.sum(axis=0).max() if peak is None else peak
-    peak *= abs(peak) > 1e-9 * np.abs(split.p).max()
-    return Bill(hours, cost, parts, float(peak + 0.0), 0.0 if unmet is None else float(unmet.sum()))
-
-
-def comparisons(split: Split) -> dict[str, Outcome]:
-    """The run itself first, then what it is compared with. Empty if there is nothing."""
-    if (bill := bill_of(split)) is None:
-        return {}
-    others = {}
-    if split.get("foresight_cost") is not None:
-        peak, unmet = split.get("foresight_peak"), split.get("foresight_unmet")
-        others["with foresight"] = Outcome(over_time(split, "foresight_cost"), peak, unmet)
-    if (on_arrival := split.get("arrival_p")) is not None:
-        peak, cost = split.get("arrival_peak"), over_time(split, "arrival_cost")
-        if peak is None and split.method != "dispatch" and split.get("shared_max") is not None:
-            cost = (
-                np.nan if "shared_max" in split.arrays else cost
-            )  # stored at an x that is too small
-        others["charging on arrival"] = Outcome(
-            cost, on_arrival.max() if peak is None else peak, split.get("arrival_unmet")
-        )
-    own = (
-        "online" if split.run.dispatch and split.run.dispatch.plans is not None else "as scheduled"
+        parts = {part: 0.0 if abs(own) <= 1e-9 * size else own for part, own in parts.items()}
+    if (peak := split.get(f"{prefix}peak")) is None:
+        peak = np.atleast_2d(split.get(f"{prefix}p")).sum(axis=0).max()
+    peak = peak * (abs(peak) > 1e-9 * np.abs(split.p).max()) + 0.0
+    violation = np.nan if (own := split.get(f"{prefix}violation")) is None else float(own)
+    unmet = 0.0 if unmet is None else float(np.sum(unmet))
+    return Bill(
+        split.p.shape[1] * split.clock.step_hours, cost, parts, float(peak), unmet, violation
     )
-    return {own: Outcome(bill.cost, bill.peak, bill.unmet_energy), **others} if others else {}
+
+
+def comparisons(split: Split) -> dict[str, Bill]:
+    """The run itself first, then what it is compared with."""
+    if (scheduled := _scheduled(split)) is None:
+        return {}
+    bills = {SCHEDULED: scheduled}
+    for title, prefix in ((FORESIGHT, "foresight_"), (ON_ARRIVAL, "arrival_")):
+        if split.get(f"{prefix}cost") is not None:
+            parts, unmet = split.get(f"{prefix}parts"), split.get(f"{prefix}unmet")
+            bills[title] = _bill(split, prefix, parts, unmet)
+    if ON_ARRIVAL in bills:
+        bills[ON_ARRIVAL] = _with_remark(split, bills[ON_ARRIVAL])
+    return bills
+
+
+def _with_remark(split: Split, arrival: Bill) -> Bill:
+    if split.get("arrival_peak") is None and "shared_max" in split.arrays:
+        arrival = arrival._replace(cost=np.nan)  # an early release stored it at an x too small
+    if not np.isfinite(arrival.cost):
+        needs_x = split.run.setting.get("shared/moved_by_x") or "shared_max" in split.arrays
+        why = "it needs another x" if needs_x else "the cost is not defined there"
+        return arrival._replace(cost=np.nan, remark=f"no cost, as {why}")
+    if not arrival.parts and arrival.unmet_energy:
+        return arrival._replace(remark="stored without the price of its unmet energy")
+    return arrival
+
+
+def not_compared(split: Split) -> list[str]:
+    titles = {FORESIGHT: "with foresight", ON_ARRIVAL: "with charging on arrival"}
+    failed = split.run.not_compared.get(split.method, {})
+    return [f"no comparison {titles[rival]}: {why}" for rival, why in failed.items()]
+
+
+def peak_title(split: Split) -> str:
+    """As in 'peak of home_a over 30 minutes'."""
+    meter, minutes = map(split.run.setting.get, ("shared/peak_of", "shared/peak_minutes"))
+    words = [
+        "peak",
+        f"of {meter}" if meter else "",
+        f"over {minutes:.4g} minutes" if minutes else "",
+    ]
+    return " ".join(filter(None, words))
 
 
 def by_agent(split: Split) -> dict[str, np.ndarray]:
@@ -96,4 +122,31 @@ def by_agent(split: Split) -> dict[str, np.ndarray]:
         columns["unmet_energy"] = unmet
     if (own := split.get("agent_cost")) is not None:
         columns |= {"own_cost": own, "cost_at_prices": own + split.get("agent_payment")}
+    return columns
+
+
+def payments(split: Split) -> str:
+    """Whether the agents' costs at the prices add up to the bill. Empty if there are none."""
+    costs = by_agent(split).get("cost_at_prices")
+    if costs is None or split.is_users:
+        return ""
+    if np.isnan(costs).any():
+        return "the agents' payments do not add up to the bill, as some prices are not unique"
+    total, cost = float(costs.sum()), over_time(split, "cost")
+    size = np.abs(costs).sum() + abs(cost) + 1e-6 * np.abs(split.p).sum() * split.clock.step_hours
+    if abs(total - cost) <= _PAYMENTS_WITHIN * size:
+        return PAID
+    return (
+        f"the agents' payments do not add up to the bill: with their own costs they come to "
+        f"{total:.7g}, not {cost:.7g}"
+    )
+
+
+def about_bill(split: Split) -> dict[str, Any]:
+    """Columns that say what a bill's figures are of, where that is not plain."""
+    columns = {}
+    if (title := peak_title(split)) != "peak":
+        columns["peak_is"] = title
+    if split.run.dispatch and split.run.dispatch.batch:
+        columns["bill_is"] = split.basis
     return columns

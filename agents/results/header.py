@@ -98,6 +98,7 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
         if shared.meters:
             metered = [meter.limit for meter in shared.meters]
             datasets["shared/is_meter"] = np.isin(np.arange(1, shared.first_line), metered)
+        datasets |= _peak_of(plan)
         if shared.moved_by_x:
             datasets["shared/moved_by_x"] = True
         for name, side in (("min", shared.lower), ("max", shared.upper)):
@@ -116,6 +117,22 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
         lowest, highest = grid.flow_limits().T
         datasets |= {"grid/buses": grid.buses, "grid/lines": grid.lines, "grid/ends": grid.ends}
         datasets |= {"grid/flow_min": lowest, "grid/flow_max": highest}
+    return datasets
+
+
+def _peak_of(plan: Plan) -> dict[str, Any]:
+    """Where the peak is not simply the greatest sum of all p."""
+    shared = plan.slices[0].problem.shared
+    if not shared or not (meter := shared.peaked):
+        return {}
+    name = shared.names[meter.limit]
+    weights = {own.problem.rules.weights[meter.limit - 1] for own in plan.slices}
+    datasets: dict[str, Any] = (
+        {"shared/peak_of": name} if shared.meters[1:] or weights != {1} else {}
+    )
+    if meter.blocks is not None:
+        hours = plan.slices[0].problem.clock.step_hours * np.bincount(meter.blocks).max()
+        datasets["shared/peak_minutes"] = 60 * hours
     return datasets
 
 

@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple
 
 class Quantity(NamedTuple):
     name: str
-    axes: str  # as stored: n agents, R realisations, L named limits, E lines, B buses, T steps
+    # As stored: n agents, R realisations, L named limits, E lines, B buses, P `PARTS`, T steps.
+    axes: str
     unit: Literal["p", "energy", "cost", "price", "x", "count"]
     over_agents: Literal["each", "sum", "mean", "max"]  # of those that report it
-    over_samples: Literal["mean", "mean and sd", "none"]
+    over_samples: Literal["mean", "mean and sd", "max", "none"]
     about: str
     absent: float = 0.0  # for an agent or a step that reports nothing
     fixed_in: str = ""  # where it stands unless it differs by sample or with x
@@ -19,10 +20,18 @@ class Quantity(NamedTuple):
     @property
     def is_carried_out(self) -> bool:
         """Whether a plan that is made online decides it."""
-        is_derived = self.unit == "cost" or self.name.startswith(("arrival", "foresight", "chi"))
+        is_derived = self.unit == "cost" or self.name.startswith(_DERIVED)
         return self.name == "cyclic_state" or (self.axes.endswith("T") and not is_derived)
 
 
+# Of a bill, by their titles. The rest of its cost is fixed.
+PARTS = {
+    "energy": "energy_cost",
+    "peak charge": "peak_cost",
+    "wear": "wear_cost",
+    "shortfall": "shortfall_cost",
+}
+_DERIVED = "arrival", "foresight", "chi", "shed_load", "surplus"
 _NAN = float("nan")
 _SPREAD: Literal["mean and sd"] = "mean and sd"
 _TABLE = (
@@ -40,7 +49,7 @@ _TABLE = (
     Quantity("cyclic_state", "nR", "energy", "each", "mean", "at which it begins and ends", _NAN),
     Quantity("unmet_energy", "nR", "energy", "each", "mean", "short of the agent's energy"),
     Quantity("wasted_energy", "nR", "energy", "each", "mean", "by charging while discharging"),
-    Quantity("unmet_load", "RT", "p", "sum", "mean", "negative for a surplus"),
+    Quantity("unmet_load", "RT", "p", "sum", "mean", "negative for a surplus, if none is shed"),
     Quantity("line_flow", "RET", "p", "sum", _SPREAD, "from each line's first bus"),
     Quantity("line_price", "RET", "price", "sum", _SPREAD, "what one more unit of it saves"),
     Quantity("bus_price", "RBT", "price", "sum", _SPREAD, "of one more unit of load there"),
@@ -57,15 +66,24 @@ _TABLE = (
     Quantity("peak", "R", "p", "sum", "mean", "of the meter, or else of all p together"),
     Quantity("agent_cost", "nR", "cost", "each", "mean", "its own, over the horizon"),
     Quantity("agent_payment", "nR", "cost", "each", "mean", "for its p, at the prices found"),
-    Quantity("violation", "", "p", "max", "mean", "the most by which a constraint is broken"),
+    Quantity("violation", "", "p", "max", "max", "the most by which a constraint is broken"),
+    Quantity("batch_violation", "", "p", "max", "max", "the same, with samples not recorded"),
+    Quantity("shed_load", "RT", "p", "sum", "mean", "at all buses, with no surplus set against it"),
+    Quantity("surplus", "RT", "p", "sum", "mean", "that is let go at all buses"),
     Quantity("bus_unmet", "RBT", "p", "sum", "mean", "the load that is shed there"),
     Quantity("arrival_peak", "R", "p", "sum", "mean", "of charging on arrival"),
     Quantity("arrival_excess", "RL", "p", "sum", "mean", "by which that breaks each limit"),
     Quantity("arrival_total_excess", "R", "p", "sum", "mean", "and the total"),
+    Quantity("arrival_line_excess", "RE", "p", "sum", "mean", "and each line"),
+    Quantity("arrival_agent_excess", "nR", "p", "each", "mean", "and each agent's constraints"),
+    Quantity("arrival_violation", "", "p", "max", "max", "the most of all these"),
+    Quantity("arrival_parts", "RP", "cost", "sum", "mean", "of its bill, over the horizon"),
     Quantity("foresight_cost", "RT", "cost", "sum", "mean", "the least, had all been known"),
     Quantity("foresight_p", "RT", "p", "sum", "mean", "all p together, then"),
     Quantity("foresight_peak", "R", "p", "sum", "mean", "the peak, then"),
     Quantity("foresight_unmet", "R", "energy", "sum", "mean", "the unmet energy, then"),
+    Quantity("foresight_violation", "", "p", "max", "max", "the violation, then"),
+    Quantity("foresight_parts", "RP", "cost", "sum", "mean", "of the bill, over the horizon"),
     # Only at a method's final x.
     Quantity("lower", "nRT", "p", "each", "mean", "limit", _NAN, "agents/lower"),
     Quantity("upper", "nRT", "p", "each", "mean", "limit", _NAN, "agents/upper"),

@@ -123,6 +123,8 @@ class Dispatch(_Scheduled):
     seconds: float
     simulated_seconds: float
     plans: int | None = field(default=None, kw_only=True)
+    batch: int | None = field(default=None, kw_only=True)  # if not all its samples are recorded
+    accuracy: float = field(default=0.0, kw_only=True)  # of admm; NaN if it was not stored
     # Of an online run that has not finished, counting its realisations one after the other.
     steps_done: int | None = field(default=None, kw_only=True)
 
@@ -148,6 +150,8 @@ class Results:
     notes: list[str] = field(repr=False, default_factory=list)
     delta: float | None = field(repr=False, default=None)
     trace: dict[str, Any] = field(repr=False, default_factory=dict)
+    # Why a comparison could not be made, by the method and the rival.
+    not_compared: dict[str, dict[str, str]] = field(repr=False, default_factory=dict)
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """A row per method and iteration; for a plain dispatch, per agent, sample and step."""
@@ -199,13 +203,19 @@ def read_run(run: h5py.Group, last_rows_only: bool = False) -> Results:
         run.attrs.get("notes", "").splitlines(),
         stored_delta(run),
         {name: values[()] for name, values in run.get("trace", {}).items()},
+        {
+            label: {rival: _plain(why) for rival, why in group.items()}
+            for label, group in run.get("not_compared", {}).items()
+        },
     )
 
 
 def _read_dispatch(run: h5py.Group) -> Dispatch:
     group, progress = run["dispatch"], read_progress(run)
     if "mean_cost" in group or progress is None:
-        return _fill(Dispatch, {name: data[()] for name, data in group.items()})
+        # Until `accuracy` was stored, exact solvers stored no violation.
+        earlier = {"accuracy": np.nan} if "violation" in group else {}
+        return _fill(Dispatch, earlier | {name: data[()] for name, data in group.items()})
     found = {name: carried_out(run, name, int(progress.steps)) for name in group}
     unknown = np.broadcast_to(np.nan, found["p"].shape)
     lacking = {"chi": unknown, "cost": unknown[0], "mean_cost": np.nan}

@@ -9,7 +9,7 @@ from agents.problem import charging_site
 from agents.problem.description import AgentProblem, SharedLimits
 from agents_comm.neighbourhood import Floats
 
-from .quantities import OF_EVERY_SOLVE, QUANTITIES
+from .quantities import OF_EVERY_SOLVE, PARTS, QUANTITIES
 
 if TYPE_CHECKING:
     from agents.scenario.plan import AgentSlice
@@ -21,10 +21,8 @@ FORMAT = 1
 # These have a row for x⁰ too, so iteration k fills their row k + 1.
 WITH_INITIAL_ROW = ("x", "objective", "disagreement")
 
-_OF_A_BILL = (
-    "energy_cost", "peak_cost", "wear_cost", "shortfall_cost", "peak", "agent_cost",
-    "agent_payment",
-)  # fmt: skip
+_OF_A_BILL = (*PARTS.values(), "peak", "agent_cost", "agent_payment", "violation")
+_OF_ARRIVAL = ("peak", "total_excess", "agent_excess", "violation", "parts")
 _NUMBERS = (
     "objective", "model_decrease", "certificate", "inner_rounds", "rounds", "messages", "bytes",
     "clock", "seconds", "weight", "next_weight", "batch", "next_batch", "rejections", "converged",
@@ -63,22 +61,23 @@ def recorded_names(shared: SharedLimits | None) -> tuple[str, ...]:
     return (*OF_EVERY_SOLVE, *(("cost", *shared.reports) if shared else ()))
 
 
-def whole_run_names(problem: AgentProblem) -> tuple[str, ...]:
+def whole_run_names(problem: AgentProblem, with_arrival: bool = True) -> tuple[str, ...]:
     """Those of a dispatch, and of a method's final x."""
     if not (shared := problem.shared):
-        return (*OF_EVERY_SOLVE, "cost")
+        return (*OF_EVERY_SOLVE, "cost", "violation")
     names = [*recorded_names(shared), *_OF_A_BILL]
-    if shared.compares_with_arrival:
-        names += [*charging_site.REPORTS, "arrival_peak", "arrival_total_excess"]
+    if shared.compares_with_arrival and with_arrival:
+        names += [*charging_site.REPORTS, *(f"arrival_{name}" for name in _OF_ARRIVAL)]
         names += ["arrival_excess"] if shared.first_line > 1 else []
-    if shared.grid and shared.load_prices is not None:
-        names.append("bus_unmet")
+        names += ["arrival_line_excess"] if shared.grid else []
+    if shared.load_prices is not None:
+        names += ["shed_load", "surplus", *(["bus_unmet"] if shared.grid else [])]
     return tuple(dict.fromkeys(names))
 
 
 def shape_of(name: str, own: "AgentSlice", realisations: int) -> tuple[int, ...]:
     sizes, shared = (
-        {"n": own.place.size, "R": realisations, "T": own.problem.steps},
+        {"n": own.place.size, "R": realisations, "T": own.problem.steps, "P": len(PARTS)},
         own.problem.shared,
     )
     if shared:

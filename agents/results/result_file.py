@@ -8,7 +8,7 @@ contiguous datasets laid out beforehand, each row followed by its checksum.
 import os
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,21 +17,24 @@ import numpy as np
 
 from agents.errors import writing
 
-from .atomic import replacing, write_at
+from .atomic import put_in_place, replacing, write_at
 from .stored import blocks, checksum, extra_rows, finished_iterations, open_results
 
+BESIDE_FINISHED = ".resumed"
 _FIRST_ROOM_BYTES = 8 * 2**20
 _STRUCTURE_BYTES = 2**16
 _SYNC_SECONDS = 10.0
 
 
 def storable(value: Any) -> Any:
-    """HDF5 holds only UTF-8, and a file's name, or a message that quotes it, need not be that."""
+    """HDF5 holds only UTF-8 without NUL. A file's name, or a message, need not be that."""
     if isinstance(value, dict):
         return {key: storable(item) for key, item in value.items()}
     if isinstance(value, list):
         return [storable(item) for item in value]
-    return value.encode(errors="replace").decode() if isinstance(value, str) else value
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode().replace("\0", "?")
+    return value
 
 
 @dataclass
@@ -74,7 +77,7 @@ class ResultFile:
     """The caller holds the output's lock."""
 
     def __init__(self, path: str) -> None:
-        self.path = path
+        self.path = self._source = self._target = path
         self.iterations: dict[str, int] = {}
         self._endings: dict[str, dict[str, Any]] = {}
         self._added, self._replaced = Contents(), ""
@@ -82,16 +85,34 @@ class ResultFile:
         self._descriptor: int | None = None
         self._offsets: dict[str, int] = {}
         self._synced = time.monotonic()
+        self._is_a_copy = False  # of a finished result, made by this run
 
-    def adopt(self) -> None:
-        """Go on with the file that is there."""
-        with open_results(self.path) as file:
+    def adopt(self) -> str:
+        """Go on with what is there, and return the file that has it. A finished result stays as it
+        is until this one is finished too, and meanwhile the run has a file beside it."""
+        with open_results(self._target) as file:
+            if file.attrs["status"] == "complete":
+                self.path = self._target + BESIDE_FINISHED
+        self._source = self.path if os.path.exists(self.path) else self._target
+        with open_results(self._source) as file:
             methods = file.get("methods", {})
             self.iterations = {label: finished_iterations(methods[label]) for label in methods}
+        self._is_a_copy = self._source != self.path
+        return self._source
+
+    def drop_unless_of_use(self, has_progress: bool) -> bool:
+        """Returns whether a file beside a finished result is kept."""
+        if self._is_a_copy and not has_progress:
+            with suppress(OSError):
+                os.unlink(self.path)
+        return self.path != self._target and os.path.exists(self.path)
 
     def begin(self, header: Contents) -> None:
         """Until it is closed the file says `interrupted`, which is true if nobody closes it."""
         self._rewrite("interrupted", header.write, header.size, keep_header=False)
+        if self.path == self._target:
+            with suppress(OSError):  # it went with a result that is now replaced
+                os.unlink(self._target + BESIDE_FINISHED)
 
     def begin_method(
         self, label: str, planned: int, row: Mapping[str, Any], first: Contents
@@ -133,6 +154,10 @@ class ResultFile:
         extra = extra or Contents()
         self._writing = None
         self._rewrite(status, extra.write, extra.size)
+        if status == "complete" and self.path != self._target:
+            with writing(self._target):
+                put_in_place(self.path, self._target)
+            self.path = self._source = self._target
 
     def _make_room(self) -> None:
         """Doubling keeps the copying linear, and a large `iterations` cheap until it is used."""
@@ -157,8 +182,8 @@ class ResultFile:
         with ExitStack() as stack:
             old = None
             if keep_header or self.iterations:
-                old = stack.enter_context(open_results(self.path))
-                more += os.path.getsize(self.path)
+                old = stack.enter_context(open_results(self._source))
+                more += os.path.getsize(self._source)
             temporary = stack.enter_context(
                 replacing(self.path, more + self._added.size + _STRUCTURE_BYTES)
             )
@@ -176,7 +201,7 @@ class ResultFile:
                 source = old["methods"][label] if old and label in self.iterations else None
                 spare = current if current and current.label == label else None
                 self._write_method(methods.create_group(label), label, source, spare)
-        self._added, self._replaced = Contents(), ""
+        self._added, self._replaced, self._source = Contents(), "", self.path
 
     def _write_method(
         self, group: h5py.Group, label: str, old: h5py.Group | None, spare: _Writing | None

@@ -9,34 +9,54 @@ import numpy as np
 from agents.problem.description import name_of
 from agents.readers.source import some
 
-from .bill import bill_of, comparisons, over_time
-from .reader import Results
+from .bill import (
+    FORESIGHT,
+    ON_ARRIVAL,
+    PAID,
+    SCHEDULED,
+    bill_of,
+    comparisons,
+    not_compared,
+    over_time,
+    payments,
+    peak_title,
+)
+from .reader import Dispatch, Results
 from .split import Split, chances_of, splits_of
 
 _MOST_LIMITS = 6
+_ROUNDING = 1e-9  # of all p together
+_SURPLUS = "surplus over the total"
 
 
 def schedule_lines(run: Results) -> list[str]:
     if run.dispatch and run.dispatch.steps_done is not None:
         return [_carried_out(splits_of(run)[0], run.dispatch.steps_done)]
-    if run.dispatch and run.dispatch.cost_gap is not None and not run.dispatch.p.size:
-        return [_certainty(run, vars(run.dispatch).get, False, False)]
-    if run.dispatch and run.dispatch.cost_gap is None:
-        error = run.dispatch.certificate * (run.delta or np.nan)
-        proof = [f"proven: p is within {error:.1e} of a best split"] * bool(np.isfinite(error))
-        return [line for split in splits_of(run) for line in bill_lines(split)] + proof
+    if run.dispatch and (run.dispatch.cost_gap is None or not run.dispatch.p.size):
+        proof = _certainty(run, vars(run.dispatch).get, False, False)
+        bills = [
+            line for split in splits_of(run) for line in _under_basis(split, bill_lines(split))
+        ]
+        return [*bills, proof] if proof else bills
     lines = []
     for split in splits_of(run):
         if split.get("cost_gap") is not None:
-            heading = f"{split.method}, {split.basis}:"
-            lines += [heading] * bool(split.basis)
-            lines += ["  " * bool(split.basis) + line for line in _lines(split)]
+            lines += _under_basis(split, _lines(split))
     return lines
+
+
+def _under_basis(split: Split, lines: list[str]) -> list[str]:
+    if not (split.basis and lines):
+        return lines
+    return [f"{split.method}, {split.basis}:", *(f"  {line}" for line in lines)]
 
 
 def _lines(split: Split) -> list[str]:
     is_drawn = split.samples > chances_of(split.run).size
-    found = [] if split.is_users else [*_binding(split), *_shortfalls(split)]
+    is_drawn |= bool(split.run.dispatch and split.run.dispatch.batch)
+    found = [*([] if split.is_users else _binding(split)), *_shortfalls(split)]
+    if "shared/is_meter" in split.run.setting and (paid := payments(split)) not in ("", PAID):
+        found.append(paid)
     proof = _certainty(split.run, split.get, split.method != "dispatch", is_drawn)
     return [*bill_lines(split), *_comparison(split), *found, proof]
 
@@ -48,7 +68,7 @@ def bill_lines(split: Split) -> list[str]:
     if sum(map(bool, bill.parts.values())) > 1 or bill.parts.get("energy") == 0 != bill.cost:
         lines.append(" + ".join(f"{part} {own:.7g}" for part, own in bill.parts.items() if own))
     power, energy = (f" {unit}", f" {unit}h") if unit else ("", "")
-    facts = [f"peak {bill.peak:.7g}{power}"] if bill.peak else []
+    facts = [f"{peak_title(split)} {bill.peak:.7g}{power}"] if bill.peak else []
     if split.get("unmet_energy") is not None or split.get("arrival_p") is not None:
         facts.append(f"unmet energy {bill.unmet_energy:.6g}{energy}")
     return [lines[0], *(f"  {line}" for line in [*lines[1:], ", ".join(facts)] if line)]
@@ -64,12 +84,16 @@ def _carried_out(split: Split, steps: int) -> str:
 
 def _certainty(run: Results, get: Callable[[str], Any], has_x: bool, is_drawn: bool) -> str:
     """It is the inner solver's, and says nothing of the best x or of samples not drawn."""
-    gap, p_error, violation = map(get, ("cost_gap", "p_error", "violation"))
-    broken = f"; constraints are broken by up to {violation:.3g}" if violation else ""
-    if np.isnan(gap) or (run.dispatch and np.isnan(run.dispatch.certificate)):
+    gap, p_error, dispatch = get("cost_gap"), get("p_error"), run.dispatch
+    is_users = dispatch and np.isnan(dispatch.certificate)
+    broken = _broken(dispatch) if dispatch and (is_users or dispatch.accuracy) else ""
+    if is_users or (gap is not None and np.isnan(gap)):
         return f"not certified: the solver is your own{broken}"
-    if run.dispatch and (plans := run.dispatch.plans) is not None:
-        how = "" if violation is None else ", to inner.accuracy,"
+    if dispatch and gap is None:
+        error = dispatch.certificate * (run.delta or np.nan)
+        return f"proven: p is within {error:.1e} of a best split" if np.isfinite(error) else ""
+    if dispatch and (plans := dispatch.plans) is not None:
+        how = ", to inner.accuracy," if dispatch.accuracy else ""
         return f"each of the {plans:,} plans is certified{how} for what was known then{broken}"
     scope = " and ".join(compress(["this x", "these samples"], [has_x, is_drawn]))
     proof = f"proven for {scope} only" if scope else "proven"
@@ -80,26 +104,48 @@ def _certainty(run: Results, get: Callable[[str], Any], has_x: bool, is_drawn: b
     return f"{proof}; other schedules may cost the same{broken}"
 
 
+def _broken(dispatch: Dispatch) -> str:
+    worst = dispatch.violation if dispatch.batch_violation is None else dispatch.batch_violation
+    if worst is None or worst <= _ROUNDING * np.abs(dispatch.p).sum(axis=0).max(initial=0.0):
+        return ""
+    return f"; constraints are broken by up to {worst:.3g}"
+
+
 def _comparison(split: Split) -> list[str]:
-    lines, at_tariff = [], {"charging on arrival": "arrival_bill", "with foresight": ""}
-    for title, (cost, peak, unmet) in comparisons(split).items():
-        if title == "as scheduled":
-            cost -= over_time(split, "shortfall_cost")
-        whole, linear = f"{cost:.7g}", f"{over_time(split, at_tariff.get(title, 'bill')):.7g}"
-        text = f"cost {whole}" + f" ({linear} at the tariff alone)" * (
-            linear not in (whole, "nan", "0")
-        )
-        text = "no cost, as it needs another x" if np.isnan(cost) else text
-        lines.append(f"{title + ':':<21}{text}, peak {peak:.4g}, unmet energy {unmet:.4g}")
-    names = [
-        "the total",
-        *(f"the {name} limit" for name in split.run.setting.get("shared/names", ())),
-    ]
-    excess = np.hstack(
-        [own for k in ("total_", "") if (own := split.get(f"arrival_{k}excess")) is not None] or [0]
-    )
-    broken = [f"{name} by {own:.4g}" for name, own in zip(names, excess, strict=False) if own]
-    return lines + ([f"charging on arrival breaks {some(broken)}"] if broken and lines else [])
+    is_online = split.run.dispatch and split.run.dispatch.plans is not None
+    titles = {
+        SCHEDULED: ("online" if is_online else "as scheduled", "bill"),
+        FORESIGHT: ("with foresight", ""),
+        ON_ARRIVAL: ("charging on arrival", "arrival_bill"),
+    }
+    lines, bills = [], comparisons(split)
+    for name, bill in bills.items() if len(bills) > 1 else ():
+        title, at_tariff = titles[name]
+        whole, linear = f"{bill.cost:.7g}", f"{over_time(split, at_tariff):.7g}"
+        text = f"cost {whole}"
+        if bill.remark:
+            text = bill.remark if np.isnan(bill.cost) else f"{text} ({bill.remark})"
+        elif linear not in (whole, "nan", "0"):
+            text += f" ({linear} at the tariff alone)"
+        facts = f"{peak_title(split)} {bill.peak:.4g}, unmet energy {bill.unmet_energy:.4g}"
+        lines.append(f"{title + ':':<21}{text}, {facts}")
+    if lines and (broken := _broken_on_arrival(split)):
+        lines.append(f"charging on arrival breaks {some(broken)}")
+    return lines + not_compared(split)
+
+
+def _broken_on_arrival(split: Split) -> list[str]:
+    setting, broken = split.run.setting, []
+    for dataset, names, noun in (
+        ("arrival_total_excess", ["total"], "the {}"),
+        ("arrival_excess", setting.get("shared/names", []), "the {} limit"),
+        ("arrival_line_excess", setting.get("grid/lines", []), "line {}"),
+        ("arrival_agent_excess", split.run.names, "the constraints of {}"),
+    ):
+        if (excess := split.get(dataset)) is not None:
+            pairs = zip(names, np.atleast_1d(excess), strict=True)
+            broken += [f"{noun.format(name)} by {own:.4g}" for name, own in pairs if own]
+    return broken
 
 
 def _binding(split: Split) -> list[str]:
@@ -136,7 +182,7 @@ def _open_prices(split: Split) -> list[str]:
     when = f" in {split.clock.spans(steps)}" * (split.p.shape[1] > 1)
     return [
         f"some prices are not unique{when}: one unit more and one less are worth different "
-        "amounts. They are left empty, and out of means."
+        "amounts. They are left empty, and so is any mean that they are part of."
     ]
 
 
@@ -148,15 +194,17 @@ def _shortfalls(split: Split) -> list[str]:
         short = names[unmet > trace * clock.step_hours].tolist()
         lines += [f"unmet energy: {unmet.sum():.6g}, of {some(short)}"] * bool(short)
     if (unmet := split.get("unmet_load")) is not None:
-        for sign, what in ((1, "unmet load"), (-1, "surplus over the total")):
-            if steps := np.flatnonzero(sign * unmet > 1e-9 * size).tolist():
-                when = f", in {clock.spans(steps)}" * (unmet.size > 1)
-                if (by_bus := split.get("bus_unmet")) is not None:
-                    buses = compress(
-                        split.run.setting["grid/buses"], (sign * by_bus > 1e-9 * size).any(axis=1)
-                    )
-                    when += f", at bus {some(list(buses))}"
-                lines.append(f"{what}: up to {(sign * unmet).max():.6g}{when}")
+        by_bus = split.get("bus_unmet")
+        for sign, name, what in ((1, "shed_load", "unmet load"), (-1, "surplus", _SURPLUS)):
+            if (amounts := split.get(name)) is None:  # as releases stored it
+                amounts = np.maximum(sign * (unmet[None] if by_bus is None else by_bus), 0).sum(0)
+            if steps := np.flatnonzero(amounts > 1e-9 * size).tolist():
+                when = f", in {clock.spans(steps)}" if unmet.size > 1 else ""
+                if by_bus is not None:
+                    has_any = (sign * by_bus > 1e-9 * size).any(axis=1)
+                    buses = list(compress(split.run.setting["grid/buses"], has_any))
+                    when += f", at bus {some(buses)}" if buses else ""
+                lines.append(f"{what}: up to {amounts.max():.6g}{when}")
     if (wasted := split.get("wasted_energy")) is not None and wasted.any():
         lines.append(
             f"warning: {some(names[wasted > 0].tolist())} charged and discharged at once, to be "

@@ -92,13 +92,6 @@ class Split(NamedTuple):
         )
 
 
-def mean_price(prices: np.ndarray, axis: int | None = None) -> np.ndarray:
-    """Of those that are unique; NaN if none is."""
-    is_known = ~np.isnan(prices)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(prices.sum(axis=axis, where=is_known) / is_known.sum(axis=axis))
-
-
 def chances_of(run: Results) -> np.ndarray:
     return np.asarray(run.setting.get("cases/chance", [1.0]))
 
@@ -108,6 +101,9 @@ def splits_of(run: Results) -> list[Split]:
     splits, chances = [], chances_of(run)
     if (dispatch := run.dispatch) and (rows := dispatch.p.shape[1]):
         basis = _mean_of(rows, chances.size, "samples")
+        if dispatch.batch:
+            some = f"{rows // chances.size:,} of the batch's {dispatch.batch:,} samples"
+            basis = _mean_of(rows, chances.size, some, is_counted=True)
         splits.append(Split(run, "dispatch", basis, rows, _of_recorded(dispatch, chances)))
     for label, method in run.methods.items():
         if method.final:
@@ -124,8 +120,12 @@ def splits_of(run: Results) -> list[Split]:
     return splits
 
 
-def _mean_of(realisations: int, cases: int, samples: str) -> str:
+def _mean_of(realisations: int, cases: int, samples: str, is_counted: bool = False) -> str:
     parts = [f"{realisations // cases:,} {samples}"] if realisations > cases else []
+    if is_counted:
+        parts = [samples]
+    if realisations == 1:
+        return "".join(parts)
     if cases > 1:
         parts.append(f"{cases:,} cases, by their chances")
     return f"mean of {' in each of '.join(parts)}" if parts else ""

@@ -9,7 +9,7 @@ from agents_comm.neighbourhood import Floats
 from .bill import bill_of
 from .reader import Dispatch, MethodResults, Results
 from .schedule_summary import schedule_lines
-from .split import mean_price, splits_of
+from .split import splits_of
 
 _MOST_COMPONENTS, _MOST_IN_A_LINE = 24, 4
 
@@ -85,7 +85,10 @@ def with_doubt(value: float, distance: float) -> str:
 
 
 def _dispatch_table(run: Results, dispatch: Dispatch) -> TextTable:
-    row = {bill.title: f"{bill.cost:.10g}" for bill in map(bill_of, splits_of(run)) if bill}
+    splits, row = splits_of(run), {}
+    for bill in filter(None, map(bill_of, splits)):
+        some = f", {splits[0].basis}" if dispatch.batch else ""
+        row[bill.title + some] = f"{bill.cost:.10g}"
     row["mean cost"] = f"{dispatch.mean_cost:.10g}" if dispatch.steps_done is None else "-"
     if dispatch.plans is not None:
         row["plans"] = f"{dispatch.plans:,}"
@@ -94,7 +97,7 @@ def _dispatch_table(run: Results, dispatch: Dispatch) -> TextTable:
         and dispatch.steps_done is None
         and run.setting.get("shared/total") != "none"
     ):
-        mean = mean_price(dispatch.price)
+        mean = splits[0].get("price").mean()
         text = (
             ("-" if np.isnan(dispatch.certificate) else "not unique")
             if np.isnan(mean)

@@ -61,7 +61,7 @@ def run_scenario(
     return leader.verdicts if leader else {}
 
 
-def is_passing(trouble: Exception) -> bool:
+def is_passing(trouble: BaseException) -> bool:
     """Whether the machine was the cause, so that the same run can go on later."""
     return isinstance(trouble, Stopped | OutputError | Silence | Stuck)
 

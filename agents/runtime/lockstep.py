@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -61,15 +62,34 @@ class Lockstep:
     def _find_final_split(self, label: str) -> None:
         stage = f"method {label}, at the final x"
         self._each(Worker.begin_final, stage)
+        with_arrival = True
         for _ in range(self._workers[0].final.chunks):
-            self._each(lambda worker: worker.final.add_chunk(), stage)
+            self._each(Worker.solve_final_chunk, stage)
+            with_arrival = with_arrival and self._charge_on_arrival(label)
+            self._each(methodcaller("add_final_chunk", with_arrival), stage)
             self._crew.release()
-        shares = [worker.final.shares() for worker in self._workers]
+        shares = [worker.final.shares(with_arrival) for worker in self._workers]
         by_rank, basis = (
             self._world.gather(pack(self._agents, shares)),
             self._workers[0].final.basis(),
         )
         self._at_leader(lambda leader: leader.store_final(label, self._together(by_rank) | basis))
+
+    def _charge_on_arrival(self, label: str) -> bool:
+        """Where that takes a solve, which may fail."""
+        shared = self.common.problem.shared
+        if not shared or not shared.compares_with_arrival or shared.has_only_cars:
+            return True
+        return self._compare(Worker.charge_on_arrival, label, "on arrival")
+
+    def _compare(self, work: Callable[[Worker], None], label: str, rival: str) -> bool:
+        """A comparison that fails must not lose the schedule, and the result tells why it did."""
+        try:
+            self._each(work, "")
+        except (InputError, RunError) as error:
+            self._at_leader(methodcaller("store_no_comparison", label, rival, str(error)))
+            return False
+        return True
 
     def _reach_verdict(self, settings: MethodSettings) -> None:
         """Measure F wherever the leader asks, until it has made up its mind."""
@@ -86,11 +106,9 @@ class Lockstep:
 
     def run_dispatch(self) -> None:
         records = blank_record(0).repeat(len(self._workers))
-        self._crew.each(
-            lambda seat: self._workers[seat].dispatch(records[seat : seat + 1]),
-            self._titles.__getitem__,
-            "dispatch",
-        )
+        self._each_with(records, Worker.dispatch, "dispatch")
+        end = partial(Worker.end_dispatch, with_arrival=self._charge_on_arrival("dispatch"))
+        self._each_with(records, end, "dispatch")
         self._crew.release()
         self._report(records, lambda leader, rows: leader.store_dispatch(rows))
         if self.common.methods[0].inner.is_traced:
@@ -120,16 +138,12 @@ class Lockstep:
                 raise
             self._crew.release()
             plans = self._store_plans()
-        has_foresight = False
-        with suppress(InputError, RunError):  # which must not lose what was carried out
-            self._each(Worker.solve_with_foresight, "with foresight")
-            has_foresight = True
+        has_foresight = self._compare(Worker.solve_with_foresight, "dispatch", "foresight")
+        self._each(Worker.settle, "online")
+        with_arrival = self._charge_on_arrival("dispatch")
         records = blank_record(0).repeat(len(self._workers))
-        self._crew.each(
-            lambda seat: self._workers[seat].end_online(records[seat : seat + 1], has_foresight),
-            self._titles.__getitem__,
-            "online",
-        )
+        end = partial(Worker.end_online, with_arrival=with_arrival, has_foresight=has_foresight)
+        self._each_with(records, end, "online")
         self._crew.release()
         self._report(records, lambda leader, rows: leader.store_dispatch(rows))
 
@@ -161,6 +175,15 @@ class Lockstep:
     def _each(self, work: Callable[[Worker], T], stage: str) -> list[T]:
         return self._crew.each(
             lambda seat: work(self._workers[seat]), self._titles.__getitem__, stage
+        )
+
+    def _each_with(
+        self, records: Records, work: Callable[[Worker, Records], None], stage: str
+    ) -> None:
+        self._crew.each(
+            lambda seat: work(self._workers[seat], records[seat : seat + 1]),
+            self._titles.__getitem__,
+            stage,
         )
 
     def _report(self, records: Records, store: Callable[["Leader", Reports], None]) -> None:

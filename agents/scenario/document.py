@@ -148,6 +148,11 @@ class Findings:
         self._broken.add(key)
         self._errors += [f"{self._document.locate(key)}: {line}" for line in message.splitlines()]
 
+    def refuse(self, key: Key, message: str) -> None:
+        """For input past a limit, on which even the search for more errors could take hours."""
+        self.error(key, message)
+        self.raise_errors()
+
     def mark_broken(self, key: Key) -> None:
         """Spare the user the errors that only follow from one already reported."""
         self._broken.add(key)

@@ -22,10 +22,17 @@ from .values import Use
 
 SignalSpec = list[float] | str | schema.DataFile
 _DATE = re.compile(rb"(?P<month>(\d{4}-)?\d\d)-\d\d")
+_TIME = re.compile(rb"(\d\d):(\d\d)")
+_DAY_MINUTES = 24 * 60
+
+
+def _is_whole(number: float) -> bool:
+    """A step of five minutes may be written as 0.0833 h."""
+    return math.isclose(number, round(number), rel_tol=1e-3)
 
 
 def _by_step(limit: schema.SharedLimit) -> list[object]:
-    return [limit.min, limit.max, limit.buy, limit.sell]
+    return [limit.min, limit.max, limit.buy, limit.sell, limit.peak_price]
 
 
 class Horizon:
@@ -86,6 +93,31 @@ class Horizon:
             )
         hours = (clock.start_hour or 0.0) + clock.step_hours * np.arange(self.steps)
         return np.unique(np.floor(hours / 24 + 1e-9), return_inverse=True)[1]
+
+    def blocks(self, minutes: float) -> np.ndarray | None:
+        """The number of each step's block of the clock. None if each step is one."""
+        clock, stamps = self.clock(False), self.stamps()
+        step = 60 * clock.step_hours
+        each = round(minutes / step) if 0 < minutes <= _DAY_MINUTES else 0
+        if not (each and _is_whole(minutes / step) and _is_whole(_DAY_MINUTES / minutes)):
+            raise InputError(
+                f"peak_minutes is {minutes:g}, and a step has {step:.6g}. Give a whole number of "
+                "steps that goes evenly into a day."
+            )
+        if each == 1:
+            return None
+        of_day = 60 * (clock.start_hour or 0.0) / (minutes / each) + np.arange(self.steps)
+        if stamps is not None and all(times := [_TIME.search(stamp) for stamp in stamps]):
+            of_day = np.array([60 * int(at[1]) + int(at[2]) for at in times if at]) / minutes * each
+        if abs(of_day[0] - round(of_day[0])) > 0.01:
+            raise InputError(
+                f"the first step begins at {clock.label(0)}, so steps straddle the clock's blocks "
+                f"of {minutes:g} minutes. Begin on a whole step, or leave peak_minutes out."
+            )
+        places = np.round(of_day).astype(int)
+        # A block begins anew when the clock is put back.
+        is_new = (np.diff(places // each) != 0) | (np.diff(places) <= 0)
+        return np.append(0, np.cumsum(is_new))
 
     def clock(self, counts_hours: bool) -> Clock:
         """If `counts_hours`, energies or windows depend on the steps' length."""

@@ -5,6 +5,7 @@ import numpy as np
 from agents.errors import InputError
 from agents.problem.description import MeterTerms
 from agents.problem.devices.meter import KEYS
+from agents.problem.expression import parse
 
 from . import schema
 from .common_values import CommonValues
@@ -16,12 +17,12 @@ def is_meter(limit: schema.SharedLimit) -> bool:
 
 
 def meter_terms(
-    index: int, limit: schema.SharedLimit, common: CommonValues, horizon: Horizon
+    index: int, limit: schema.SharedLimit, common: CommonValues, horizon: Horizon, drawn: set[str]
 ) -> MeterTerms | None:
     """Formulas stay formulas, since a forecast or a draw may change them."""
     if not is_meter(limit):
         return None
-    for key in ("peak_every", "peak_so_far") if limit.peak_price is None else ():
+    for key in ("peak_every", "peak_minutes", "peak_so_far") if limit.peak_price is None else ():
         if getattr(limit, key) is not None:
             raise InputError(f"{key} has no effect without peak_price. Give that, or remove it.")
     if limit.sell is not None and limit.buy is None:
@@ -31,6 +32,12 @@ def meter_terms(
     stated |= {key: getattr(limit, key) or 0.0 for key in ("peak_price", "peak_so_far")}
     for key, value in stated.items():
         common.by_step(value, horizon.steps, key)
-    buy, sell, _, _ = (np.array(v) if isinstance(v, list) else v for v in stated.values())
+    buy, sell, peak_price, _ = (
+        np.array(value) if isinstance(value, list) else value for value in stated.values()
+    )
     periods = None if limit.peak_price is None else horizon.periods(limit.peak_every)
-    return MeterTerms(index, buy, sell, stated["peak_price"], stated["peak_so_far"], periods)
+    blocks = None if limit.peak_minutes is None else horizon.blocks(common.of(limit.peak_minutes))
+    is_drawn = isinstance(peak_price, str) and bool(parse(peak_price).names & drawn)
+    return MeterTerms(
+        index, buy, sell, peak_price, stated["peak_so_far"], periods, blocks, is_drawn
+    )

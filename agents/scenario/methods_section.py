@@ -87,21 +87,40 @@ class MethodsSection:
         if has_x:
             self._check_width(("evaluate", "samples"), scenario.evaluate.samples)
         if shape.cases * shape.steps > bounds.BATCH_TIMES_HORIZON:
-            findings.error(
+            findings.refuse(
                 ("problem", "cases"),
                 f"{shape.cases:,} cases × {shape.steps:,} time steps is past the limit of "
                 f"{bounds.BATCH_TIMES_HORIZON:,}. Take fewer of either.",
             )
+        self._check_recorded(shape.agents, "agents")
+        self._check_recorded(shape.shared_rows, "shared limits and lines")
+
+    def _check_recorded(self, count: int, of_what: str) -> None:
+        key, mend = ("record", "samples"), "Record fewer samples"
+        most = max((common.recorded_samples for common in self._common), default=0)
+        if self._scenario.online is not None:  # which stores all until it ends, to resume from
+            key, mend = (
+                ("outer", "batch"),
+                "An online run holds its whole batch. Take fewer samples",
+            )
+            batch = self._scenario.outer.batch if self._shape.may_draw else 1
+            most = max(most, (batch or 1) * self._shape.cases)
+        if of_what != "agents":  # their bounds are stored in any case
+            most = max(most, 1)
+        if most == 1:
+            key, mend = ("problem", "steps"), f"Take fewer steps, or fewer {of_what}"
+            if of_what == "agents" and self._scenario.online is None:
+                mend += ", or set record.samples to 0"
+        if count * most * self._steps > bounds.RECORDED_PER_ITERATION:
+            samples = f" × {most:,} samples" if most > 1 else ""
+            self._findings.refuse(
+                key,
+                f"{count:,} {of_what}{samples} × {self._steps:,} time steps is past the "
+                f"limit of {bounds.RECORDED_PER_ITERATION:,}. {mend}.",
+            )
 
     def cut(self, n: int) -> list[list[MethodSettings]]:
         """Each agent's methods, with its own ρ or η only."""
-        most = max((common.recorded_samples for common in self._common), default=0)
-        if n * most * self._steps > bounds.RECORDED_PER_ITERATION:
-            self._findings.error(
-                ("record", "samples"),
-                f"{n:,} agents × {most:,} samples × {self._steps:,} time steps is past the limit "
-                f"of {bounds.RECORDED_PER_ITERATION:,}. Record fewer samples.",
-            )
         by_method = []
         for common, method in zip(self._common, self._methods.values(), strict=True):
             name = "rho" if method.model == "cubic" else "eta"
@@ -202,7 +221,7 @@ class MethodsSection:
         cases = self._shape.cases
         if self._shape.may_draw and samples * cases * self._steps > bounds.BATCH_TIMES_HORIZON:
             times = f" × {cases:,} cases" if cases > 1 else ""
-            self._findings.error(
+            self._findings.refuse(
                 key,
                 f"{samples:,} samples{times} × {self._steps:,} time steps is past the limit of "
                 f"{bounds.BATCH_TIMES_HORIZON:,}. Take fewer samples.",

@@ -38,6 +38,8 @@ _NAMING = ("parameters", "signals", "profiles", "uncertain", "cases")  # they br
 
 class ProblemShape(NamedTuple):
     has_x: bool
+    agents: int
+    shared_rows: int  # named limits and lines
     steps: int
     cases: int
     may_draw: bool  # otherwise one sample stands for any number
@@ -115,6 +117,8 @@ class ProblemSection:
         may_draw = bool(self._uncertain) or any(isinstance(own, schema.Load) for own in loads)
         return ProblemShape(
             self.has_x,
+            len(names),
+            len(self._spec.shared or ()) + (len(self.grid.lines) if self.grid else 0),
             self.horizon.steps,
             self._cases.count,
             may_draw,

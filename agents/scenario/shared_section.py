@@ -11,6 +11,7 @@ from agents.problem import charging_site
 from agents.problem.description import Formula, MeterTerms, SharedLimits, interval
 from agents.problem.devices import DEVICES, meter
 from agents.problem.devices.device import BY_STEP
+from agents.problem.expression import normal_name
 from agents.problem.power_grid import PowerGrid
 
 from . import schema
@@ -30,6 +31,10 @@ _TOTALS = {
 }
 _MAY_USE = {"weight": BY_STEP[1:], "min": BY_STEP, "max": BY_STEP}
 _MAY_USE |= {key.name: key.may_use for key in meter.KEYS if key.has_formulas}
+_DRAWN_PEAK_PRICE = (
+    "problem.shared.{}.peak_price is drawn, so each period's dearest price is paid on the peak of "
+    "all its steps."
+)
 
 
 class SharedSection:
@@ -75,12 +80,18 @@ class SharedSection:
         moved_by_x: bool,
     ) -> SharedLimits:
         steps, meters = horizon.steps, list[MeterTerms]()
-        varying: dict[tuple[int, int], str] = {}
+        varying, drawn = (
+            dict[tuple[int, int], str](),
+            set(map(normal_name, self._spec.uncertain or ())),
+        )
         rows: list[Any] = [_TOTALS[self._spec.total or "equal"]]
         for index, (name, limit) in enumerate(self._limits.items(), start=1):
             with self._findings.at("problem", "shared", name):
                 rows.append(_bounds(name, limit, common, steps))
-                meters += filter(None, [meter_terms(index, limit, common, horizon)])
+                if terms := meter_terms(index, limit, common, horizon, drawn):
+                    meters.append(terms)
+                    if terms.is_drawn and steps > 1:
+                        self._findings.notes.append(_DRAWN_PEAK_PRICE.format(name))
                 for side, formula in enumerate((limit.min, limit.max)):
                     if isinstance(formula, str) and common.varies(formula):
                         varying[index, side] = formula
@@ -120,7 +131,7 @@ class SharedSection:
             agent_names=names,
             unit=spec.unit or "",
             meters=tuple(meters),
-            compares_with_arrival=charging_site.can_compare(devices, spec.total == "none"),
+            compares_with_arrival=any("energy" in own for own in devices),
             total_is_unstated=total_is_unstated(spec),
             advice=spec.if_infeasible or "",
         )
@@ -137,14 +148,14 @@ class SharedSection:
             names += ["line_flow", "line_price", "bus_price"]
         if self._shortfall.load is not None:
             names.append("unmet_load")
-        if charging_site.can_compare(devices, has_no_total=False):
+        if all("energy" in own and not {"storage", "piecewise"} & own for own in devices):
             names += charging_site.REPORTS
         return tuple(dict.fromkeys(names))
 
     def _check_sense(self, steps: int, linking: Sequence[Key]) -> None:
         spec, error = self._spec, self._findings.error
         if linking and steps > bounds.LINKED_STEPS:
-            error(
+            self._findings.refuse(
                 linking[0],
                 f"it links {steps:,} time steps, past the limit of {bounds.LINKED_STEPS:,}. "
                 "Take fewer or longer steps.",

@@ -110,6 +110,9 @@ def _advice(name: str, value: Any, known: list[str]) -> str:
 
 def _value(value: Any, kind: Any, key: Key, findings: Findings, expected: str) -> Any:
     expected = _description(kind) or expected
+    if _has_nul(value) or _has_nul(key[-1]):
+        findings.error(key, "it has a NUL character, which no result can hold. Remove that.")
+        return _INVALID
     if isinstance(value, dict) and (section := _section_among(kind)):
         return _section(value, section, key, findings)
     for option in _alternatives(kind):
@@ -139,6 +142,12 @@ def _value(value: Any, kind: Any, key: Key, findings: Findings, expected: str) -
         found = "nothing" if value is None else shown(value)
         findings.error(key, f"expected {expected}, not {found}.{hint}")
     return leaf
+
+
+def _has_nul(value: Any) -> bool:
+    if isinstance(value, list):
+        return any(_has_nul(item) for item in value if not isinstance(item, float))
+    return isinstance(value, str) and "\0" in value
 
 
 def _leaf(value: Any, kind: Any) -> Any:

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from agents.errors import InputError, RunError
+from agents.judge.own import states
+from agents.judge.schedule import Schedule
 from agents.problem.inner import InnerProblem
 from agents.problem.user_code import UserCode
-from agents_comm.errors import Failure, Silence
+from agents_comm.errors import Failure
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
@@ -37,7 +39,7 @@ class _Plugin:
     def _call(self, size: int, *arguments: Any, steps: int = 0) -> Floats:
         try:
             result = np.array(self._function(*arguments, **self._options), dtype=float, ndmin=1)
-        except (Failure, Silence):
+        except Failure:
             raise
         except Exception as error:
             raise RunError(self._code.explain(error)) from None
@@ -58,7 +60,7 @@ class UserInnerSolver(_Plugin):
     def solve(self, problem: InnerProblem, network: Network, delta: float) -> InnerSolution:
         if self._code.declares("HANDLES_CONSTRAINTS"):
             return self._solve_constrained(problem, network, delta)
-        p = self._call(problem.size, problem, network, delta)
+        p = self._call(problem.size, problem.copy(), network, delta)
         free = (problem.lower < p) & (p < problem.upper)
         return InnerSolution(p, np.nan, {"price": np.where(free, problem.gradient(p), np.nan)})
 
@@ -75,11 +77,13 @@ class UserInnerSolver(_Plugin):
         calls.announce("return")
         if not np.isfinite(p).all():
             raise RunError(f"{self._code.filename} returned a p that is not finite.")
-        p, rows = p.reshape(-1, problem.steps), view.rows
-        off = rows.own_violation(p)
-        solution = rows.solution(p, np.full(rows.lower.shape, np.nan), np.nan, np.nan)
-        solution.found["violation"] = max(solution.found.get("violation", 0.0), off)
-        return solution
+        p, rows, constraints = p.reshape(-1, problem.steps), view.rows, problem.constraints
+        found = states(constraints, Schedule(p))
+        if constraints.past and "state" in found:  # so that the next plan can start from it
+            limits = constraints.stored_limits()
+            found["state"] = np.clip(found["state"], limits["state_min"], limits["state_max"])
+        solution = rows.solution(p, np.full(rows.lower.shape, np.nan), found)
+        return solution._replace(certificate=np.nan, cost_gap=np.nan)
 
     def in_teams(self, item: Any, work: Any, network: Network, delta: float) -> None:
         from .inner.rootless.team import LoneTeam

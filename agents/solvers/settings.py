@@ -47,6 +47,15 @@ class InnerSettings(NamedTuple):
         return self.serves.over_the_tree
 
     @property
+    def is_built_in(self) -> bool:
+        return isinstance(self.solver, str)
+
+    @property
+    def inaccuracy(self) -> float:
+        """The share by which its cost and the shared limits may be off, beyond rounding."""
+        return self.accuracy if self.solver == "admm" else 0.0
+
+    @property
     def serves(self) -> Serves:
         return serves(self.solver)
 

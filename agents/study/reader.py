@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.errors import InputError
 from agents.results.atomic import replacing
-from agents.results.bill import bill_of
+from agents.results.bill import about_bill, bill_of
 from agents.results.reader import Results, read_run
 from agents.results.split import splits_of
 from agents.results.stored import open_results
@@ -21,6 +21,8 @@ from .grid import as_text
 
 if TYPE_CHECKING:
     import pandas
+
+CSV = "utf-8-sig"  # without the byte-order mark, Excel garbles every name that is not ASCII
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,11 @@ def place_of(point: SweepPoint) -> dict[str, Any]:
 def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
     for point in points:
         run, common = point.results, place_of(point)
-        bills = {own.method: bill.columns() for own in splits_of(run) if (bill := bill_of(own))}
+        bills = {
+            split.method: bill.columns() | about_bill(split)
+            for split in splits_of(run)
+            if (bill := bill_of(split))
+        }
         for label, method in run.methods.items():
             last = {name: column[-1].item() for name, column in method.history().items()}
             judged = {
@@ -89,7 +95,11 @@ def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
                 **bills.get("dispatch", {}),
                 **({} if dispatch.plans is None else {"plans": int(dispatch.plans)}),
                 "objective": float(dispatch.mean_cost),
-                **({} if dispatch.violation is None else {"violation": float(dispatch.violation)}),
+                **{
+                    name: float(getattr(dispatch, name))
+                    for name in ("violation", "batch_violation")
+                    if getattr(dispatch, name) is not None
+                },
                 "rounds": int(dispatch.inner_rounds),
                 "messages": int(dispatch.messages),
                 "bytes": int(dispatch.bytes),
@@ -106,7 +116,7 @@ def write_csv(sweep_path: str, path: str) -> None:
     columns = sorted(
         dict.fromkeys(["point", *(n for row in rows for n in row)]), key="error".__eq__
     )
-    with replacing(path) as temporary, open(temporary, "w", newline="", encoding="utf-8") as file:
+    with replacing(path) as temporary, open(temporary, "w", newline="", encoding=CSV) as file:
         writer = csv.writer(file)
         writer.writerow(map(inert, columns))
         writer.writerows([inert(row.get(name, "")) for name in columns] for row in rows)

@@ -1,22 +1,29 @@
 """`discrn export`: the tables as one workbook, or as a folder of CSV files."""
 
+import gc
+import io
 import math
 import os
 import re
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from typing import Any
 
 import pandas as pd
 
-from agents.errors import InputError, writing
+from agents.errors import InputError, OutputError, writing
 from agents.results.atomic import replacing
+from agents.results.bill import PAID, not_compared, payments
 from agents.results.split import splits_of
-from agents.study.reader import Sweep, inert
+from agents.study.reader import CSV, Sweep, inert
 
 from .frames import SHEETS, sheet_of
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 2**20 - 1, 2**14, 2**15 - 1  # Excel's own
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_LIKE_AN_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # Excel would show _x0020_ as a space
 
 
 def export(sweep: Sweep, is_sweep: bool, output: str, overwrite: bool) -> list[str]:
@@ -40,8 +47,9 @@ def export(sweep: Sweep, is_sweep: bool, output: str, overwrite: bool) -> list[s
     if is_workbook:
         _write_workbook(sheets, output)
     else:
-        for name, frame in sheets.items():
-            _write_csv(frame, paths[name])
+        with ExitStack() as stack:  # so that all the files are replaced, or none
+            for name, frame in sheets.items():
+                _write_csv(frame, stack.enter_context(replacing(paths[name])))
     return remarks
 
 
@@ -57,6 +65,10 @@ def _remarks(sweep: Sweep) -> list[str]:
                     f"{label}: no schedule at the final x is stored, so this is "
                     f"{splits[label].basis}."
                 )
+        for split in splits.values():
+            remarks += not_compared(split)
+            if "shared/is_meter" in run.setting and payments(split) not in ("", PAID):
+                remarks.append("the agents' payments do not add up to the bill; see the summary.")
         if not splits:
             remarks.append("a run has stored no p, and so has no schedule.")
     return list(dict.fromkeys(remarks))
@@ -65,33 +77,53 @@ def _remarks(sweep: Sweep) -> list[str]:
 def _write_csv(frame: pd.DataFrame, path: str) -> None:
     texts = [name for name in frame if frame[name].dtype.kind == "O"]
     frame = frame.assign(**{name: frame[name].map(inert) for name in texts}).rename(columns=inert)
-    with replacing(path) as temporary:
-        # Without the byte-order mark, Excel garbles every name that is not ASCII.
-        frame.to_csv(temporary, index=False, encoding="utf-8-sig", errors="replace")
+    frame.to_csv(path, index=False, encoding=CSV, errors="replace")
 
 
 def _write_workbook(sheets: dict[str, pd.DataFrame], path: str) -> None:
-    from openpyxl import Workbook
-    from openpyxl.utils import get_column_letter
-
     for name, frame in sheets.items():
         if len(frame) > _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
             raise InputError(
                 f"{path}: the {name} has {len(frame):,} rows and {frame.shape[1]:,} columns, which "
                 "no worksheet holds. Name a folder with -o, for CSV files."
             )
-    book = Workbook(write_only=True)
-    with replacing(path) as temporary:
-        for name, frame in sheets.items():
-            sheet = book.create_sheet(name)
-            sheet.freeze_panes = "A2"
-            for index, column in enumerate(frame, start=1):
-                longest = max(len(str(value)) for value in [column, *frame[column][:200]])
-                sheet.column_dimensions[get_column_letter(index)].width = min(longest + 3, 40)
-            sheet.append([_cell(sheet, heading) for heading in frame])
-            for row in frame.itertuples(index=False, name=None):
-                sheet.append([_cell(sheet, value) for value in row])
-        book.save(temporary)
+    scratch = f"the sheets of {path} to the folder for temporary files (TMPDIR)"
+    with _quiet_finalisers(), writing(scratch, kept="Any earlier file is kept"):
+        data = _workbook(sheets)
+    with replacing(path) as temporary, open(temporary, "wb") as file:
+        file.write(data)
+
+
+@contextmanager
+def _quiet_finalisers() -> Iterator[None]:
+    """Half-written sheets fail once more when they are collected, each with a traceback."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        yield
+    except OutputError as error:
+        error.__context__ = error.__traceback__ = None  # which hold the sheets
+        gc.collect()
+        raise
+    finally:
+        sys.unraisablehook = hook
+
+
+def _workbook(sheets: dict[str, pd.DataFrame]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    book, data = Workbook(write_only=True), io.BytesIO()
+    for name, frame in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for index, column in enumerate(frame, start=1):
+            longest = max(len(str(value)) for value in [column, *frame[column][:200]])
+            sheet.column_dimensions[get_column_letter(index)].width = min(longest + 3, 40)
+        sheet.append([_cell(sheet, heading) for heading in frame])
+        for row in frame.itertuples(index=False, name=None):
+            sheet.append([_cell(sheet, value) for value in row])
+    book.save(data)
+    return data.getvalue()
 
 
 def _cell(sheet: Any, value: Any) -> Any:
@@ -106,7 +138,8 @@ def _cell(sheet: Any, value: Any) -> Any:
         cell = WriteOnlyCell(sheet, value)
         cell.number_format = "yyyy-mm-dd hh:mm" + ":ss" * bool(value.second)
         return cell
-    cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("?", value)[:_LONGEST_CELL])
+    text = _LIKE_AN_ESCAPE.sub("_x005F_", _NOT_IN_XML.sub("?", value))
+    cell = WriteOnlyCell(sheet, text[:_LONGEST_CELL])
     cell.data_type = "s"  # whatever it starts with
     if inert(value) != value:
         cell.quotePrefix = True  # and still when it is edited

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agents.results.bill import by_agent
+from agents.results.bill import SCHEDULED, about_bill, by_agent, comparisons, not_compared, payments
 from agents.results.reader import Results
 from agents.results.split import Split, splits_of
 from agents.study.reader import Sweep, SweepPoint, outcomes, place_of
@@ -16,8 +16,9 @@ _PRICED = ["method", "of", "name", "step", "time", "price", "price_sd", "amount"
 
 
 def summary(run: Results) -> pd.DataFrame:
-    bases = {split.method: split.basis or "its one sample" for split in splits_of(run)}
-    rows = []
+    splits, rows = splits_of(run), []
+    bases = {split.method: split.basis or "its one sample" for split in splits}
+    paid = {split.method: payments(split) for split in splits}
     for row in outcomes([SweepPoint(0, {}, run)]):
         method = run.methods.get(row["method"])
         if method and method.x_distance.size > 1:
@@ -28,7 +29,20 @@ def summary(run: Results) -> pd.DataFrame:
         leading |= {name: row[name] for name in row if name.startswith("x")}
         unit = {"unit_of_p": unit} if (unit := run.setting.get("agents/unit")) else {}
         rows.append(leading | row | unit | {"schedule_is": bases.get(row["method"], "not stored")})
+        if text := paid.get(row["method"]):
+            rows[-1]["payments"] = text
     return pd.DataFrame(rows)
+
+
+def comparison(run: Results) -> pd.DataFrame:
+    rows = []
+    for split in splits_of(run):
+        for name, bill in comparisons(split).items():
+            remark = "; ".join(not_compared(split)) if name == SCHEDULED else bill.remark
+            figures = bill.columns() | {"violation": bill.violation} | about_bill(split)
+            rows.append({"method": split.method, "schedule": name, **figures, "remark": remark})
+    columns = ["method", "schedule", "horizon_cost", "peak", "unmet_energy", "violation"]
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=columns)
 
 
 def schedule(run: Results) -> pd.DataFrame:
@@ -141,7 +155,17 @@ def iterations(run: Results) -> pd.DataFrame:
 
 SHEETS: dict[str, Callable[[Results], pd.DataFrame]] = {
     sheet.__name__: sheet
-    for sheet in (summary, schedule, prices, iterations, agents, by_time, signals, trace)
+    for sheet in (
+        summary,
+        schedule,
+        prices,
+        iterations,
+        agents,
+        by_time,
+        signals,
+        comparison,
+        trace,
+    )
 }
 
 

@@ -22,12 +22,13 @@ class Stuck(Failure):
     """One agent has kept its rank to itself for longer than the timeout."""
 
 
-class Silence(Exception):
-    """A rank does not answer, so the job cannot even agree to fail and must be aborted."""
+class Silence(BaseException):
+    """A rank does not answer, so the job cannot even agree to fail and must be aborted. It comes
+    out of a user's calls on the network, where no `except Exception` may swallow it."""
 
 
 class PeerFailed(BaseException):
-    """Unwinds a rank that waits for one that failed. No `except Exception` may swallow it."""
+    """Unwinds work that another's failure has ended. No `except Exception` may swallow it."""
 
 
 def no_answer(seconds: float, who: str) -> str:

@@ -7,7 +7,7 @@ import threading
 import weakref
 from types import FrameType
 
-from .errors import Silence, Stopped, Stuck
+from .errors import PeerFailed, Silence, Stopped
 
 _SECONDS_TO_MOVE_ON = 0.01  # or the signal would come back inside the code that swallowed it
 
@@ -59,5 +59,5 @@ class StopSignals:
             threading.Timer(_SECONDS_TO_MOVE_ON, signal.pthread_kill, to_main).start()
 
     def _on_lost_exception(self, lost: "sys.UnraisableHookArgs") -> None:
-        if not isinstance(lost.exc_value, Stopped | Stuck):  # both come again
+        if not isinstance(lost.exc_value, Stopped | PeerFailed):  # both come again
             self._report_lost(lost)

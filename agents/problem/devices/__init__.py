@@ -1,10 +1,11 @@
 """What may bind an agent besides its limits, in a file for each kind.
 
 A `device.Device` has its scenario key, its checks, the rows that it adds to the agent's program,
-and what it reports. A new kind is one more file, and one more entry below.
+and what a given p costs and breaks. A new kind is one more file, and one more entry below.
 
-`meter.py` belongs to a shared sum, and `shedding.py` to a grid, so they are not in that list.
-`state_flows.py` is half of `storage.py`. `reach.py` and `wishes.py` serve several.
+`meter.py` and `peak_charge.py` belong to a shared sum, and `shedding.py` to a grid, so they are not
+in that list. `state_flows.py` and `state_range.py` are parts of `storage.py`. `reach.py` and
+`wishes.py` serve several.
 """
 
 from .device import Device as Device

@@ -1,6 +1,6 @@
 """What every kind of constraint provides."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 from agents_comm.neighbourhood import Floats
@@ -35,8 +35,24 @@ class Key(NamedTuple):
         return self.shape not in ("choice", "flag", "text")
 
 
+class Schedules(NamedTuple):
+    """One agent's, to be judged."""
+
+    p: Floats  # (schedules, realisations, steps)
+    cyclic_state: Floats  # (schedules, realisations); NaN where no solver has chosen it
+    may_waste: Floats  # (schedules, 1, 1): 1 where a store may charge while it discharges
+
+
+class Violation(NamedTuple):
+    amount: Floats  # (schedules, realisations); negative where there is room
+    per_p: float = 1.0  # the most by which it changes if every p is off by one
+
+
 class Device:
     """One agent's, as numbers for one x and batch. Energies count in p × steps in a program.
+
+    `add_to` states it for solvers. `costs`, `violation` and `follow` judge a given p by plain
+    arithmetic, and use nothing of a program.
 
     In a plan that is made online, it goes on from the constraints' `past`, and leaves enough room
     for their `rest`.
@@ -45,7 +61,6 @@ class Device:
     key: ClassVar[Key]
     only_narrows_limits: ClassVar[bool] = False  # so that it needs no program
     links_steps: ClassVar[bool] = False
-    has_cost: ClassVar[bool] = False  # which its `outcome` then tells from p alone
     counts_hours: ClassVar[bool] = False
     reach: ClassVar[int] = 0  # steps beside a window that its rows look at
     # Its equation that may give way, to see whether the agent's devices can be met together.
@@ -59,7 +74,7 @@ class Device:
 
     @classmethod
     def reports(cls, stated: Any, priced: Collection[str]) -> tuple[str, ...]:
-        """The results that `outcome` adds, if these kinds of shortfall are `priced`."""
+        """The results that it adds, if these kinds of shortfall are `priced`."""
         return ()
 
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
@@ -73,13 +88,20 @@ class Device:
         """For figures, by their names in a result."""
         return {}
 
-    def outcome(self, block: "SampleBlock", p: Floats, values: Values) -> dict[str, Floats]:
-        """Tables like p, or a number for each sample. Those named …_cost are added to the cost."""
+    def costs(self, p: Floats) -> dict[str, Floats]:
+        """For schedules along the last axis. Those named …_cost are rates, and add to the cost."""
         return {}
 
-    def values_in(self, block: "SampleBlock", tables: Mapping[str, Floats]) -> Values:
-        """For `outcome`, from what it reported of the steps that were carried out online."""
-        return tables.__getitem__
+    def violation(self, schedules: Schedules) -> Violation | None:
+        return None
+
+    def follow(self, schedules: Schedules) -> dict[str, Floats]:
+        """The results that follow from p alone."""
+        return {}
+
+    def outcome(self, block: "SampleBlock", p: Floats, values: Values) -> dict[str, Floats]:
+        """Those that a solver has chosen: tables like p, or a number for each sample."""
+        return {}
 
     def avoid_waste(self, program: "Program", values: Values, penalty: Floats) -> None:
         """Make the part of a schedule dear that only wastes energy."""

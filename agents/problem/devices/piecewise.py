@@ -8,7 +8,7 @@ from agents.errors import InputError
 from agents.problem.description import SLOPE_ROUNDING, Formula
 from agents_comm.neighbourhood import Floats
 
-from .device import Device, Key, Values
+from .device import Device, Key
 
 if TYPE_CHECKING:
     from agents.problem.constraints import Constraints
@@ -23,7 +23,6 @@ class Piecewise(Device):
         "2 to 100 points [p, cost], such as [[0, 0], [50, 900], [80, 1700]]",
         ("signals",),
     )
-    has_cost = True
 
     def __init__(self, stated: list[list[Formula]], own: "Constraints") -> None:
         table = np.array([[own.by_step(formula)[0] for formula in point] for point in stated])
@@ -51,7 +50,12 @@ class Piecewise(Device):
         pieces = program.add("pieces", np.tile(p.steps, len(slopes)), *by_piece)
         terms = (1.0, p.places), (-1.0, pieces.reshape(len(slopes), -1).T)
         program.require("piecewise", points[0], *terms)
+        # Where the agent is away its p is 0, and elsewhere the pieces count from the first point.
+        at_rest = self.costs(np.zeros(block.steps))["piecewise_cost"]
+        constants = block.of_steps(at_rest) + np.zeros((block.width, 1))
+        constants[block.span] = block.own(self._costs[:1])
+        program.constant += constants.sum(axis=0)
 
-    def outcome(self, block: "SampleBlock", p: Floats, values: Values) -> dict[str, Floats]:
-        points, costs, slopes = map(block.of_steps, (self._points, self._costs, self._slopes))
-        return {"piecewise_cost": (costs[:-1] + slopes * (p - points[:-1])).max(axis=0)}
+    def costs(self, p: Floats) -> dict[str, Floats]:
+        lines = self._costs[:-1] + self._slopes * (p[..., None, :] - self._points[:-1])
+        return {"piecewise_cost": lines.max(axis=-2)}

@@ -7,7 +7,7 @@ import numpy as np
 from agents.errors import InputError
 from agents.problem.description import Formula, Past, Range, interval
 
-from .device import BY_STEP, Device, Key
+from .device import BY_STEP, Device, Key, Schedules, Violation
 from .reach import highest, lowest
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ class Ramp(Device):
     links_steps, reach = True, 1
 
     def __init__(self, stated: Formula | list[Formula], own: "Constraints") -> None:
-        self._most = down, up = own.pair(interval(stated))
+        self.most = down, up = own.pair(interval(stated))
         if at := own.first_fault(~((down >= 0) & (up >= 0))):
             raise InputError(
                 f"[{down[at]:g}, {up[at]:g}] are the most that p may fall and rise in a step. Give "
@@ -38,7 +38,7 @@ class Ramp(Device):
 
     def _join_on(self, own: "Constraints", past: Past) -> None:
         """To the last p, and to what must follow the plan."""
-        (down, up), (lower, upper) = self._most, (side.copy() for side in own.all_limits())
+        (down, up), (lower, upper) = self.most, (side.copy() for side in own.all_limits())
         ends = []
         if past.steps:
             last = past.results["p"][past.steps - 1]
@@ -53,7 +53,7 @@ class Ramp(Device):
         own.limits = lower, upper
 
     def _within_reach(self, limits: Range) -> Range:
-        low, high, down, up = np.broadcast_arrays(*limits, *self._most)
+        low, high, down, up = np.broadcast_arrays(*limits, *self.most)
         low, high = lowest(-np.inf, 1.0, -down, low), highest(np.inf, 1.0, up, high)
         down, up = (np.roll(most[:, ::-1], 1, axis=1) for most in (down, up))
         low, high = (
@@ -63,7 +63,7 @@ class Ramp(Device):
         return low[:, ::-1], high[:, ::-1]
 
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
-        down, up = (block.own(most)[1:] for most in self._most)
+        down, up = (block.own(most)[1:] for most in self.most)
         p = program.variables["p"]
         may_bind = (p.upper[1:] - p.lower[:-1] > up) | (p.upper[:-1] - p.lower[1:] > down)
         movable = p.lower < p.upper
@@ -73,3 +73,8 @@ class Ramp(Device):
             change = program.add("change", p.steps[1:][kept], -down[kept], up[kept])
             terms = (1.0, p.places[1:][kept]), (-1.0, p.places[:-1][kept]), (-1.0, change)
             program.require("ramp", 0.0, *terms)
+
+    def violation(self, schedules: Schedules) -> Violation:
+        change, (down, up) = np.diff(schedules.p), self.most
+        excess = np.maximum(change - up[:, 1:], -change - down[:, 1:])
+        return Violation(excess.max(axis=-1, initial=0.0), per_p=2.0)

@@ -1,5 +1,7 @@
 """How far a quantity can get, step by step, worked out by doubling and not in a loop."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from agents_comm.neighbourhood import Floats
@@ -24,3 +26,11 @@ def highest(start: Floats | float, kept: Floats | float, gains: Floats, caps: Fl
 
 def lowest(start: Floats | float, kept: Floats | float, gains: Floats, floors: Floats) -> Floats:
     return 0.0 - highest(-start, kept, -gains, -floors)
+
+
+def bisect(is_above: Callable[[Floats], np.ndarray], low: Floats, high: Floats) -> Floats:
+    """For each entry, where `is_above` turns true between these ends, to the last digit."""
+    for _ in range(60):
+        above = is_above(middle := (low + high) / 2)
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return high

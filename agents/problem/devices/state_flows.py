@@ -68,9 +68,20 @@ class StateFlows:
                 "always needs a unit."
             )
 
-    def gains(self, p: Floats, shaped: Callable[[Floats], Floats]) -> Floats:
+    def gains(self, p: Floats, shaped: Callable[[Floats], Floats] = np.asarray) -> Floats:
         """Of the state, by p alone. `shaped` makes a table of these like p."""
         return self._by_charge(self.sign * p, shaped(self._charging), shaped(self._discharging))
+
+    def most_waste(self, p: Floats) -> Floats:
+        """Of the state, by charging and discharging at once within the limits of p."""
+        (least, most), charge = self._p_limits, self.sign * p
+        both_ways = np.minimum(most - np.maximum(charge, 0.0), np.minimum(charge, 0.0) - least)
+        loss = self.hours * (1 / self._discharging - self._charging)
+        return np.where((both_ways > 0) & (loss > 0), both_ways * loss, 0.0)
+
+    @property
+    def most_per_p(self) -> float:
+        return self.hours * float(np.maximum(self._charging, 1 / self._discharging).max())
 
     def _by_charge(self, charge: Floats, charging: Floats, discharging: Floats) -> Floats:
         return self.hours * np.where(charge > 0, charging * charge, charge / discharging)

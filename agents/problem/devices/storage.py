@@ -1,6 +1,6 @@
 """`storage`: a state that p fills and empties, such as a battery's charge or a room's warmth."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,9 +9,10 @@ from agents.errors import InputError
 from agents.problem.description import interval
 from agents_comm.neighbourhood import Floats
 
-from .device import BY_STEP, Device, Key, Values
+from .device import BY_STEP, Device, Key, Schedules, Values, Violation
 from .reach import highest, lowest
 from .state_flows import StateFlows
+from .state_range import WASTE_TOLERANCE, StateRange
 from .wishes import keep_pace, prefer_early
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from agents.problem.program import Program, Term
     from agents.problem.sample_block import SampleBlock
 
-_WASTE_TOLERANCE = 1e-7  # of the turnover
 _CYCLIC, _NOT_X = "cyclic", BY_STEP[1:]
 _PARTS = (
     Key("initial", "formula", "a state, or cyclic", ("x",), is_required=True, words=_CYCLIC),
@@ -162,7 +162,7 @@ class Storage(Device):
         gains = flows.gains(p[self.active], block.columns) + block.columns(flows.inflow) - spilt
         states = highest(first[:, None], kept.T, gains.T, np.full(1, np.inf)).T
         turnover = np.abs(gains).sum(axis=0) + np.ptp(states, axis=0)
-        tolerance = _WASTE_TOLERANCE * (turnover + np.abs(solved).max(axis=0))
+        tolerance = WASTE_TOLERANCE * (turnover + np.abs(solved).max(axis=0))
         overflows = (states > upper + tolerance).any(axis=0)
         overflows |= self._is_cyclic & (states[-1] > first + tolerance)
         wasted = kept * np.vstack([first, solved[:-1]]) + gains - solved
@@ -174,15 +174,24 @@ class Storage(Device):
         found |= {"cyclic_state": first} if self._is_cyclic else {}
         return found | {"wasted_energy": wasted.sum(axis=0)}
 
-    def values_in(self, block: "SampleBlock", tables: Mapping[str, Floats]) -> Values:
-        def values(name: str) -> Floats:
-            own = tables[name][self.active] if name in tables else np.full((1, 1), np.nan)
-            own = own - self._initial if name == "state" else own * self._flows.hours
-            return np.asarray(
-                np.nan_to_num(own) / block.columns(self._flows.unit) + np.zeros(block.count)
-            )
+    def _states(self, schedules: Schedules) -> StateRange:
+        start = schedules.cyclic_state if self._is_cyclic else None
+        p, may_waste = schedules.p[..., self.active], schedules.may_waste
+        return StateRange(self._flows, self._limits, self._initial, start, p, may_waste)
 
-        return values
+    def violation(self, schedules: Schedules) -> Violation:
+        per_p = self._flows.most_per_p * (self.active.stop - self.active.start)
+        return Violation(self._states(schedules).violation, per_p)
+
+    def follow(self, schedules: Schedules) -> dict[str, Floats]:
+        possible, (state, spill) = self._states(schedules), np.zeros((2, *schedules.p.shape))
+        states, spilt, wasted = possible.fullest()
+        state[..., : self.active.start] = possible.first
+        state[..., self.active], state[..., self.active.stop :] = states, states[..., -1:]
+        spill[..., self.active] = spilt / self._flows.hours
+        found = {"state": state, "wasted_energy": wasted}
+        found |= {"spill": spill} if self._flows.may_spill else {}
+        return found | ({"cyclic_state": possible.first[..., 0]} if self._is_cyclic else {})
 
     def avoid_waste(self, program: "Program", values: Values, penalty: Floats) -> None:
         """The lesser of the two flows."""

@@ -36,7 +36,8 @@ class Window(Device):
         share = (leave / hours - steps).clip(0, 1) - (arrive / hours - steps).clip(0, 1)
         is_there = share > ROUNDING
         lower, upper = (share * np.where(is_there, side, 0.0) for side in own.all_limits())
-        own.limits, there = (lower, upper), np.flatnonzero(is_there)
+        own.limits = own.stated_limits = lower, upper
+        there = np.flatnonzero(is_there)
         own.stay = slice(int(there[0]), int(there[-1]) + 1) if there.size else slice(0, 0)
         own.presence = share[own.stay].copy()
 

@@ -1,4 +1,4 @@
-"""What a schedule comes to: its cost by parts, its peak, and each agent's payment.
+"""A solved batch before the judge, beside charging on arrival: its bill, and each agent's payment.
 
 This is measurement, on a network whose traffic is not counted.
 """
@@ -7,129 +7,147 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.judge.own import Tariff
+from agents.judge.port_sums import PortSums
+from agents.judge.schedule import Case, Certified, Schedule
+from agents.judge.together import Judgement, judge_in_pool
 from agents.problem import charging_site
 from agents.problem.inner import InnerProblem
-from agents.problem.sample_block import SampleBlock
-from agents.problem.shared_costs import SHARED_COSTS, shared_costs
-from agents.solvers.inner.measuring import PortSums
+from agents.results.quantities import PARTS
 from agents.solvers.objective.batch import Solved
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 from agents_comm.pool.passes import Down, Pool
 
-
-class _Account(NamedTuple):
-    problem: InnerProblem
-    found: dict[str, Any]  # with a row for each realisation
+_TRACE = 1e-7  # of the largest p: what an interior solve leaves on any sum
 
 
-def bill(solved: Solved, network: Network) -> dict[str, Any]:
-    """This agent's share, with a row for each realisation."""
-    problem, shared = solved.problem, solved.problem.constraints.shared
-    assert shared
-    found = {"p": solved.solution.p.reshape(-1, problem.steps), **solved.solution.found}
+def schedule_of(solved: Solved, is_built_in: bool) -> Schedule:
+    solution = solved.solution
+    return Schedule(solution.p.reshape(-1, solved.problem.steps), solution.found, is_built_in)
+
+
+def on_arrival(problem: InnerProblem, network: Network) -> Schedule:
+    """All agents call it together. It fails where the solve for those who follow does."""
+    p, constraints = charging_site.on_arrival(problem), problem.constraints
+    assert constraints.shared
+    sheds = "shortfall" in constraints.devices
+    if constraints.shared.has_only_cars or not network.sum(p is None or sheds):
+        assert p is not None
+        return Schedule(p)
+    from agents.solvers.inner.interior.solver import InteriorPoint
+
+    beside = charging_site.beside_arrivals(problem, p)
+    solution = InteriorPoint(explains=False).solve(beside, network, 0.0)
+    return Schedule(solution.p.reshape(-1, problem.steps) if p is None else p, solution.found)
+
+
+class _Settled(NamedTuple):
+    judgement: Judgement
+    payment: Floats | None
+
+
+def bill(
+    solved: Solved,
+    certified: Certified | None,
+    arrival: Schedule | None,
+    stored: int,
+    network: Network,
+) -> dict[str, Any]:
+    """This agent's share, with a row for each realisation. Single numbers are of the first
+    `stored` ones, or of all if that is 0. Nothing is `certified` of a user's solver."""
+    problem, rows = solved.problem, slice(stored or None)
+    scheduled = schedule_of(solved, certified is not None)
+    case = Case(problem, [scheduled, *([arrival] if arrival else [])], certified)
     # First, so that a rank's agents do not all wait here with the tables below in memory.
-    settled = network.pooled(_Account(problem, found), _settle)
-    at_zero = _at_zero(problem)
-    found |= _parts(solved, found, *at_zero)
-    if shared.compares_with_arrival:
-        found |= charging_site.comparison(
-            problem, found["p"], at_zero[1], solved.batch.agent.chances
+    judgement, payment = network.pooled(case, _settle)
+    violation = judgement.violation
+    found = {"violation": violation[0, rows].max(), "batch_violation": violation[0].max()}
+    if not problem.constraints.shared:
+        return found
+    tariff, shared = Tariff(problem), judgement.shared[0]
+    found |= shared | tariff.bill(scheduled.p, shared) | {"agent_payment": payment}
+    if arrival:
+        own = tariff.bill(arrival.p, judgement.shared[1])
+        found |= _of_arrival(solved, arrival, own, judgement, rows)
+    return found
+
+
+def parts_of(found: dict[str, Any], hours: float) -> Floats:
+    """(realisations, parts), over the horizon."""
+    parts = np.zeros((len(found["cost"]), len(PARTS)))
+    for column, name in enumerate(PARTS.values()):
+        if name in found:
+            parts[:, column] = hours * found[name].sum(axis=1)
+    return parts
+
+
+def _of_arrival(
+    solved: Solved, arrival: Schedule, own: dict[str, Floats], judgement: Judgement, rows: slice
+) -> dict[str, Any]:
+    constraints, shared, unmet = solved.problem.constraints, judgement.shared[1], 0.0
+    assert constraints.shared
+    if "unmet_energy" in own:
+        chances, short = solved.batch.agent.chances, own["unmet_energy"][rows]
+        unmet = (short.reshape(-1, chances.size) @ chances).mean()
+    worst = off = _beyond_trace(judgement.own_violation[1], arrival.p)
+    found: dict[str, Any] = {
+        "p": arrival.p,
+        "cost": own["cost"],
+        "bill": own["bill"],
+        "unmet": unmet,
+    }
+    found |= {"parts": parts_of(own, constraints.clock.step_hours), "agent_excess": off}
+    if shared:
+        excess, lines = (
+            _beyond_trace(shared["excess"], shared["size"]),
+            constraints.shared.first_line,
         )
-        found["arrival_cost"] = found["arrival_cost"] + settled.pop("arrival_cost", 0.0)
-    return found | settled
+        found |= {
+            "total_excess": excess[:, 0],
+            "excess": excess[:, 1:lines],
+            "peak": shared["peak"],
+        }
+        found["line_excess"], worst = excess[:, lines:], np.maximum(off, excess.max(axis=1))
+        if constraints.shared.moved_by_x and excess.any():  # it needs another x, at another cost
+            found |= {name: found[name] + np.nan for name in ("cost", "parts")}
+    return {f"arrival_{k}": v for k, v in (found | {"violation": worst[rows].max()}).items()}
 
 
-def _at_zero(problem: InnerProblem) -> tuple[Floats, Floats]:
-    """The cost and its slope."""
-    zeros = np.zeros(problem.size)
-    return problem.value(zeros).reshape(-1, problem.steps), problem.slope(zeros).reshape(
-        -1, problem.steps
-    )
+def _beyond_trace(excess: Floats, p: Floats) -> Floats:
+    return np.where(excess > _TRACE * np.abs(p).max(), excess, 0.0) if excess.any() else excess
 
 
-def _parts(solved: Solved, found: dict[str, Any], fixed: Floats, slope: Floats) -> dict[str, Any]:
-    """Wear is what curves in the cost of an agent that has an energy or storage."""
-    problem, p, hours = solved.problem, found["p"], solved.problem.constraints.clock.step_hours
-    own = solved.costs.reshape(p.shape)
-    for name in found.keys() & SHARED_COSTS:
-        own = own - found[name]
-    energy = own - found.get("shortfall_cost", 0.0) - np.where(np.isfinite(fixed), fixed, 0.0)
-    parts = {"agent_cost": hours * own.sum(axis=1)}
-    if {"energy", "storage"} & problem.constraints.devices.keys():
-        if problem.quadratic:
-            wear = problem.curvature(solved.solution.p).reshape(p.shape) * p**2 / 2
-        else:
-            wear = energy - found.get("piecewise_cost", 0.0) - slope * p
-            wear[~np.isfinite(fixed + slope)] = 0.0
-        parts["wear_cost"], energy = wear, energy - wear
-    parts["energy_cost"] = energy + found.get("meter_cost", 0.0)
-    shortfall = found.get("shortfall_cost", 0.0) + found.get("unmet_load_cost", 0.0)
-    return parts | {"shortfall_cost": shortfall + np.zeros(p.shape)}
+def _settle(pool: Pool, cases: list[Case]) -> list[_Settled]:
+    judgements, ports = judge_in_pool(pool, cases)
+    if not cases[0].problem.constraints.shared:
+        return [_Settled(judgement, None) for judgement in judgements]
+    return list(map(_Settled, judgements, _payments(pool, cases[0], ports)))
 
 
-def _settle(pool: Pool, accounts: list[_Account]) -> list[dict[str, Any]]:
-    (problem, found), prices, at_root = accounts[0], None, {}
-    ports, count = (
-        PortSums(pool, ((own.problem, _tables(own)) for own in accounts)),
-        len(found["p"]),
-    )
+def _payments(pool: Pool, first: Case, ports: PortSums) -> Floats:
+    """(agents, realisations)."""
+    problem, schedule, prices = first.problem, first.schedules[0], None
     if ports.sums is not None:
-        at_root = _of_sums(problem, ports.sums)
-        prices = _paid_at_ports(problem, found).reshape(count, -1).T[ports.pattern.keys]
-    (paid,), bought = pool.from_root(Down(ports.pattern, count, prices)), ports.shares[0].T
-    starts = np.flatnonzero(np.diff(ports.seats, prepend=-1))
+        prices = (
+            _paid_at_ports(problem, schedule).reshape(len(schedule.p), -1).T[ports.pattern.keys]
+        )
+    (paid,) = pool.from_root(Down(ports.pattern, len(schedule.p), prices))
+    starts, bought = np.flatnonzero(np.diff(ports.seats, prepend=-1)), ports.shares[0].T
     # A price that is not unique is NaN. It spoils the payment only of those who buy at it.
-    is_real = np.abs(bought) > 1e-7 * np.maximum.reduceat(np.abs(bought), starts)[ports.seats]
+    is_real = np.abs(bought) > _TRACE * np.maximum.reduceat(np.abs(bought), starts)[ports.seats]
     payments = np.add.reduceat(np.where(is_real | ~np.isnan(paid), paid * bought, 0.0), starts)
-    hours = problem.constraints.clock.step_hours
-    first, *others = ({"agent_payment": hours * own} for own in payments)
-    return [first | at_root, *others]
+    return np.asarray(problem.constraints.clock.step_hours * payments)
 
 
-def _tables(account: _Account) -> Floats:
-    """p, p on arrival, and the load."""
-    problem, p = account.problem, account.found["p"]
-    compares = (shared := problem.constraints.shared) and shared.compares_with_arrival
-    at_once = charging_site.on_arrival(problem, p) if compares else p
-    return np.array([p, at_once, problem.load.reshape(p.shape)])
-
-
-def _paid_at_ports(problem: InnerProblem, found: dict[str, Any]) -> Floats:
+def _paid_at_ports(problem: InnerProblem, schedule: Schedule) -> Floats:
     """(realisations, ports, steps): what a unit of weight × p pays."""
-    shared, price = problem.constraints.shared, found["price"].reshape(found["p"].shape)[:, None]
+    shared, found = problem.constraints.shared, schedule.chosen
     assert shared
+    price = found["price"].reshape(schedule.p.shape)[:, None]
     named = found.get("shared_price", price[:, :0])
     if not shared.grid:
         return np.concatenate([-price, named], axis=1)
     return np.concatenate(
         [np.zeros(price.shape), named, -found["bus_price"][:, shared.buses]], axis=1
     )
-
-
-def _of_sums(problem: InnerProblem, sums: Floats) -> dict[str, Any]:
-    """At the root. Its `arrival_cost` is that of the meters alone."""
-    constraints, (scheduled, on_arrival, loads) = problem.constraints, sums
-    shared = constraints.shared
-    assert shared
-    meters = sorted(shared.meters, key=lambda meter: meter.periods is None)
-    peaked = meters[0].limit if meters else 0
-    more = {"peak": scheduled[:, peaked].max(axis=1)}
-    if not shared.compares_with_arrival:
-        return more
-    more["arrival_peak"] = on_arrival[:, peaked].max(axis=1)
-    named = on_arrival[:, : shared.first_line].swapaxes(0, 1)
-    block = SampleBlock(problem, slice(0, problem.size))
-    costs = shared_costs(block, {"shared_sum": block.tables(named[1:].swapaxes(0, 1))})
-    cost = sum(map(block.by_realisation, costs.values()), np.zeros(on_arrival[:, 0].shape))
-    size, (lower, upper) = np.abs(named).max(axis=2), constraints.shared_limits
-    named[0] -= loads[:, 0]
-    excess = np.maximum(named - upper[: len(named)], lower[: len(named)] - named).max(axis=2)
-    excess = np.where(excess > 1e-7 * size, excess, 0.0)
-    if shared.moved_by_x and excess.any():  # it would need another x, at another cost
-        cost = cost + np.nan
-    return more | {
-        "arrival_cost": cost,
-        "arrival_total_excess": excess[0],
-        "arrival_excess": excess[1:].T,
-    }

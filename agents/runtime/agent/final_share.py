@@ -9,7 +9,7 @@ from agents.results.shares import Share, shares_of
 from agents_comm.neighbourhood import Floats
 
 from .evaluation import Evaluator
-from .notes import outcome
+from .notes import Notes, certified_by
 
 
 class FinalShare:
@@ -19,12 +19,15 @@ class FinalShare:
         self._x, self._is_private = evaluator.mean_x(own_x), is_private
         self._solves, self._moments = evaluator.solve(self._x), Moments(evaluator.agent.chances)
 
-    def add_chunk(self) -> None:
+    def solve_chunk(self) -> Notes:
         solved = next(self._solves)
+        return Notes(solved, solved.batch.network, certified_by(solved))
+
+    def add_chunk(self, notes: Notes, with_arrival: bool) -> None:
+        solved = notes.solved
         constraints, shape = solved.problem.constraints, solved.batch.draws.chi.shape
-        names = whole_run_names(solved.batch.agent.description)
-        wanted = [name for name in names if QUANTITIES[name].over_samples != "none"]
-        found = outcome(solved, wanted, shape[0], solved.batch.network)
+        names = whole_run_names(solved.batch.agent.description, with_arrival)
+        found = notes.outcome([k for k in names if QUANTITIES[k].over_samples != "none"], shape[0])
         if constraints.vary and not self._is_private:
             limits = constraints.stored_limits()
             found |= {k: v + np.zeros(shape) if np.ndim(v) else v for k, v in limits.items()}
@@ -37,8 +40,10 @@ class FinalShare:
                     found[f"shared_{name}"] = (side[named] + np.zeros(shape)).swapaxes(0, 1)
         self._moments.add({k: v if np.ndim(v) else np.full(shape[0], v) for k, v in found.items()})
 
-    def shares(self) -> dict[str, Share]:
-        return shares_of(self._moments.result())
+    def shares(self, with_arrival: bool) -> dict[str, Share]:
+        """Without it, if that failed in any chunk."""
+        found = self._moments.result()
+        return shares_of({k: v for k, v in found.items() if with_arrival or "arrival" not in k})
 
     def basis(self) -> dict[str, Floats]:
         """The same at all agents."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.judge.schedule import Certified, Schedule
 from agents.results.quantities import QUANTITIES
 from agents.results.record import Records
 from agents.solvers.objective.batch import Solved
@@ -17,23 +18,42 @@ def note_traffic(record: Records, solved: Solved) -> None:
         record[name] = count
 
 
-def outcome(
-    solved: Solved, wanted: Collection[str], realisations: int, network: Network
-) -> dict[str, Any]:
-    """Its share of the `wanted` quantities, in the first so many realisations. All agents call it
-    together, with a `network` for measuring."""
-    problem, solution = solved.problem, solved.solution
-    found = {"p": solution.p, "chi": problem.chi, "cost": solved.costs, "cost_gap": solved.cost_gap}
-    found |= solution.found
-    if "shortfall_cost" in wanted:
-        from .bill import bill
+class Notes:
+    """All agents call its methods together, with a `network` for measuring."""
 
-        found |= bill(solved, network)
-    return {
-        name: _first(name, values, realisations, problem.steps)
-        for name, values in found.items()
-        if name in wanted
-    }
+    def __init__(self, solved: Solved, network: Network, certified: Certified | None) -> None:
+        """Nothing is `certified` of a user's solver."""
+        self.solved, self._network, self._certified = solved, network, certified
+        self._arrival: Schedule | None = None
+        self.mean_cost = solved.mean_cost
+
+    def charge_on_arrival(self) -> None:
+        from .bill import on_arrival
+
+        self._arrival = on_arrival(self.solved.problem, self._network)
+
+    def outcome(self, wanted: Collection[str], realisations: int) -> dict[str, Any]:
+        """Its share of the `wanted` quantities, in the first so many realisations."""
+        solved, problem, solution = self.solved, self.solved.problem, self.solved.solution
+        found = {"p": solution.p, "chi": problem.chi, "cost": solved.costs} | solution.found
+        found["cost_gap"] = solved.cost_gap
+        if "violation" in wanted or "arrival_p" in wanted:
+            from .bill import bill
+
+            if "arrival_p" in wanted and not self._arrival:
+                self.charge_on_arrival()
+            arrival = self._arrival if "arrival_p" in wanted else None
+            found |= bill(solved, self._certified, arrival, realisations, self._network)
+            self.mean_cost = solved.mean(found["cost"].ravel())
+        return {
+            name: _first(name, values, realisations, problem.steps)
+            for name, values in found.items()
+            if name in wanted
+        }
+
+
+def certified_by(solved: Solved, accuracy: float = 0.0, distance: float = 0.0) -> Certified:
+    return Certified(accuracy, distance, *solved.solution.program_cost or ())
 
 
 def _first(name: str, values: Any, realisations: int, steps: int) -> Any:

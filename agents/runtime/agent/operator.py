@@ -7,14 +7,14 @@ from typing import Any, cast
 import numpy as np
 
 from agents.errors import InputError, RunError
+from agents.judge.own import states
+from agents.judge.schedule import Schedule
 from agents.problem.description import name_of
 from agents.problem.outlook import Outlook
-from agents.problem.sample_block import SampleBlock
-from agents.problem.shared_costs import shared_costs
 from agents.results.quantities import QUANTITIES
 from agents.results.shares import Share, shares_of
 from agents.results.streamed import streamed_names
-from agents.solvers.inner import InnerSolution, extra_costs
+from agents.solvers.inner import costed
 from agents.solvers.objective.batch import Batch, Solved, Solver
 from agents.solvers.online import Entry, Operation, Site, Team
 from agents_comm.neighbourhood import Floats
@@ -94,18 +94,17 @@ class Operator:
         }
         return shares_of({name: np.asarray(values)[None] for name, values in found.items()})
 
-    def settled(self) -> Solved:
+    def settled(self, is_built_in: bool) -> Solved:
         """What was carried out, at the true costs."""
-        problem = self._batch.at(self._solver.agent.x0)
-        block, found = SampleBlock(problem, slice(0, problem.size)), dict[str, Any]()
+        problem, found = self._batch.at(self._solver.agent.x0), dict[str, Any]()
         for name in filter(self._reports, {name for own in self._results for name in own}):
             like = next(own[name] for own in self._results if name in own)
             blank = np.full(np.shape(like), QUANTITIES[name].absent)
             found[name] = np.array([own.get(name, blank) for own in self._results])
-        tables = {name: block.tables(own) for name, own in found.items() if own.ndim > 1}
-        more = shared_costs(block, tables) if "price" in found else {}
-        for device in problem.constraints.devices.values():
-            more |= device.outcome(block, tables["p"], device.values_in(block, tables))
-        found |= {name: block.by_realisation(own) for name, own in more.items()}
-        solution = InnerSolution(found.pop("p").ravel(), 0.0, found, 0.0, extra_costs(found))
-        return Solved(self._batch, problem, solution)
+        p, stay = found.pop("p"), problem.constraints.stay
+        of_stores = states(problem.constraints, Schedule(p, found, is_built_in))
+        if is_built_in and "state" in found:  # it has spilt when its plans chose to
+            of_stores["state"][:, stay] = found["state"][:, stay]
+            of_stores["state"][:, stay.stop :] = found["state"][:, stay.stop - 1, None]
+            of_stores |= {"spill": found["spill"]} if "spill" in found else {}
+        return Solved(self._batch, problem, costed(problem, p, found | of_stores))

@@ -1,11 +1,13 @@
 """One agent's working life: iterate, measure, and fill in its record."""
 
 import time
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from agents.results.agent_file import AgentFile
+from agents.results.quantities import PARTS
 from agents.results.record import Records, recorded_names, whole_run_names
 from agents.results.shares import Share, shares_of
 from agents.solvers.inner import InnerSolver
@@ -19,10 +21,12 @@ from agents_comm.wire import Wire
 
 from .evaluation import Evaluator, exact_solver, unexplained
 from .final_share import FinalShare
-from .notes import note_traffic, outcome
+from .notes import Notes, certified_by, note_traffic
 from .orders import Checkpoint, Orders
 from .probing import measure
 from .start import Started
+
+_OF_FORESIGHT = "cost", "p", "peak", "violation"
 
 
 class Worker:
@@ -67,16 +71,16 @@ class Worker:
         record["weight"], record["next_weight"] = decision.weight, decision.next_weight
         record["model_decrease"] = decision.model_decrease
         record["rejections"] = decision.rejections
-        self._note(record, solved, self._index, following.iterations)
+        names = recorded_names(self._own.shared_under(self._own.methods[self._index]))
+        notes = Notes(solved, self._unmetered(), None)
+        self._note(record, notes, names, self._index, following.iterations)
         return following
 
-    def _note(self, record: Records, solved: Solved, method: int, iteration: int) -> None:
-        settings = self._own.methods[method]
-        names = recorded_names(self._own.shared_under(settings))
-        if self._own.is_dispatch:
-            names = (*whole_run_names(self._own.problem), "violation")
-        found = outcome(solved, names, settings.recorded_samples, self._unmetered())
-        note_traffic(record, solved)
+    def _note(
+        self, record: Records, notes: Notes, names: Collection[str], method: int, iteration: int
+    ) -> None:
+        found = notes.outcome(names, self._own.methods[method].recorded_samples)
+        note_traffic(record, notes.solved)
         self._file.append(method, iteration, found | {"x": record["x"][0]})
         self.shares = shares_of(found)
 
@@ -96,6 +100,16 @@ class Worker:
         evaluator = self._evaluator_for(self._own.evaluation_samples, solver)
         self.final = FinalShare(evaluator, self.state.x, self._own.has_private_limits)
 
+    def solve_final_chunk(self) -> None:
+        self._notes = self.final.solve_chunk()
+
+    def charge_on_arrival(self) -> None:
+        self._notes.charge_on_arrival()
+
+    def add_final_chunk(self, with_arrival: bool) -> None:
+        self.final.add_chunk(self._notes, with_arrival)
+        del self._notes
+
     def _evaluator_for(
         self, samples: int, inner: InnerSolver | None = None, delta: float = 0.0
     ) -> Evaluator:
@@ -112,11 +126,30 @@ class Worker:
         if inner.is_traced:
             from agents.solvers.inner.trace import Trace
 
-            problem.trace = Trace(problem, network, is_in_step=isinstance(inner.solver, str))
+            problem.trace = Trace(problem, network, inner.is_built_in)
         solved = batch.solve(problem)
-        record["seconds"], record["objective"] = time.perf_counter() - began, solved.mean_cost
-        self._note(record, solved, 0, 1)
-        self.trace = problem.trace and problem.trace.finish(solved.solution.p)
+        record["seconds"] = time.perf_counter() - began
+        self._notes = self._notes_of_dispatch(solved)
+
+    def _notes_of_dispatch(self, solved: Solved) -> Notes:
+        inner, delta = self._own.methods[0].inner, self._methods[0].delta
+        if not inner.is_built_in:
+            return Notes(solved, self._unmetered(), None)
+        # ‖p − p*‖ ≤ Δ bounds each p by that, and their sum by √n·Δ.
+        distance = 0.0 if inner.serves.constraints else self._own.place.size**0.5 * delta
+        return Notes(solved, self._unmetered(), certified_by(solved, inner.inaccuracy, distance))
+
+    def end_dispatch(self, record: Records, with_arrival: bool) -> None:
+        notes, solved = self._notes, self._notes.solved
+        names = (*whole_run_names(self._own.problem, with_arrival), "batch_violation")
+        self._note(record, notes, names, 0, 1)
+        record["objective"], record["batch"] = notes.mean_cost, solved.batch.samples
+        if trace := solved.problem.trace:
+            from .bill import schedule_of
+
+            trace = trace.finish(schedule_of(solved, self._own.methods[0].inner.is_built_in))
+        self.trace = trace
+        del self._notes
 
     def least_cost(self) -> float:
         """Its share of the dispatch's, by an exact solver."""
@@ -147,26 +180,25 @@ class Worker:
         self.operator.go_on(plans, self._metered_network())
 
     def solve_with_foresight(self) -> None:
+        from .bill import parts_of
+
         solved, realisations = self._solved_exactly(True), self._own.methods[0].recorded_samples
-        wanted = ("cost", "p", "peak", "unmet_energy", "shortfall_cost")
-        found = outcome(solved, wanted, realisations, self._unmetered())
-        found["unmet"] = found.pop("unmet_energy", np.zeros(realisations))
-        self._foresight = shares_of(
-            {f"foresight_{k}": v for k, v in found.items() if k != "shortfall_cost"}
-        )
-        self._least_cost = solved.mean_cost - solved.cost_gap
+        notes, kept = Notes(solved, self._unmetered(), certified_by(solved)), _OF_FORESIGHT
+        found = notes.outcome({*kept, *PARTS.values(), "unmet_energy"}, realisations)
+        own = {name: found[name] for name in kept if name in found}
+        own["unmet"] = found.get("unmet_energy", np.zeros(realisations))
+        own["parts"] = parts_of(found, self._own.problem.clock.step_hours)
+        self._foresight = shares_of({f"foresight_{name}": values for name, values in own.items()})
+        self._least_cost = notes.mean_cost - solved.cost_gap
 
-    def end_online(self, record: Records, has_foresight: bool) -> None:
+    def settle(self) -> None:
+        settled = self.operator.settled(self._own.methods[0].inner.is_built_in)
+        self._notes = self._notes_of_dispatch(settled)
+
+    def end_online(self, record: Records, with_arrival: bool, has_foresight: bool) -> None:
         """Without foresight nothing bounds the excess cost."""
-        solved = self.operator.settled()
-        if not self._own.methods[0].inner.is_exact:
-            from agents.solvers.inner.rootless.rows import violation
-
-            problem, solution = solved.problem, solved.solution
-            solution.found["violation"] = violation(problem, solution.p, self._unmetered())
-        record["objective"] = solved.mean_cost
-        self._note(record, solved, 0, 1)
-        gap = solved.mean_cost - self._least_cost if has_foresight else np.inf
+        self.end_dispatch(record, with_arrival)
+        gap = record["objective"].item() - self._least_cost if has_foresight else np.inf
         self.shares |= shares_of({"cost_gap": gap, "p_error": np.inf})
         self.shares |= self._foresight if has_foresight else {}
 

@@ -19,7 +19,7 @@ from agents.results.lock import OutputLock, check_output
 from agents.results.output_name import export_command, name_warning
 from agents.results.reader import read_run
 from agents.results.record import Reports, Shape
-from agents.results.result_file import Contents, ResultFile
+from agents.results.result_file import BESIDE_FINISHED, Contents, ResultFile
 from agents.results.shares import Parcel
 from agents.results.split_table import small_split
 from agents.results.stored import open_results, stored_delta, stored_seconds
@@ -52,7 +52,8 @@ class Leader:
         self._since = since
         self._options = options
         self._console = console
-        self._file = ResultFile(os.path.realpath(options.output))
+        self._output = os.path.realpath(options.output)
+        self._file = ResultFile(self._output)
         self._lock: OutputLock | None = None
         self._logbook: Logbook | None = None
 
@@ -93,10 +94,12 @@ class Leader:
                 plan = with_delta(plan, kept or agreed.delta)
                 check_same_run(file, plan, reports, self._options.output)
                 plan.notes.extend(version_notes(file, plan, _library_name()))
+            with open_results(source := self._file.adopt()) as file:
+                shown_as = self._options.output + source.removeprefix(self._output)
+                check_same_run(file, plan, reports, shown_as)
                 self._since -= stored_seconds(file)
-                self._file.adopt()
                 for settings in own.methods:
-                    self._read_checkpoints(file, settings, checkpoints)
+                    self._read_checkpoints(file, shown_as, settings, checkpoints)
                 self._logbook = own.problem.online and Logbook(plan, realisations, file)
         operated: list[Operated | None] = [None] * plan.size
         if own.problem.online:
@@ -113,9 +116,8 @@ class Leader:
         )
         rows = sum(method.outer.iterations for method in own.methods)
         template = Template.make(shape, rows, [method.label for method in own.methods])
-        path = self._file.path
         return [
-            Orders(path, template, plan.keep_agent_files, kept, *mine)
+            Orders(self._output, template, plan.keep_agent_files, kept, *mine)
             for mine in zip(checkpoints, operated, strict=True)
         ]
 
@@ -126,12 +128,16 @@ class Leader:
         self.began = True
 
     def _read_checkpoints(
-        self, file: h5py.File, settings: MethodSettings, checkpoints: list[dict[str, Checkpoint]]
+        self,
+        file: h5py.File,
+        shown_as: str,
+        settings: MethodSettings,
+        checkpoints: list[dict[str, Checkpoint]],
     ) -> None:
         label, k = settings.label, self._file.iterations.get(settings.label, 0)
         if k > settings.outer.iterations:
             raise InputError(
-                f"cannot resume {self._options.output}: {label} has done {k} iterations, and "
+                f"cannot resume {shown_as}: {label} has done {k} iterations, and "
                 f"outer.iterations is {settings.outer.iterations}. Raise it to {k} or more."
             )
         if k:
@@ -162,6 +168,8 @@ class Leader:
             say(f"{len(set(ranks))} ranks; {_crossing(plan, ranks)} cross between them")
         if len(set(hosts)) > 1:
             say(f"{len(set(hosts))} hosts; {_crossing(plan, hosts)} cross the network")
+        if self._file.path != self._output:
+            say(f"{self._options.output} is finished, and stays as it is until this run is too")
         if self._options.resume and self._logbook and self._logbook.progress.steps:
             say(f"resuming after step: {self._logbook.progress.steps:.0f}")
         elif self._options.resume:
@@ -220,11 +228,20 @@ class Leader:
             "mean_cost": records["objective"].sum(),
             "seconds": records["seconds"].max(),
         }
+        settings, batch = self._own.methods[0], int(records["batch"][0])
+        outcome["accuracy"] = settings.inner.inaccuracy
+        if settings.recorded_samples < batch * len(self._own.problem.chances):
+            outcome["batch"] = np.int64(batch)
+        else:
+            del outcome["batch_violation"]
         if self._logbook:
             outcome |= self._logbook.progress.as_stored() | {
                 "cost_gap": max(outcome["cost_gap"], 0.0)
             }
         self._file.add({f"dispatch/{name}": value for name, value in outcome.items()}, "dispatch")
+
+    def store_no_comparison(self, label: str, rival: str, why: str) -> None:
+        self._file.add({f"not_compared/{label}/{rival}": why})
 
     def store_trace(self, trace: dict[str, Any]) -> None:
         self._file.add({f"trace/{name}": values for name, values in trace.items()})
@@ -257,6 +274,8 @@ class Leader:
         if self.began:
             with suppress(OutputError, InputError):
                 self._file.close(status, Contents({"error": error} | self._wall_time()))
+        if self._file.drop_unless_of_use(self.made_progress):
+            self._console.say(f"what is new is kept in {self._options.output}{BESIDE_FINISHED}")
 
     def _wall_time(self) -> dict[str, Any]:
         return {"wall_seconds": time.monotonic() - self._since}

@@ -33,7 +33,9 @@ class LinearProgram(NamedTuple):
 
         planes, parts, d = slopes.shape
         gentlest = np.take_along_axis(slopes, np.abs(slopes).argmin(axis=0)[None], axis=0)[0]
-        unit = 1e-3 * (cost_size or float(np.abs(gentlest).sum()) or 1.0)
+        change = float(np.abs(gentlest).sum())
+        # A cost that vanishes here is only rounding, and no measure of those nearby.
+        unit = 1e-3 * (cost_size if cost_size > 1e-7 * change else change or 1.0)
         rest = ((slopes - gentlest) / unit).reshape(-1, d)
         rest[np.abs(rest) < _NO_SLOPE] = 0.0
         # Halfway, in orders of magnitude, so that the solver drops neither side of a steep row.

@@ -1,10 +1,10 @@
 """Inner solvers: each returns a split p with Σp conserved and ‖p − p*‖ ≤ Δ for every sample."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
+from agents.judge.own import device_costs, summed_costs
+from agents.judge.shared import shared_costs
 from agents.problem.inner import InnerProblem
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
@@ -24,12 +24,19 @@ class InnerSolution(NamedTuple):
     # independent problem's cost, and how fast each component moves its bounds, by the size of p.
     x_gradients: Floats | None = None
     x_steepness: Floats | None = None
+    # This agent's shares of Σ `extra_costs` as the solver's program has it, and of its error.
+    program_cost: tuple[float, float] | None = None
 
 
-def extra_costs(found: Mapping[str, Any]) -> Floats | None:
-    """The sum of the results that are costs, flat."""
-    parts = [np.ravel(values) for name, values in found.items() if name.endswith("_cost")]
-    return sum(parts[1:], parts[0]) if parts else None
+def costed(problem: InnerProblem, p: Floats, found: dict[str, Any]) -> InnerSolution:
+    """With the costs of the agent's devices, and at the root the shared ones."""
+    constraints = problem.constraints
+    costs = device_costs(constraints, p.reshape(-1, problem.steps))
+    costs |= shared_costs(constraints, found)
+    extra = summed_costs(costs)
+    return InnerSolution(
+        p.ravel(), 0.0, found | costs, 0.0, None if extra is None else extra.ravel()
+    )
 
 
 class Edge(NamedTuple):

@@ -26,21 +26,21 @@ class Solved:
         self.problem = problem
         self.solution = solution
         self.costs = problem.value(solution.p)
-        self.mean_cost = self._mean_smooth_cost = self._mean(self.costs)
+        self.mean_cost = self._mean_smooth_cost = self.mean(self.costs)
         if solution.extra_costs is not None:
             self.costs = self.costs + solution.extra_costs
-            self.mean_cost = self._mean(self.costs)
+            self.mean_cost = self.mean(self.costs)
         if not math.isfinite(self.mean_cost):
             raise not_finite("the cost", self.costs, solution.p)
         # The solver's bound is on the plain mean.
         self.cost_gap = solution.cost_gap * batch.agent.chances.size * batch.agent.chances.max()
 
-    def _mean(self, values: Floats) -> float:
+    def mean(self, values: Floats) -> float:
         return float(self.problem.weighted(values).sum() / values.size)
 
     @property
     def cost_size(self) -> float:
-        return self._mean(np.abs(self.costs))
+        return self.mean(np.abs(self.costs))
 
     def _cost_gradients(self) -> Floats:
         """An infinite one at a limit of x, as of √x, is replaced by that a hair inside."""
@@ -110,7 +110,7 @@ class Solved:
         p = self.solution.p
         if problem is None:
             return math.nan
-        rise = self._mean(problem.value(p)) - self._mean_smooth_cost
+        rise = self.mean(problem.value(p)) - self._mean_smooth_cost
         return rise if math.isfinite(rise) and (problem.curvature(p) >= 0).all() else math.nan
 
     def problem_at(self, x: Floats) -> InnerProblem | None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from agents_comm.errors import Failure, Silence
+from agents_comm.errors import Failure
 from agents_comm.neighbourhood import Floats
 from agents_comm.post import Post
 from agents_comm.wire import Courier, Pooled
@@ -34,8 +34,6 @@ class Meeting(Courier):
             try:
                 results = work(self, [items[own] for own in agents])
                 self._results = dict(zip(agents, results, strict=True))
-            except Silence:
-                raise
             except Exception as error:
                 named = error.agent if isinstance(error, Failure) else agent
                 self._failure = named if named in items else agent, error

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from greenlet import GreenletExit, getcurrent, greenlet
 
 from agents_comm.crew import Crew
-from agents_comm.errors import Failure, PeerFailed, Silence, Stopped, Stuck, blame
+from agents_comm.errors import Failure, PeerFailed, Silence, Stopped, blame
 from agents_comm.neighbourhood import Floats, Neighbourhood
 from agents_comm.waiting import Edge
 from agents_comm.wire import Pooled
@@ -88,7 +88,7 @@ class SharedCrew(Crew):
                 raise
             except BaseException as error:
                 failures[seat] = error
-                if isinstance(error, Stopped | Stuck):  # the others' turns could take long
+                if isinstance(error, Stopped):  # the others' turns could take long
                     raise PeerFailed from None
             return _DONE
 
@@ -102,12 +102,16 @@ class SharedCrew(Crew):
             with self._pulse:
                 self._take_turns(turns)
         except PeerFailed:
-            if not failures:
+            if not (failures or self._pulse.stuck):
                 raise
         finally:
-            for agent in filter(None, agents):  # those that are still waiting
+            for agent in agents:
                 with suppress(PeerFailed):
-                    agent.throw()
+                    if agent and agent is not self._pulse.left_behind:  # it is still waiting
+                        agent.throw()
+        if stuck := self._pulse.stuck:  # whatever its code has made of that
+            failures = {k: error for k, error in failures.items() if isinstance(error, Stopped)}
+            failures.setdefault(agents.index(stuck[0]), stuck[1])
         if failures:
             seat = min(failures, key=lambda seat: (not isinstance(failures[seat], Stopped), seat))
             raise blame(self._places[seat].agent, failures[seat], title(seat), stage)
@@ -117,6 +121,8 @@ class SharedCrew(Crew):
         mail, pulse, everybody = self._mail, self._pulse, len(turns)
         stops = [turn() for turn in turns]
         while True:
+            if pulse.stuck:
+                raise PeerFailed
             pulse.rounds += 1
             if mail.parcels:
                 mail.dispatch()

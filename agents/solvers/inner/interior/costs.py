@@ -4,7 +4,6 @@ Agents whose costs have one form are evaluated together, each number being an ar
 """
 
 from collections.abc import Sequence
-from copy import copy
 from itertools import pairwise
 from typing import Any
 
@@ -92,16 +91,6 @@ class SmoothCosts:
     def quadratic_terms(self) -> tuple[Floats, Floats]:
         """The slope at zero and the curvature, where the cost is quadratic."""
         return self.slope_at_zero, self._curvature
-
-    def distance_from(self, p: Floats) -> "SmoothCosts":
-        """Half its square, in place of the agents' costs."""
-        other = copy(self)
-        other.slope_at_zero, other._curvature = -p, self.is_p[:, None] + np.zeros(p.shape)
-        other._forms, other._added = [], None
-        other.is_curved, other.curved_rows = (
-            np.zeros_like(own) for own in (self.is_curved, self.curved_rows)
-        )
-        return other
 
     def _check_convex(self, curvature: Floats, p: Floats) -> None:
         if (wrong := (curvature < 0) & self._free).any():

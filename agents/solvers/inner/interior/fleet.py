@@ -81,6 +81,7 @@ class Fleet:
         self._find_sizes()
         if self.block.constraints.past:
             self.programs.price_wishes(self._dearest_price())
+        self._dearest = self._dearest_price() if self.block.shared.may_give_way else None
 
     def coupling(self, programs: Programs, limits: np.ndarray) -> Coupling:
         key = programs.starts.tobytes(), limits.tobytes()
@@ -96,7 +97,10 @@ class Fleet:
             block.trace.add(p, (0, 0, 0, 0.0) if seat else self.pool.meter.total())
 
     def slack(self, rows: Rows) -> Slack:
-        return roots_slack(self.block, rows, self.weights)
+        slack = roots_slack(self.block, rows, self.weights)
+        if self._dearest is not None:
+            slack.let_give_way(self.block, rows, self._dearest)
+        return slack
 
     def at_ports(self, keys: np.ndarray, values: Floats) -> Floats:
         """A table of all ports."""

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from agents.problem.sample_block import SampleBlock
-from agents.problem.shared_costs import shared_costs
 from agents_comm.neighbourhood import Floats
 from agents_comm.pool.passes import Up
 
@@ -23,18 +22,19 @@ _TRACE = 1e-9
 
 
 def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
-    """For each agent. The root's is the first."""
-    found = []
+    """For each agent. The root's is the first. `linear` is the cost of its program."""
+    found, costs = [], fleet.programs.linear_costs(attempt.agents.solution)
     for seat, block in enumerate(fleet.blocks):
         p, values = np.zeros((block.width, block.count)), partial(attempt.agents.values, seat)
         p[block.span] = values("p")
-        found.append(own := {"p": p})
+        found.append(own := {"p": p, "linear": costs[seat]})
         for device in block.constraints.devices.values():
             own |= device.outcome(block, p, values)
     shed = _shed(fleet, attempt) if "shortfall" in fleet.block.constraints.devices else {}
     if attempt.root and attempt.sums is not None:
         found[0] |= shed | _of_limits(fleet.block, attempt.root, attempt.sums)
-        found[0] |= shared_costs(fleet.block, found[0])
+        slack = attempt.root.slack
+        found[0]["linear"] = costs[0] + slack.programs.linear_costs(slack.solution)[0]
     if with_prices and (doubts := attempt.iteration.doubts(_TRIALS)) is not None and attempt.root:
         found[0] |= _unique_prices(fleet, attempt.root, doubts)
     return found
@@ -52,7 +52,7 @@ def _shed(fleet: Fleet, attempt: Attempt) -> Found:
     by_port = fleet.at_ports(pattern.keys, totals[0]).reshape(fleet.block.width, -1, fleet.samples)
     by_bus = np.zeros((len(shared.grid.buses), fleet.block.width, fleet.samples))
     by_bus[shared.buses] = by_port[:, shared.first_line :].swapaxes(0, 1)
-    return {"bus_unmet": by_bus, "unmet_load": by_bus.sum(axis=0)}
+    return {"bus_unmet": by_bus}
 
 
 def _of_limits(block: SampleBlock, root: Root, sums: Floats) -> Found:

@@ -30,8 +30,14 @@ def own_prices(
 
 
 def dearest_price(block: SampleBlock, usual: Floats, of_shortfall: Floats) -> Floats:
-    """From the largest of all agents' own. A shortfall's counts only if there is no other."""
+    """Where nothing has a price, any will do."""
+    price = stated_price(block, usual, of_shortfall)
+    return np.where(price > 0, price, 1.0)
+
+
+def stated_price(block: SampleBlock, usual: Floats, of_shortfall: Floats) -> Floats:
+    """The dearest, given the agents' own. A shortfall's counts only if there is no other."""
     usual = np.maximum(usual, max((meter.dearest for meter in block.constraints.meters), default=0))
     if block.shared.load_prices is not None:
         of_shortfall = np.maximum(of_shortfall, block.shared.load_prices.max())
-    return np.where(usual > 0, usual, of_shortfall or 1.0)
+    return np.where(usual > 0, usual, of_shortfall)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.problem.devices.meter import Level
+from agents.problem.devices.peak_charge import Level
 from agents.problem.program import Numbers, Program
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
@@ -19,6 +19,8 @@ from .shared_system import SharedSystem
 # Up to so many rows, or numbers in all samples' systems, are quicker to take in at once than to add
 # as they are violated. So are a site's few limits over many steps.
 _FEW_ROWS, _FEW_NUMBERS, _FEW_LIMITS = 32, 100_000, 12
+# More than any row's multiplier at a site, and little enough to leave the costs their digits.
+_GIVING_WAY = 100.0
 
 Assembly = Callable[[Floats, Floats], None]  # adds the agents' entries to the root's
 
@@ -134,6 +136,17 @@ class Slack:
         amounts = self.program.add(name, self._steps[rows], 0.0, most, cost, size)
         self._entries.append((rows, amounts, np.full(rows.size, sign)))
 
+    def let_give_way(self, block: SampleBlock, rows: Rows, dearest: Floats) -> None:
+        """Only where nothing else will do: at a price far above all others, and the total last."""
+        others = [
+            meter.peak_charge.whole for meter in block.constraints.meters if meter.peak_charge
+        ]
+        others += [0.0 if block.shared.load_prices is None else block.shared.load_prices.max()]
+        price = np.maximum(dearest, max(others)) / self._weights[:, None]
+        price = price * np.where(rows.limit == 0, _GIVING_WAY**2, _GIVING_WAY)[:, None]
+        self.allow("under", self.rows, 1.0, price)
+        self.allow("over", self.rows, -1.0, price)
+
     def allow_in_all(self, name: str, signs: Floats, stretch: int) -> None:
         """One amount at a cost of 1. Each stretch has a copy, so that it ties no two together."""
         rows = np.flatnonzero(signs)
@@ -168,8 +181,9 @@ def roots_slack(
     slack = unmetered_slack(block, rows, weights, most_unmet)
     cost = np.zeros((rows.limit.size, block.count))
     for meter in block.constraints.meters:
-        if (own := np.flatnonzero(rows.limit == meter.limit)).size:
-            level = Level(own, rows.step[own], weights[meter.limit])
-            cost[own] = meter.add_to(slack.program, block, level)
+        own = np.flatnonzero(rows.limit == meter.limit)
+        cost[own] = meter.add_to(
+            slack.program, block, Level(own, rows.step[own], weights[meter.limit])
+        )
     slack.program.change("level", cost=cost)
     return slack

@@ -10,7 +10,7 @@ from agents.errors import Infeasible
 from agents.problem.inner import InnerProblem
 from agents.problem.program import Program
 from agents.problem.sample_block import SampleBlock
-from agents.solvers.inner import Edge, InnerSolution, extra_costs
+from agents.solvers.inner import Edge, InnerSolution, costed
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 from agents_comm.pool.passes import Pool
@@ -142,12 +142,16 @@ def _solution(solves: list[_Solved], seat: int, problem: InnerProblem) -> InnerS
         name: _by_realisation([solve.found[seat][name] for solve in solves], problem.steps)
         for name in solves[0].found[seat]
     }
-    p = found.pop("p").ravel()
-    solution = InnerSolution(p, 0.0, found, 0.0, extra_costs(found))
+    p, linear = found.pop("p"), found.pop("linear").sum()
+    solution = costed(problem, p, found)._replace(program_cost=(linear, 0.0))
     if solves[0].proof and not seat:
         certificates, gaps, errors, counts = np.array([solve.proof for solve in solves]).T
-        found |= {"p_error": errors.max(), "interior_iterations": counts.max()}
-        solution = solution._replace(certificate=certificates.max(), cost_gap=gaps.sum() / p.size)
+        solution.found.update(p_error=errors.max(), interior_iterations=counts.max())
+        solution = solution._replace(
+            certificate=certificates.max(),
+            cost_gap=gaps.sum() / p.size,
+            program_cost=(linear, 2 * gaps.sum()),
+        )
     if solves[0].kept:
         return solution._replace(sensitivity=partial(_sensitivities, solves))
     if not solves[0].x_slopes:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.problem.program import Programs
-from agents.solvers.inner import extra_costs
 from agents_comm.neighbourhood import Floats
 
 from .fleet import Fleet
@@ -60,7 +59,6 @@ def _waste(fleet: Fleet, found: list[Found]) -> _Waste:
     costs, wasted = np.zeros((2, len(found), fleet.samples))
     for seat, (block, own) in enumerate(zip(fleet.blocks, found, strict=True)):
         costs[seat] = block.table(block.problem.value(own["p"].T.ravel())).sum(axis=0)
-        if (extra := extra_costs(own)) is not None:
-            costs[seat] += extra.reshape(block.width, -1).sum(axis=0)
+        costs[seat] += own["linear"]
         wasted[seat] = own.get("wasted_energy", 0.0)
     return _Waste(costs, wasted)

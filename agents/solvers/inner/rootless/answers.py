@@ -71,6 +71,10 @@ class Answers:
         own = slice(*self.programs.starts[seat : seat + 2])
         return self._by_realisation((self.programs.cost[own] * self._values[own]).sum(axis=0))
 
+    def constant_cost(self, seat: int) -> float:
+        """What `linear_cost` leaves out, for all realisations together."""
+        return float(np.sum(self.programs.each[seat].constant + np.zeros(self.programs.samples)))
+
     def least(self, items: Sequence[tuple[Floats, float]], with_cost: bool) -> list[Least]:
         """At each agent's slope, with its p no further out than its reach."""
         programs, (slopes, reaches) = copy(self.programs), zip(*items, strict=True)
@@ -84,14 +88,6 @@ class Answers:
         linear = self._by_agent.sum(programs.cost * values) - gap
         is_out = np.asarray(self._by_agent.largest(np.abs(values) / reach).max(axis=1) > 0.99)
         return list(map(Least, self._schedules(values), map(self._by_realisation, linear), is_out))
-
-    def nearest(self, schedules: Sequence[Floats]) -> list[Floats]:
-        """That keep the agents' own constraints. They become the last answers."""
-        programs, wanted = copy(self.programs), self._stacked(schedules)
-        programs.cost = np.zeros(wanted.shape)
-        size = np.maximum(self._by_agent.largest(np.abs(wanted)), 1e-6 * self._size)
-        self._values = Alone(programs, self.costs.distance_from(wanted), size).solve().values
-        return self._schedules(self._values)
 
     def _stacked(self, by_agent: Sequence[Floats]) -> Floats:
         table = np.zeros(self.programs.lower.shape)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.solvers.inner.interior.price_scale import dearest_price, own_prices
+from agents.solvers.inner.interior.price_scale import dearest_price, own_prices, stated_price
 from agents_comm.neighbourhood import Floats
 
 from .rows import SharedRows
@@ -28,7 +28,7 @@ class Penalty:
         own = network.pooled(rows, lambda _, items: self._own_prices(items))
         usual, of_shortfall = network.flood_max(own)
         self.price = float(dearest_price(block, np.array(usual), np.array(of_shortfall)))
-        self.has_prices = bool(usual or of_shortfall or self.price != 1)
+        self.has_prices = bool(stated_price(block, np.array(usual), np.array(of_shortfall)))
         network.pooled(rows, lambda _, items: self._price_wishes(items))
         self._first = _AT_FIRST * self.price / self.size / self.weights**2 + np.zeros(
             (len(rows.lower), 1, 1)

@@ -10,11 +10,11 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from agents.errors import Infeasible, RunError
+from agents.judge.own import device_costs, summed_costs
 from agents.problem.description import FORGOTTEN_TOTAL, name_of
 from agents.solvers.inner import InnerSolution
 from agents.solvers.inner.interior.conflict import limits_in_conflict
 from agents.solvers.inner.interior.tolerances import TOLERANCES
-from agents.solvers.inner.measuring import device_costs
 from agents_comm.neighbourhood import Floats
 
 from .levels import Levels
@@ -81,11 +81,13 @@ class Proof:
         is_last |= heard.rounds >= (self._max_rounds or np.inf)
         keeps_rows = bool((heard.rows_off <= accuracy).all())
         if keeps_rows or is_last:
-            excess, cost_off = self._bound_cost(at, heard)
+            excess, cost_off, size = self._bound_cost(at, heard)
             certificate = max(cost_off.max(), heard.rows_off.max()) / accuracy
             if certificate <= 1:
                 gap = float(np.maximum(excess, 0).mean()) / self._rows.block.steps
-                return self._rows.solution(at.p, heard.prices, certificate, gap)
+                return self._solution(at, heard, certificate)._replace(
+                    cost_gap=gap / self._network.size, program_cost=self._program_cost(at, size)
+                )
         has_stalled = heard.rows_off.max() > max(0.8 * self._rows_off, 1e-3 * accuracy)
         self._rows_off, is_due = heard.rows_off.max(), self._iterations >= self._next_suspicion
         if has_stalled and is_due:
@@ -93,7 +95,7 @@ class Proof:
         if ((has_stalled and is_due) or is_last) and (conflict := self._conflict(heard)).any():
             # Online, the last plan's accuracy can leave a conflict that small.
             if keeps_rows and self._rows.block.constraints.past:
-                return self._rows.solution(at.p, heard.prices, self._rows_off / accuracy, 0.0)
+                return self._solution(at, heard, self._rows_off / accuracy)
             self._refuse(conflict)
         if is_last:
             error = RunError(
@@ -105,6 +107,18 @@ class Proof:
             error.is_everybodys = True
             raise error
         return None
+
+    def _solution(self, at: Iterate, heard: _Heard, certificate: float) -> InnerSolution:
+        solution = self._rows.solution(at.p, heard.prices, self._rows.chosen(at.p))
+        return solution._replace(certificate=certificate)
+
+    def _program_cost(self, at: Iterate, size: Floats) -> tuple[float, float]:
+        """The levels are off the true sums, and unequal. The proof bounds the cost of each of
+        these, and that of the gap, by the accuracy."""
+        answers, seat = self._rows.answers, self._rows.seat
+        cost = (answers.linear_cost(seat) + self._levels.cost(at.s)).sum()
+        error = 3 * self._accuracy * size.sum() / self._network.size
+        return cost + answers.constant_cost(seat), error
 
     def _bounds(self, mixed: Floats, *own: float) -> tuple[Floats, Floats, Floats]:
         """The least and the greatest of mixed numbers, and the greatest of `own`."""
@@ -136,8 +150,9 @@ class Proof:
         """The optimum is taken to lie within it, as by the interior solver."""
         return TOLERANCES.reach * self._network.size * max(heard.largest_p, self._penalty.size)
 
-    def _bound_cost(self, at: Iterate, heard: _Heard) -> tuple[Floats, Floats]:
-        """For each realisation: the most that it exceeds the least, and is off it as a share."""
+    def _bound_cost(self, at: Iterate, heard: _Heard) -> tuple[Floats, Floats, Floats]:
+        """For each realisation: the most that it exceeds the least, the most that it is off that as
+        a share, and of what."""
         rows, levels, n, prices = self._rows, self._levels, self._network.size, heard.prices
 
         def paid(amounts: Floats) -> Floats:
@@ -150,7 +165,8 @@ class Proof:
         gap = own - best - levels.cost(heard.levels) + paid(heard.levels)
         is_unsound = not (is_sound and np.isfinite(gap).all())
         # Each test mixes the costs further.
-        cost = smooth + of_level + device_costs(rows.block, at.p).sum(axis=1)
+        of_devices = summed_costs(device_costs(rows.block.constraints, at.p))
+        cost = smooth + of_level + (0.0 if of_devices is None else of_devices.sum(axis=1))
         tracked, self._own_cost = self._mean_cost + cost - self._own_cost, cost
         mixed = self._mix.thoroughly(np.append(np.nan_to_num(gap, posinf=0, neginf=0), tracked))
         self._mean_cost = mixed[gap.size :]
@@ -166,7 +182,7 @@ class Proof:
         error = np.maximum(excess, 0.0 if rows.block.constraints.past else saved)
         size = np.maximum(np.maximum(costs[0], -costs[1]) - error, self._least_size(heard, slope))
         off = error / size * self._penalty.has_prices
-        return excess, np.where(any_unsound, np.inf, off)
+        return excess, np.where(any_unsound, np.inf, off), size
 
     def _least_size(self, heard: _Heard, slope: float) -> float:
         """Of a cost that cancels or vanishes. The first guesses alone would not do: a bound that is

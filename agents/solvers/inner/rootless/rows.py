@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from agents.judge.schedule import Case, Schedule
+from agents.judge.together import judge
 from agents.problem.inner import InnerProblem
-from agents.solvers.inner import InnerSolution, extra_costs
-from agents.solvers.inner.measuring import measure
+from agents.solvers.inner import InnerSolution, costed
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 from agents_comm.pool.passes import Pool
 
 from .answers import Answers, Least, Terms
+
+_MEASURED = "shared_sum", "line_flow", "unmet_load"
 
 
 class SharedRows:
@@ -65,32 +68,29 @@ class SharedRows:
             axis=(1, 2)
         ), found.is_boxed_in
 
-    def own_violation(self, p: Floats) -> float:
-        """How far p is from the nearest schedule that keeps the agent's own constraints."""
-        off = float(np.abs(self._together(Answers.nearest, p) - p).max())
-        # That schedule is found only to the root of the interior solver's accuracy.
-        return off if off > 1e-4 * np.abs(p).max() else 0.0
-
     def smooth_cost(self, p: Floats) -> Floats:
         """For each realisation, summed over the steps."""
         return np.asarray(self.problem.value(p.ravel()).reshape(p.shape).sum(axis=1))
 
-    def solution(self, p: Floats, prices: Floats, certificate: float, gap: float) -> InnerSolution:
-        """`p` is the last answer, or near it. `prices` and the mean cost's `gap` are common."""
-        block, found = self.block, dict[str, Any]()
+    def chosen(self, p: Floats) -> dict[str, Floats]:
+        """What the last answer has chosen besides its p."""
+        block, found = self.block, dict[str, Floats]()
         for device in block.constraints.devices.values():
             own = device.outcome(block, block.table(p), partial(self.answers.values, self.seat))
             found |= {name: block.by_realisation(table) for name, table in own.items()}
-        network = self.network.for_measuring()
-        if measured := measure(self.problem, p[None], network):
-            found |= (
-                measured[0] | self._named(prices) | {"p_error": np.inf, "interior_iterations": 0}
-            )
+        return found
+
+    def solution(self, p: Floats, prices: Floats, found: dict[str, Any]) -> InnerSolution:
+        """With the sums that p comes to. `prices` are common."""
+        block, network = self.block, self.network.for_measuring()
+        if measured := judge(Case(self.problem, [Schedule(p, found)]), network).shared[0]:
+            found |= {name: measured[name] for name in _MEASURED if name in measured}
+            found |= self._named(prices) | {"p_error": np.inf, "interior_iterations": 0}
         if block.constraints.past and block.shared.meters:  # all can read a meter afterwards
             shape = len(p), block.shared.first_line - 1, block.steps
             sums = found["shared_sum"].ravel() if measured else None
             found["shared_sum"] = network.from_root(sums, int(np.prod(shape))).reshape(shape)
-        return InnerSolution(p.ravel(), certificate, found, gap / network.size, extra_costs(found))
+        return costed(self.problem, p, found)
 
     def _named(self, prices: Floats) -> dict[str, Floats]:
         shared = self.block.shared
@@ -107,13 +107,6 @@ class SharedRows:
 
     def _together(self, method: Any, item: Any, **options: Any) -> Any:
         return self.network.pooled(item, lambda _, items: method(self.answers, items, **options))
-
-
-def violation(problem: InnerProblem, p: Floats, network: Network) -> float:
-    """The agent's share of the most by which any schedules break a constraint."""
-    p = p.reshape(-1, problem.steps)
-    own = SharedRows(problem, network, only_real=True).own_violation(p)
-    return max([own, *(found["violation"] for found in measure(problem, p[None], network))])
 
 
 def _open(pool: Pool, problems: list[InnerProblem]) -> list[tuple[Answers, int]]:

@@ -68,7 +68,7 @@ class ConstrainedProblem:
     """P_ref is public here, in the total's bounds."""
 
     def __init__(self, problem: InnerProblem, network: Network, calls: Calls) -> None:
-        self._problem, self._calls = problem, calls
+        self._problem, self._calls = problem.copy(), calls
         self.rows = rows = SharedRows(problem, network, only_real=False)
         self.shared_min, self.shared_max = rows.lower, rows.upper
         if 0 in rows.limits:
