@@ -13,7 +13,8 @@ _WEIGHTS = norm.pdf(_NODES) / norm.pdf(_NODES).sum()
 
 
 class Problem:
-    def __init__(self, seed, limited=None):
+    def __init__(self, seed, limited=None, edges=False):
+        """With `edges` many numbers are exactly 0 or 1, and limits have one open side."""
         chance, n = np.random.default_rng([9, seed]), AGENTS
         self.seed = seed
         self.d = d = int(chance.choice([1, 1, 2, 2, 3, 5, 10, 20]))
@@ -33,6 +34,10 @@ class Problem:
         self.low, self.high = np.full((2, n), [[-np.inf], [np.inf]])
         if self.limited:  # agent 0 stays open, so that every total can be met
             self.low[1:], self.high[1:] = chance.uniform([[0], [2]], [[1.5], [3]], (2, n - 1))
+        if edges:
+            self.a, self.w = np.ones(n), np.array([1.0, 0.0, 1.0])[: self.w.size]
+            self.x0, self.t = np.full(d, chance.choice([0.0, 1.0])), self.t * chance.choice([0, 1])
+            self.limited, self.low[1:], self.high[1:] = True, [0, -np.inf, 0], [np.inf, 1, 1]
 
     def scenario(self, p_unit=1.0, x_unit=1.0, money=1.0):
         """A unit of 1000 makes the numbers 1000 times as large."""

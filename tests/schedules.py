@@ -5,13 +5,19 @@ import numpy as np
 from support import run_scenarios
 
 
+def _near(ends):
+    """An open side as one that never binds."""
+    return np.clip(ends, -1e4, 1e4)
+
+
 class Mixed:
     """Feasible by construction, around a random schedule; often only just.
 
-    In the scenario, p is counted in `p_unit` and the cost in `cost_unit`.
+    In the scenario, p is counted in `p_unit` and the cost in `cost_unit`. With `edges` many numbers
+    are exactly 0 or 1, and many sides are open.
     """
 
-    def __init__(self, seed, style=None, units=True, agents=None, steps=None):
+    def __init__(self, seed, style=None, units=True, agents=None, steps=None, edges=False):
         self.chance = chance = np.random.default_rng([12, seed])
         self.seed = seed
         self.style = style or chance.choice(["strong", "linear", "mixed", "curved"])
@@ -48,6 +54,24 @@ class Mixed:
             self.p_ref = self.p_ref + chance.choice([0, 30, -30], self.steps)
         if any("energy" in agent for agent in self.agents) and chance.random() < 0.3:
             self.energy_price = chance.choice([1.5, 300])
+        if edges:
+            self._move_to_edges()
+
+    def _move_to_edges(self):
+        chance, self.p_unit, self.cost_unit = self.chance, 1.0, 1.0
+        self.tariff = chance.choice([0.0, 0.5, 1.0], self.steps)
+        for name in ("load_price", "energy_price"):
+            if getattr(self, name) is not None:
+                setattr(self, name, chance.choice([0.0, 1.0]))
+        for agent in self.agents:
+            storage = agent.get("storage", {})
+            ranges = [agent.get("energy"), storage.get("limits"), storage.get("final")]
+            for ends in filter(None, ranges):
+                side = chance.integers(2)
+                wider = [end for end in (0.0, 1.0) if (end >= ends[1] if side else end <= ends[0])]
+                ends[side] = chance.choice([ends[side], (-np.inf, np.inf)[side], *wider])
+            if "ramp" in agent:
+                agent["ramp"][chance.integers(2)] = np.inf
 
     def _room(self, size=None):
         return self.chance.choice([0, 0.3, 2, 50], size) * float(self.chance.random() < 0.9)
@@ -151,7 +175,10 @@ class Mixed:
             "total": str(self.total),
             "p_ref": 0 if self.total == "none" else scaled(self.p_ref),
             "shared": shared or None,
-            "shortfall": {k: float(v * self.cost_unit / u) for k, v in prices.items() if v} or None,
+            "shortfall": {
+                k: float(v * self.cost_unit / u) for k, v in prices.items() if v is not None
+            }
+            or None,
             "x0": [0.3, -0.2] if with_x else None,
         }
         return {
@@ -160,6 +187,52 @@ class Mixed:
             "problem": problem,
             "inner": {"solver": "interior"},
         }
+
+    def judged(self, p):
+        """By plain arithmetic: the parts of the cost over the horizon, and the violation."""
+        parts, off = dict.fromkeys(("energy", "wear", "shortfall", "fixed"), 0.0), [0.0]
+        for own, agent in zip(p, self.agents, strict=True):
+            curved = agent["a"] * own**2 + agent["e"] * (np.exp(own / 2) - 1 - own / 2)
+            parts["wear" if {"energy", "storage"} & set(agent) else "energy"] += curved.sum()
+            parts["energy"] += (agent["b"] * self.tariff + agent["e"] / 2) @ own
+            parts["fixed"] += agent["e"] * self.steps
+            if "piecewise" in agent:
+                points, costs = agent["piecewise"]
+                slopes = np.diff(costs) / np.diff(points)
+                at_zero, *at_p = (max(costs[:3] + slopes * (v - points[:3])) for v in (0, *own))
+                parts["energy"] += sum(at_p) - at_zero * self.steps
+                parts["fixed"] += at_zero * self.steps
+            low, high = np.outer(_near(agent["limits"]), agent["share"])
+            off += [*(low - own), *(own - high)]
+            if "energy" in agent:
+                (least, most), taken = agent["energy"], self.hours * own.sum()
+                misses = [least - taken, taken - most]
+                if self.energy_price is not None:
+                    short = max(misses.pop(int(most < 0)), 0)
+                    parts["shortfall"] += self.energy_price * short / self.hours
+                off += misses
+            if "ramp" in agent:
+                off += [*(-np.diff(own) - agent["ramp"][0]), *(np.diff(own) - agent["ramp"][1])]
+            if storage := agent.get("storage"):
+                state, (gain, loss) = storage["initial"], storage["efficiency"]
+                for charge, share in zip(own, agent["share"], strict=True):
+                    charge *= 1 if storage["p_is"] == "charging" else -1
+                    state += self.hours * charge * (gain if charge > 0 else 1 / loss) * (share > 0)
+                    off += [storage["limits"][0] - state, state - storage["limits"][1]] * int(
+                        share > 0
+                    )
+                if "final" in storage:
+                    off += [storage["final"][0] - state, state - storage["final"][1]]
+        excess = p.sum(axis=0) - self.p_ref
+        for side, kinds in ((excess, ("equal", "at_most")), (-excess, ("equal", "at_least"))):
+            if self.total in kinds and self.load_price is not None:
+                parts["shortfall"] += self.load_price * np.maximum(side, 0).sum()
+            elif self.total in kinds:
+                off += list(side)
+        for weights, low, high in self.shared:
+            off += [] if low is None else list(low - weights @ p)
+            off += [] if high is None else list(weights @ p - high)
+        return {f"{part}_cost": self.hours * cost for part, cost in parts.items()}, max(off)
 
     def optimum(self, x=None, p_is=None, tolerance=1e-11):
         """The least cost, summed over the steps, and its p.
@@ -185,14 +258,14 @@ class Mixed:
                     cp.maximum(*(costs[k] + slopes[k] * (own - points[k]) for k in range(3)))
                 )
             if "energy" in agent:
-                taken = self.hours * cp.sum(own)
-                rules.append(taken <= agent["energy"][1])
-                if self.energy_price:
-                    cost += self.energy_price * cp.pos(agent["energy"][0] - taken) / self.hours
-                else:
-                    rules.append(taken >= agent["energy"][0])
+                taken, (least, most) = self.hours * cp.sum(own), _near(agent["energy"])
+                misses = [least - taken, taken - most]
+                if self.energy_price is not None:
+                    cost += self.energy_price * cp.pos(misses.pop(int(most < 0))) / self.hours
+                rules += [miss <= 0 for miss in misses]
             if "ramp" in agent:
-                rules += [cp.diff(own) >= -agent["ramp"][0], cp.diff(own) <= agent["ramp"][1]]
+                down, up = _near(agent["ramp"])
+                rules += [cp.diff(own) >= -down, cp.diff(own) <= up]
             if storage := agent.get("storage"):
                 charge, discharge = cp.Variable((2, self.steps), nonneg=True)
                 sign, (gain, loss) = (
@@ -208,12 +281,15 @@ class Mixed:
                 state = storage["initial"] + self.hours * cp.cumsum(
                     gain * charge - discharge / loss
                 )
-                rules += [state >= storage["limits"][0], state <= storage["limits"][1]]
-                if "final" in storage:
-                    rules += [state[-1] >= storage["final"][0], state[-1] <= storage["final"][1]]
+                for states, key in ((state, "limits"), (state[-1], "final")):
+                    if key in storage:
+                        rules += [
+                            states >= _near(storage[key])[0],
+                            states <= _near(storage[key])[1],
+                        ]
         excess = cp.sum(p, axis=0) - self.p_ref
         for side, kinds in ((excess, ("equal", "at_most")), (-excess, ("equal", "at_least"))):
-            if self.total in kinds and self.load_price:
+            if self.total in kinds and self.load_price is not None:
                 cost += self.load_price * cp.sum(cp.pos(side))
             elif self.total in kinds:
                 rules.append(side <= 0)

@@ -5,11 +5,18 @@ import numpy as np
 from support import run_scenarios
 
 
+def _scaled(unit, values):
+    if np.ndim(values):
+        return [_scaled(unit, value) for value in values]
+    return float(unit * values) if np.isfinite(values) else str(values)
+
+
 class Site:
     """Feasible by construction, around a random schedule. In the scenario p is counted in
-    `p_unit`, states in `state_unit` and the cost in `cost_unit`."""
+    `p_unit`, states in `state_unit` and the cost in `cost_unit`. With `edges` many prices are
+    exactly 0 or 1, and peaks have prices by step, or are means over blocks."""
 
-    def __init__(self, seed, units=True, steps=None, cases=True):
+    def __init__(self, seed, units=True, steps=None, cases=True, edges=False):
         self.chance = chance = np.random.default_rng([20, seed])
         self.seed, self.n = seed, int(chance.integers(1, 7))
         self.steps = steps or int(chance.choice([1, 2, 7, 16, 30]))
@@ -20,6 +27,33 @@ class Site:
         self.markups = [1.0, 1.8][: len(self.chances)]
         self.agents = [self._agent() for _ in range(self.n)]
         self.meters = [self._meter() for _ in range(chance.choice([1, 1, 2]))]
+        if edges:
+            self._move_to_edges()
+
+    def _move_to_edges(self):
+        chance, self.p_unit, self.cost_unit = self.chance, 1.0, 1.0
+        self.start, self.markups = self.start and 21, [1.0, 0.0][: len(self.chances)]
+        for meter in self.meters:
+            meter["buy"] = chance.choice([0.0, 0.5, 1.0], self.steps)
+            meter |= {"sell": np.zeros(self.steps)} if "sell" in meter else {}
+            meter["peak_minutes"] = 60 * self.hours * chance.choice([1, 1, 2, 4])
+            blocks = self._blocks(meter)
+            meter["peak_price"] = chance.choice([0.0, 1.0, 1.0, 0.4], blocks[-1] + 1)[blocks]
+            # In the second case, two of its prices are one.
+            meter["dearer"] = (
+                0.5 * (meter["peak_price"] == 1) * (blocks % 2) * (chance.random() < 0.5)
+            )
+            meter |= {"peak_so_far": chance.choice([0.0, 1.0])} if "peak_so_far" in meter else {}
+        for agent in self.agents:
+            if "energy" in agent:
+                agent["energy"] = [agent["energy"], chance.choice([agent["energy"], np.inf])]
+            if "limits" in agent and agent["initial"] != "cyclic":
+                agent["limits"][1] = chance.choice([agent["limits"][1], np.inf])
+
+    def _blocks(self, meter):
+        minutes = 60 * (self.start + self.hours * np.arange(self.steps))
+        blocks = (minutes // meter.get("peak_minutes", 60 * self.hours)).astype(int)
+        return blocks - blocks[0]
 
     def _room(self):
         return float(self.chance.choice([0.05, 0.5, 3]))
@@ -96,7 +130,7 @@ class Site:
             if with_x:
                 kind["cost"] += f" + {c}*(x - 2)^2"
                 kind["limits"] = ["low", f"high + {u}*x*{int(agent['kind'] != 'home')}"]
-            kind |= {key: float(u * agent[key]) for key in ("energy", "ramp") if key in agent}
+            kind |= {key: _scaled(u, agent[key]) for key in ("energy", "ramp") if key in agent}
             kind |= {"window": agent["window"].tolist()} if "window" in agent else {}
             for name, scale in (
                 ("low", u),
@@ -114,7 +148,7 @@ class Site:
                 storage |= {"unit": "its own"} if s != u else {}
                 for key in agent.keys() & {"initial", "limits", "final"}:
                     is_word = isinstance(agent[key], str)
-                    storage[key] = agent[key] if is_word else (s * np.array(agent[key])).tolist()
+                    storage[key] = agent[key] if is_word else _scaled(s, agent[key])
             kinds[f"k{index}"] = kind
         shared, signals = {}, {}
         for index, meter in enumerate(self.meters):
@@ -122,6 +156,10 @@ class Site:
             own = {k: (v * np.array(meter[k])).tolist() for k, v in scales.items() if k in meter}
             signals[f"tariff{index}"] = (c / u * meter["buy"]).tolist()
             own["buy"] = f"markup*tariff{index}"
+            if "dearer" in meter:
+                signals |= {f"on{index}": own["peak_price"], f"up{index}": meter["dearer"].tolist()}
+                own["peak_price"] = f"on{index} + markup*up{index}"
+                own["peak_minutes"] = float(meter["peak_minutes"])
             shared[f"m{index}"] = own | {"peak_every": meter.get("peak_every")}
         problem = {
             "step_hours": self.hours, "start": f"{self.start}:00", "signals": signals,
@@ -137,7 +175,10 @@ class Site:
         share, hours = agent["share"], self.hours
         low, high = share * agent["low"], share * (agent["high"] + x * (agent["kind"] != "home"))
         rules = [p >= low, p <= high]
-        rules += [hours * cp.sum(p) == agent["energy"]] if "energy" in agent else []
+        if "energy" in agent:
+            least, most = np.resize(np.minimum(agent["energy"], 1e4), 2)
+            taken = hours * cp.sum(p)
+            rules += [taken == least] if least == most else [taken >= least, taken <= most]
         rules += [cp.abs(cp.diff(p)) <= agent["ramp"]] if "ramp" in agent else []
         if "sign" not in agent:
             return rules
@@ -159,7 +200,7 @@ class Site:
             *((own, agent["limits"]) for own in there),
             *([(state[-1], agent["final"])] if "final" in agent else []),
         ]:
-            rules += [states >= floor, states <= ceiling]
+            rules += [states >= floor, states <= min(ceiling, 1e5)]
         return rules
 
     def bill(self, p, markup):
@@ -177,8 +218,38 @@ class Site:
             days = (self.start + self.hours * np.arange(self.steps)) // 24 * ("peak_every" in meter)
             for day in np.unique(days) if "peak_price" in meter else ():
                 floor = meter.get("peak_so_far", 0) * (day == days[0])
-                peak += meter["peak_price"] * cp.maximum(cp.max(level[days == day]), floor)
+                prices = meter["peak_price"] + markup * meter.get("dearer", np.zeros(self.steps))
+                same_block = self._blocks(meter)[:, None] == self._blocks(meter)
+                means = same_block / same_block.sum(axis=1)[:, None] @ level
+                for price in np.unique(prices[days == day]):
+                    peak += price * cp.maximum(
+                        cp.max(means[(days == day) & (prices == price)]), floor
+                    )
         return energy, peak, self.hours * wear
+
+    def violation(self, p):
+        """By plain arithmetic. None where p leaves a store's states open."""
+        off = [0.0, *(own["weight"] @ p - own["max"] for own in self.meters if "max" in own)]
+        for agent, own in zip(self.agents, p, strict=True):
+            off += [agent["share"] * agent["low"] - own, own - agent["share"] * agent["high"]]
+            if "energy" in agent:
+                least, most = np.resize(agent["energy"], 2)
+                off += [least - self.hours * own.sum(), self.hours * own.sum() - most]
+            off += [np.abs(np.diff(own)) - agent["ramp"]] if "ramp" in agent else []
+            if "sign" not in agent:
+                continue
+            if agent["spill"] or agent["initial"] == "cyclic":
+                return None
+            state = agent["initial"]
+            for step in np.flatnonzero(agent["share"]):
+                charge, gain = agent["sign"] * own[step], agent["gain"][step]
+                inside = self.hours * agent["share"][step]
+                state = state * (1 - agent["loss"]) ** inside + inside * agent["inflow"][step]
+                state += self.hours * charge * (gain if charge > 0 else 1 / gain)
+                off += [agent["limits"][0] - state, state - agent["limits"][1]]
+            if "final" in agent:
+                off += [agent["final"][0] - state, state - agent["final"][1]]
+        return max(map(np.max, off))
 
     def optimum(self, markup=1.0, x=0, p_is=None):
         """The least bill. With `p_is`, how far that schedule lies from a feasible one."""

@@ -13,7 +13,7 @@ class Sizing:
 
     Without a `shortfall` price all load must be served. A `twin` is a second solar site like the
     first. The connection fails with the chance `outage`: in a case with two steps out, or if
-    `drawn`, in each step on its own.
+    `drawn`, in each step on its own. With `edges` many numbers are exactly 0 or 1.
     """
 
     def __init__(
@@ -26,6 +26,7 @@ class Sizing:
         twin=False,
         outage=0.0,
         drawn=False,
+        edges=False,
     ):
         self._chance = chance = np.random.default_rng(seed)
         self.seed, self.price_spread, self.load_spread = seed, price_spread, load_spread
@@ -36,6 +37,10 @@ class Sizing:
         self.rents = chance.uniform(0.3, 1.5, 2 + 2 * batteries)
         self.rents *= [0.03, 0.1, *[0.01, 0.005] * batteries]
         self.units = 10.0 ** chance.choice([0, 0, 3, -3], self.rents.size)  # of x, in kW or kWh
+        if edges:
+            self.tariff, self.efficiencies[0] = chance.choice([0.0, 0.5, 1.0], STEPS), 1.0
+            self.load *= chance.choice([0, 1, 1, 1], STEPS)
+            self.sun, self.units = self.sun.round(), np.ones(self.units.size)
         if twin:
             self.rents, self.units = np.append(self.rents, self.rents[1]), np.append(self.units, 1)
 

@@ -16,6 +16,7 @@ from .schedule import Case
 # Of the size of all p together, and of the costs. Solvers accept 10⁻⁷ of each equation's terms,
 # and a store's state has the errors of all its steps.
 _ROUNDING = 1e-5
+_OF_P = 0.01  # at the dearest price: so that a cost which vanishes still allows for 10⁻⁷ of p
 _OUR_FAULT = "That is a fault in discrn, and none of yours. Please report it with the scenario."
 
 
@@ -74,7 +75,7 @@ def _costs(case: Case, amount: float) -> tuple[float, float]:
     judged = summed_costs(device_costs(constraints, p))
     own, size = (0.0, 0.0) if judged is None else (judged.sum(), np.abs(judged).sum())
     dearest = sum(own.shortfall_price + own.usual_price for own in constraints.devices.values())
-    size += dearest * amount * len(p) / 10  # rounding in p, at a price that is high on purpose
+    size += _OF_P * dearest * amount * len(p)
     return own - case.certified.cost, case.certified.cost_error + _ROUNDING * size
 
 
@@ -92,8 +93,13 @@ def _check_rows(
 
 
 def _check_cost(case: Case, shared: Mapping[str, Floats], difference: float, most: float) -> None:
-    if (judged := summed_costs(shared)) is not None:
-        difference, most = difference + judged.sum(), most + _ROUNDING * np.abs(judged).sum()
+    constraints = case.problem.constraints
+    if constraints.shared and (judged := summed_costs(shared)) is not None:
+        of_load = constraints.shared.load_prices
+        dearest = sum(meter.dearest for meter in constraints.meters)
+        dearest += 0.0 if of_load is None else of_load.max()
+        size = np.abs(judged).sum() + _OF_P * dearest * shared["size"] * case.problem.size
+        difference, most = difference + judged.sum(), most + _ROUNDING * size
     if not abs(difference) <= most:
         off = f"{abs(difference) / case.problem.size:.6g} too {'low' if difference > 0 else 'high'}"
         raise _everybodys(f"a mean cost that is {off}")

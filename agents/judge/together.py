@@ -16,6 +16,8 @@ from .port_sums import PortSums
 from .schedule import Case
 from .shared import judge_sums
 
+_TRACE = 1e-11  # of an agent's largest p: the interior solver's aim, and no violation
+
 
 class Judgement(NamedTuple):
     """One agent's share, with an entry for each schedule."""
@@ -51,10 +53,10 @@ def judge_in_pool(pool: Pool, cases: Sequence[Case]) -> tuple[list[Judgement], P
     ports = PortSums(pool, ((case.problem, tables(case)) for case in cases))
     first, judgements = cases[0], []
     shape = len(first.schedules), len(first.schedules[0].p)
-    for of_agent in own:
+    for of_agent, trace in zip(own, (_TRACE * ports.sizes).tolist(), strict=True):
         worst = np.zeros(shape)
-        for violation in of_agent.values():
-            np.maximum(worst, violation.amount, out=worst)
+        for amount, per_p in of_agent.values():
+            np.maximum(worst, amount, out=worst, where=~(amount <= trace * per_p))
         judgements.append(Judgement(worst, [{}] * shape[0]))
     if (size := pool.to_root(Up(pool.each, ports.sizes[:, None]))) and ports.sums is not None:
         constraints, (*each, loads, chi) = first.problem.constraints, ports.sums

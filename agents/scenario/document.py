@@ -153,6 +153,9 @@ class Findings:
         self.error(key, message)
         self.raise_errors()
 
+    def is_stated(self, section: str, key: str) -> bool:
+        return key in self._document.data[section]
+
     def mark_broken(self, key: Key) -> None:
         """Spare the user the errors that only follow from one already reported."""
         self._broken.add(key)

@@ -101,7 +101,7 @@ def _distinct(table: Table, heading: str) -> list[str]:
 def _check_loads(loads: Floats, problem: schema.Problem, shown_as: str) -> None:
     if not np.isfinite(loads).all():
         raise InputError(f"{shown_as}: the loads must be finite. Correct them.")
-    is_spread = problem.p_ref != 0 or (problem.shortfall and problem.shortfall.load)
+    is_spread = problem.p_ref != 0 or (problem.shortfall and problem.shortfall.load is not None)
     if is_spread and not has_proportions(loads):
         raise InputError(
             f"{shown_as}: the loads add up to 0, so p_ref and unmet load cannot be spread in "

@@ -347,6 +347,12 @@ class ProblemSection:
             with findings.at("problem", "grid"):
                 buses, bus_of = agents_buses(self.grid, self.table, spec)
             p_ref = np.full(steps, self.grid.loads.sum()) if spec.p_ref == 0 else p_ref
+            if spec.p_ref == 0 and findings.is_stated("problem", "p_ref"):
+                # Results spell this default out, so it must keep its meaning.
+                findings.notes.append(
+                    "on a grid, problem.p_ref: 0 stands for the buses' own loads. For no load, "
+                    "give a list of zeros."
+                )
         if with_constraints and not findings.broken("problem"):
             varying = {"x", *(name for name, is_common in self._varying.items() if is_common)}
             common = CommonValues(self._parameters, self.signals, varying)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.problem.agent import Agent
+from agents.problem.devices.meter import Meter
 from agents.problem.inner import InnerProblem
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
@@ -52,7 +53,8 @@ class Size(NamedTuple):
             own.shortfall_price for own in constraints.devices.values()
         )
         slopes += 0.0 if prices is None else prices.max()
-        slopes += sum(meter.dearest for meter in constraints.meters)
+        # Not `constraints.meters`, which would keep their tables at every agent.
+        slopes += sum(Meter(terms, constraints).dearest for terms in block.shared.meters)
         curvature = problem.curvature(p)
         slope, steepening = (
             block.table(np.where(movable, v, 0.0)).sum(axis=0).max() for v in (slopes, curvature)

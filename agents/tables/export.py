@@ -6,14 +6,14 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import datetime
 from typing import Any
 
 import pandas as pd
 
-from agents.errors import InputError, OutputError, writing
+from agents.errors import InputError, writing
 from agents.results.atomic import replacing
 from agents.results.bill import PAID, not_compared, payments
 from agents.results.split import splits_of
@@ -21,6 +21,7 @@ from agents.study.reader import CSV, Sweep, inert
 
 from .frames import SHEETS, sheet_of
 
+_Sheets = dict[str, pd.DataFrame]
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 2**20 - 1, 2**14, 2**15 - 1  # Excel's own
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LIKE_AN_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # Excel would show _x0020_ as a space
@@ -80,7 +81,7 @@ def _write_csv(frame: pd.DataFrame, path: str) -> None:
     frame.to_csv(path, index=False, encoding=CSV, errors="replace")
 
 
-def _write_workbook(sheets: dict[str, pd.DataFrame], path: str) -> None:
+def _write_workbook(sheets: _Sheets, path: str) -> None:
     for name, frame in sheets.items():
         if len(frame) > _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
             raise InputError(
@@ -88,27 +89,27 @@ def _write_workbook(sheets: dict[str, pd.DataFrame], path: str) -> None:
                 "no worksheet holds. Name a folder with -o, for CSV files."
             )
     scratch = f"the sheets of {path} to the folder for temporary files (TMPDIR)"
-    with _quiet_finalisers(), writing(scratch, kept="Any earlier file is kept"):
-        data = _workbook(sheets)
+    with writing(scratch, kept="Any earlier file is kept"):
+        data = _quietly(_workbook, sheets)
     with replacing(path) as temporary, open(temporary, "wb") as file:
         file.write(data)
 
 
-@contextmanager
-def _quiet_finalisers() -> Iterator[None]:
+def _quietly(write: Callable[[_Sheets], bytes], sheets: _Sheets) -> bytes:
     """Half-written sheets fail once more when they are collected, each with a traceback."""
     hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
     try:
-        yield
-    except OutputError as error:
-        error.__context__ = error.__traceback__ = None  # which hold the sheets
+        try:
+            return write(sheets)
+        except OSError as error:
+            bare = OSError(*error.args)  # without the frames that hold the sheets
         gc.collect()
-        raise
+        raise bare
     finally:
         sys.unraisablehook = hook
 
 
-def _workbook(sheets: dict[str, pd.DataFrame]) -> bytes:
+def _workbook(sheets: _Sheets) -> bytes:
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 

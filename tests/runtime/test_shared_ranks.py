@@ -209,6 +209,29 @@ def test_an_agent_that_never_ends_its_step_is_named(tmp_path, ranks):
     assert "--resume" in message and load_results(tmp_path / "scenario.h5").status == "interrupted"
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        ["try: time.sleep(4 * (network.agent == 3))", "except Exception: pass"],
+        ["try: time.sleep(4 * (network.agent == 3))", "except BaseException: pass"],
+        ["while network.agent == 3:", "    try: time.sleep(0.3)", "    except: pass"],
+    ],
+    ids=["a fallback", "a fallback from anything", "endless tries"],
+)
+def test_a_users_code_cannot_swallow_a_timeout(tmp_path, body):
+    path = with_subsolver(tmp_path, body, {"timeout": 1})
+    message = one_message(discrn(tmp_path, "run", path, "--ranks", 1, status=1))
+    assert "agent 3, method discrn, iteration 0: one step has taken more than 1 s" in message
+
+
+@pytest.mark.thorough
+def test_nor_the_silence_of_a_neighbour(tmp_path):
+    body = ["time.sleep(60 * (network.agent == 1))", "while True:"]
+    body += ["    try: network.mix([0.0]); break", "    except Exception: pass"]
+    path = with_subsolver(tmp_path, body, {"timeout": 3})
+    assert "no answer for 3 s from agent 1" in one_message(discrn(tmp_path, "run", path, status=1))
+
+
 def test_a_rank_that_is_busy_with_many_agents_is_not_taken_for_frozen(tmp_path):
     changes = {"agents": 28, "graph": {"kind": "path"}, "timeout": 1, "outer.iterations": 1}
     changes |= {"problem.parameters": {"a": 1, "d": 1}, "inner.solver": "price"}

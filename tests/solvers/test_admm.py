@@ -43,13 +43,14 @@ def certified(folder, problems):
 
 
 def test_its_certificate_is_never_false_on_generated_schedules(tmp_path):
-    for problem, dispatch in certified(tmp_path, [Mixed(seed) for seed in range(COUNT)]):
+    problems = [Mixed(seed, edges=edges) for seed in range(COUNT) for edges in (False, True)]
+    for problem, dispatch in certified(tmp_path, problems):
         least, p = problem.optimum()[0], dispatch.p[:, 0] / problem.p_unit
         cost, gap = np.array([dispatch.cost.sum(), dispatch.cost_gap]) / problem.cost_unit
         assert cost == pytest.approx(least, rel=0.01, abs=1e-3), problem.seed
         assert cost <= least + problem.steps * gap + 1e-5 * (1 + abs(least)), problem.seed
         rows = list(problem.shared)
-        if problem.total != "none" and not problem.load_price:
+        if problem.total != "none" and problem.load_price is None:
             sides = (
                 problem.p_ref if problem.total != own else None for own in ("at_most", "at_least")
             )
@@ -63,7 +64,8 @@ def test_its_certificate_is_never_false_on_generated_schedules(tmp_path):
 
 
 def test_its_certificate_is_never_false_on_generated_sites(tmp_path):
-    for site, dispatch in certified(tmp_path, [Site(3 + seed) for seed in range(COUNT)]):
+    sites = [Site(3 + seed, edges=edges) for seed in range(COUNT) for edges in (False, True)]
+    for site, dispatch in certified(tmp_path, sites):
         for case, markup in enumerate(site.markups):
             bill = sum(
                 float(np.sum(own.value))
@@ -73,6 +75,14 @@ def test_its_certificate_is_never_false_on_generated_sites(tmp_path):
                 bill, abs=1e-9
             )
             assert bill == pytest.approx(site.optimum(markup), rel=0.01, abs=1e-4), site.seed
+
+
+def test_a_dearest_price_of_one_is_a_price(tmp_path):
+    problem = {"cost": 0, "limits": [0, 10], "window": [0, "b"], "energy": "e", "total": "none"}
+    problem["parameters"] = {"e": [4, 6, 10], "b": [2, 3, 4]}
+    problem["shared"] = {"m": {"buy": [1, 0.1, 0.5, 0.2], "max": 6}}
+    data = {"agents": 3, "graph": {"kind": "path"}, "problem": problem}
+    assert run(tmp_path, data | ADMM).dispatch.cost.sum() == pytest.approx(6.8, rel=0.01)
 
 
 def test_any_units_any_graph_and_failing_links(tmp_path):

@@ -28,6 +28,7 @@ FAMILIES = {
     "plain": lambda seed: Sizing(seed, batteries=1 + seed % 2),
     "a large shortfall price": lambda seed: Sizing(seed, shortfall=10.0 ** (3 + seed % 5)),
     "no shortfall": lambda seed: Sizing(seed, batteries=1 + seed % 2, shortfall=None),
+    "zeros and ones": lambda seed: Sizing(seed, shortfall=[1, None][seed % 2], edges=True),
     "twins": lambda seed: Sizing(seed, twin=True, shortfall=[5, 1e5, None][seed % 3]),
     "an outage as a case": lambda seed: Sizing(
         seed, outage=10.0 ** -(2 + seed % 3), shortfall=[10, 1e3, 1e5, None][seed % 4]

@@ -92,14 +92,14 @@ TIED = {
 }
 
 
-def test_a_price_that_is_not_unique_is_marked_and_kept_out_of_means(tmp_path):
+def test_a_price_that_is_not_unique_is_marked_and_so_is_its_mean(tmp_path):
     """In the first step and the last, both agents are at a limit."""
     path = write(tmp_path, path_of(2, TIED))
     printed = discrn(tmp_path, "run", path, "--ranks", 1, "-o", "run.h5").stdout
     results = load_results(tmp_path / "run.h5")
     np.testing.assert_allclose(results.dispatch.price[0], [np.nan, 28, 38, np.nan], rtol=1e-7)
     np.testing.assert_allclose(results.dispatch.shared_price[0, 0], [0, 0, 0, np.nan], atol=1e-7)
-    assert " 33 " in printed and "nan" not in printed
+    assert "  not unique  " in printed and "nan" not in printed
     assert "some prices are not unique in steps 0, 3" in printed
     assert "the second limit binds in step 3, at a price that is not unique" in printed
     discrn(tmp_path, "report", "run.h5")

@@ -56,6 +56,7 @@ def test_the_two_textbook_cases(tmp_path):
 
 def test_generated_problems_in_any_units_agree_with_cvxpy(tmp_path):
     problems = [Mixed(seed) for seed in range(int(os.environ.get("DISCRN_SCHEDULES", 30)))]
+    problems += [Mixed(seed, edges=True) for seed in range(len(problems) // 2)]
     failed = compare_with_cvxpy(tmp_path, problems)
     assert len(failed) <= len(problems) // 1000, failed
 

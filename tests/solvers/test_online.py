@@ -63,7 +63,7 @@ def assert_same(one, other):
 
 def test_generated_sites_keep_their_constraints_and_cost_no_less_than_with_foresight(tmp_path):
     sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 6)))]
-    cases = []
+    sites, cases = [*sites, *(Site(own.seed, edges=True) for own in sites)], []
     for own in sites:
         for meter in own.meters:  # which a car that comes later could not keep
             meter.pop("max", None)

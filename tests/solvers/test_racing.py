@@ -42,7 +42,7 @@ def test_what_it_is_handed(tmp_path):
     assert "not certified: the solver is your own; constraints are broken by up to 12" in printed
     (tmp_path / "mine.py").write_text(HEAD + "    return np.zeros(3)\n")
     idle = run(tmp_path, PAIR).dispatch
-    assert idle.violation == pytest.approx(2, abs=1e-4) and idle.mean_cost == 0
+    assert idle.violation == 6 and idle.mean_cost == 0
 
 
 @pytest.mark.parametrize("ranks", [["--ranks=1"], []])
@@ -136,4 +136,4 @@ def test_its_online_plans_are_not_called_certified_and_what_they_break_is_told(t
 
 def test_online_it_is_told_of_an_agents_own_broken_constraint(tmp_path):
     (tmp_path / "mine.py").write_text(HEAD + "    return np.full(problem.size, 0.5)\n")
-    assert run(tmp_path, PAIR | {"online": {}}).dispatch.violation == pytest.approx(1.5, rel=1e-3)
+    assert run(tmp_path, PAIR | {"online": {}}).dispatch.violation == 6 - 3 * 0.5

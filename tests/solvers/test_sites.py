@@ -25,7 +25,9 @@ def dispatches(folder, cases):
 
 def test_generated_sites_agree_with_cvxpy(tmp_path):
     sites = [Site(seed) for seed in range(int(os.environ.get("DISCRN_SITES", 12)))]
-    assert compare_with_cvxpy(tmp_path, [*sites, Site(1, steps=450), Site(4, steps=450)]) == []
+    sites += [Site(seed, edges=True) for seed in range(len(sites))]
+    sites += [Site(1, steps=450), Site(4, steps=450), Site(4, steps=450, edges=True)]
+    assert compare_with_cvxpy(tmp_path, sites) == []
 
 
 @pytest.mark.thorough

@@ -67,7 +67,7 @@ def test_a_sweep_records_failures_goes_on_and_equals_single_runs(study):
 
 
 def test_the_csv_is_tidy_and_keeps_text_as_text(study):
-    with open(study / "sweep.csv", encoding="utf-8") as file:
+    with open(study / "sweep.csv", encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == len(load_sweep(study / "sweep.h5").to_dataframe()) == 6 * 2 + 6
     row = next(row for row in rows if row["point"] == "8" and row["method"] == f"'{LABEL}")

@@ -17,7 +17,16 @@ from support import DISPATCH, ROOT, best_split, discrn, one_message, plan_of, ru
 
 A, D = np.array([[1, 2, 3, 5], [1, 0.5, 2, 1]])[:, :, None]
 NAMES = ["=1+1", "@cmd", "007", "充电 1"]
-SHEETS = ["summary", "schedule", "prices", "iterations", "agents", "by_time", "signals"]
+SHEETS = [
+    "summary",
+    "schedule",
+    "prices",
+    "iterations",
+    "agents",
+    "by_time",
+    "signals",
+    "comparison",
+]
 
 
 def test_moments_by_chunks_are_numpys():
@@ -130,7 +139,7 @@ def test_released_files_are_exported_for_what_they_are(tmp_path, name):
     path = ROOT / f"tests/released/format-1/{name}.h5"
     said = discrn(tmp_path, "export", path, "-o", "book.xlsx").stdout
     sheets = pd.read_excel(tmp_path / "book.xlsx", None)
-    assert list(sheets) == SHEETS and all(len(sheets[name]) for name in SHEETS[:-1])
+    assert list(sheets) == SHEETS and all(len(sheets[name]) for name in SHEETS[:-2])
     assert ("at the x before the last step" in said) == (name != "dispatch")
     assert ("point" in sheets["schedule"]) == ("sweep" in name)
     if name == "run":

@@ -44,6 +44,17 @@ def with_method(problem, label, iterations, **units):
     return problem.scenario(**units) | {"methods": {label: method}, "outer": outer}
 
 
+def test_zeros_ones_and_open_sides_are_no_special_cases(tmp_path):
+    problems = [Problem(seed, edges=True) for seed in range(PROBLEMS)]
+    runs = run_scenarios(tmp_path, [with_method(own, "fast", 15) for own in problems])
+    for problem, results in zip(problems, runs, strict=True):
+        method, (best, _) = results.methods["fast"], problem.solve()
+        assert (np.abs(method.mean_x[-1] - best) <= 4 * method.x_distance + 1e-8).all(), (
+            problem.seed
+        )
+    assert np.mean([own.methods["fast"].verdict == "converged" for own in runs]) >= 0.9
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize("label", SOLVER_SETS)
 def test_no_wrong_x_is_called_converged_and_the_distance_covers(tmp_path, label):

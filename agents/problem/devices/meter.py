@@ -89,16 +89,25 @@ class Meter:
         """As rates, for sums of (realisations, steps). A charge is spread over its steps."""
         peak_cost = np.zeros(sums.size)
         if self._terms.periods is not None:
-            periods = self._terms.periods[self._steps]
-            values = np.maximum(self._values(sums), self._so_far * (periods == 0)).ravel()
-            prices = (self._peak_price + np.zeros(sums.shape)).ravel()
-            periods = (periods + (periods[-1] + 1) * np.arange(len(sums))[:, None]).ravel()
-            order = np.lexsort((prices, periods))
-            starts, lengths = _runs(periods[order], prices[order])
-            peaks = np.maximum.reduceat(values[order], starts)
-            peak_cost[order] = prices[order] / self._hours * (peaks / lengths).repeat(lengths)
+            floors = self._so_far * (self._terms.periods[self._steps] == 0)
+            order, starts, lengths, rates = self._charges(len(sums))
+            peaks = np.maximum.reduceat(
+                np.maximum(self._values(sums), floors).ravel()[order], starts
+            )
+            peak_cost[order] = (rates * peaks).repeat(lengths)
         meter_cost = np.where(sums > 0, self.buy, self.sell) * sums
         return {"meter_cost": meter_cost, "peak_cost": peak_cost.reshape(sums.shape)}
+
+    def _charges(self, realisations: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Floats]:
+        """The order that brings the steps of each period and price together. For each such charge,
+        its start in that order, its number of steps, and its price as a rate over those."""
+        assert self._terms.periods is not None
+        prices = (self._peak_price + np.zeros((realisations, 1))).ravel()
+        periods = self._terms.periods[self._steps]
+        periods = (periods + (periods[-1] + 1) * np.arange(realisations)[:, None]).ravel()
+        order = np.lexsort((prices, periods))
+        starts, lengths = _runs(periods[order], prices[order])
+        return order, starts, lengths, prices[order[starts]] / (self._hours * lengths)
 
     @cached_property
     def peak_charge(self) -> PeakCharge | None:
@@ -120,7 +129,7 @@ class Meter:
     @property
     def dearest(self) -> float:
         """For a unit of p in one step, with a peak charge spread over its steps."""
-        of_peak = self.peak_charge.dearest if self.peak_charge else 0.0
+        of_peak = self._charges(len(self._peak_price))[-1].max() if self._peak_price.any() else 0.0
         return float(max(np.abs(self.buy).max(), np.abs(self.sell).max(), of_peak))
 
     def free_up_to(self, block: "SampleBlock") -> Floats:

@@ -95,8 +95,6 @@ class PeakCharge:
             since = int(np.searchsorted(terms.periods, self._periods[0]))
             self._go_on(Earlier(*(own[since:] for own in earlier)), blocks[since : steps.start + 1])
         self._charges = _charges(self._periods, self._prices)
-        steps_of_each = np.bincount(self._charges[:, self._block_of].ravel())
-        self.dearest = float((self._prices / steps_of_each[self._charges]).max())
         self.whole = float(self._prices.max())  # the dearest, if one step bears it all
 
     def _go_on(self, earlier: Earlier, blocks: np.ndarray) -> None:

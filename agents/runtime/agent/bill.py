@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.errors import RunError
 from agents.judge.own import Tariff
 from agents.judge.port_sums import PortSums
 from agents.judge.schedule import Case, Certified, Schedule
@@ -38,7 +39,12 @@ def on_arrival(problem: InnerProblem, network: Network) -> Schedule:
     from agents.solvers.inner.interior.solver import InteriorPoint
 
     beside = charging_site.beside_arrivals(problem, p)
-    solution = InteriorPoint(explains=False).solve(beside, network, 0.0)
+    if (solution := InteriorPoint().attempt(beside, network, 0.0)) is None:
+        error = RunError(
+            "no cheapest schedule beside it was found for the agents without an energy."
+        )
+        error.is_everybodys = True
+        raise error
     return Schedule(solution.p.reshape(-1, problem.steps) if p is None else p, solution.found)
 
 

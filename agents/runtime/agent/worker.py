@@ -153,10 +153,9 @@ class Worker:
 
     def least_cost(self) -> float:
         """Its share of the dispatch's, by an exact solver."""
-        return self._solved_exactly(for_show=False).mean_cost
+        return self._solved_by(unexplained(exact_solver(self._agent))).mean_cost
 
-    def _solved_exactly(self, for_show: bool) -> Solved:
-        inner = unexplained(exact_solver(self._agent, for_show))
+    def _solved_by(self, inner: InnerSolver) -> Solved:
         method = self._methods[0]._replace(inner=inner, delta=0.0)
         batch = method.batch(self._agent, self._unmetered(), method.recipe.settings.batch)
         return batch.solve(batch.at(self._agent.x0))
@@ -182,7 +181,8 @@ class Worker:
     def solve_with_foresight(self) -> None:
         from .bill import parts_of
 
-        solved, realisations = self._solved_exactly(True), self._own.methods[0].recorded_samples
+        solved = self._solved_by(exact_solver(self._agent, for_show=True))
+        realisations = self._own.methods[0].recorded_samples
         notes, kept = Notes(solved, self._unmetered(), certified_by(solved)), _OF_FORESIGHT
         found = notes.outcome({*kept, *PARTS.values(), "unmet_energy"}, realisations)
         own = {name: found[name] for name in kept if name in found}

@@ -15,7 +15,7 @@ from agents_comm.pool.passes import Pool
 
 from .answers import Answers, Least, Terms
 
-_MEASURED = "shared_sum", "line_flow", "unmet_load"
+_MEASURED = "excess", "shared_sum", "line_flow", "unmet_load"
 
 
 class SharedRows:
@@ -80,12 +80,16 @@ class SharedRows:
             found |= {name: block.by_realisation(table) for name, table in own.items()}
         return found
 
+    def measure(self, schedule: Schedule) -> dict[str, Floats]:
+        """At the root, the sums that it comes to. They steer nothing, and are not counted."""
+        sums = judge(Case(self.problem, [schedule]), self.network.for_measuring()).shared[0]
+        return {name: sums[name] for name in _MEASURED if name in sums}
+
     def solution(self, p: Floats, prices: Floats, found: dict[str, Any]) -> InnerSolution:
         """With the sums that p comes to. `prices` are common."""
         block, network = self.block, self.network.for_measuring()
-        if measured := judge(Case(self.problem, [Schedule(p, found)]), network).shared[0]:
-            found |= {name: measured[name] for name in _MEASURED if name in measured}
-            found |= self._named(prices) | {"p_error": np.inf, "interior_iterations": 0}
+        if measured := self.measure(Schedule(p, found)):
+            found |= measured | self._named(prices) | {"p_error": np.inf, "interior_iterations": 0}
         if block.constraints.past and block.shared.meters:  # all can read a meter afterwards
             shape = len(p), block.shared.first_line - 1, block.steps
             sums = found["shared_sum"].ravel() if measured else None
