@@ -15,7 +15,7 @@ from agents.scenario.yaml_file import Key
 _PER_AGENT = re.compile(
     r"problem\.(chi|kind|parameters\.[^.]+|shared\..+\.weight)|methods\..+\.(rho|eta)"
 )
-_BY_STEP = re.compile(r"problem\.(p_ref|signals\.[^.]+|shared\..+\.(min|max|buy|sell))")
+_BY_STEP = re.compile(r"problem\.(p_ref|signals\.[^.]+|shared\..+\.(min|max|buy|sell|peak_price))")
 _FILES = re.compile(
     r"problem\.(table|(signals|profiles)\.[^.]+|grid\.(buses|lines)|.+\.recorded)(\.file)?"
 )
@@ -138,9 +138,7 @@ class _Conversion:
             from .series import in_time
 
             values, times, notes = in_time(series)
-            first = self.document.times = self.document.times or times
-            if times and first and times.span != first.span:
-                notes.append(f"it covers {times.span}, but another Series {first.span}.")
+            self.document.times |= {name: times} if times else {}
             self._note(key, " ".join(notes))
         return values
 

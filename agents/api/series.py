@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from agents.errors import InputError
-from agents.readers.series import Signal, read_order
+from agents.readers.dates import DAY, usual_step
 from agents.readers.source import DataSource, Log, some
 from agents.readers.stamps import parse_stamp
+from agents.readers.table import Table
+from agents.readers.time_columns import times_of
+from agents.readers.timeline import Timeline
 from agents.scenario.graph import agent_finder
 
 from .frames import as_csv
@@ -64,15 +68,24 @@ class Agents:
         return [order for order in (of_table, self._names, from_one, self._first) if order]
 
 
-def in_time(series: pd.Series) -> tuple[list[Any], Signal | None, list[str]]:
-    """The values, their times if the index has any, and notes."""
+def in_time(series: pd.Series) -> tuple[list[Any], bytes | None, list[str]]:
+    """The values, their times as a file if the index has any, and notes."""
     index, values = series.index, series.tolist()
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if series.empty or not all(parse_stamp(str(time)) for time in index):
         return values, None, []
-    rows = as_csv(pd.Series(0, index.map(str).rename(None)), False, "value")
-    source, log = DataSource("", "its index", flags={}), Log()
-    order, times = read_order(rows, source, log)
+    labels, log = index.map(str).rename(None), Log()
+    data = as_csv(pd.Series(0, labels), False, "row")
+    source = DataSource("", "its index", lines=[2, len(data)], flags={})
+    table = Table(data, source, [], log, per_agent=False)
+    if (times := times_of(table)) is None:
+        return values, None, []
+    timeline = Timeline(table, times, np.zeros(len(values), dtype=bool))
+    timeline.put_in_order(allow_repeats=True)
+    step, apart = usual_step(timeline.elapsed), np.diff(timeline.elapsed)
+    if step < DAY and (uneven := np.abs(apart - step) > 1).any():
+        after = timeline.label(int(uneven.argmax()))
+        log.note(source, f"its times are uneven after {after}. Each value is a step.")
     notes = [note.removeprefix("its index: ") for note in log.notes]
-    return [values[row] for row in order], times, notes
+    return [values[row] for row in timeline.order], data if apart.all() else None, notes

@@ -105,14 +105,20 @@ def _what_was_read(plan: Plan, reports: list[Report], logs: list[Log]) -> list[s
             "problem.step_hours" in plan.settings
         )
         lines.append(f"steps      {steps:,}" + length + f", from {plan.span}" * bool(plan.span))
+    times = list(dict.fromkeys([*plan.times, *(own for log in logs for own in log.times)]))
+    lines += [f"time       {own}" for own in _not_too_many(times)]
     if shared := plan.slices[0].problem.shared:
         limits = shared.names[1 : shared.first_line]
         total = plan.settings.get("problem.total", "equal")
         lines.append(f"shared     total: {total}" + f"; {some(limits)}" * bool(limits))
     facts = [*plan.facts, *(fact for log in logs for fact in log.facts)]
-    if len(facts) > _MOST_LISTED:
-        facts[_MOST_LISTED - 1 : -1] = [f"... and {len(facts) - _MOST_LISTED:,} more"]
-    return lines + [f"read       {fact}" for fact in facts]
+    return lines + [f"read       {fact}" for fact in _not_too_many(facts)]
+
+
+def _not_too_many(lines: list[str]) -> list[str]:
+    if len(lines) <= _MOST_LISTED:
+        return lines
+    return [*lines[: _MOST_LISTED - 1], f"... and {len(lines) - _MOST_LISTED:,} more", lines[-1]]
 
 
 def _round_warnings(

@@ -76,6 +76,7 @@ def add_import_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tariff-where", metavar="HEADING=VALUE", help="which rows count, as in Zone=North")
     add("--tariff-unit", help="what a price is for", **_one_of("kWh", "MWh"))
     add("--tariff-timezone", metavar="ZONE", help="of its times, such as UTC or Europe/Berlin")
+    add("--tariff-stamps", help="what a row's time marks", **_one_of("starts", "ends"))
     add("--tariff-sheet", metavar="SHEET")
 
 

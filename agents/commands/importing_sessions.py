@@ -22,7 +22,7 @@ from agents.readers.zones import find_zone
 
 _DEFAULTS = {"hours": 24.0, "step_minutes": 15.0, "wear": 0.0}
 _OF_SESSIONS = ("dates", "decimal", "encoding", "sheet", "timezone")
-_OF_TARIFF = ("column", "sheet", "timezone", "unit", "where")
+_OF_TARIFF = ("column", "sheet", "stamps", "timezone", "unit", "where")
 
 
 def imported_site(parsed: Namespace, at_hand: dict[str, bytes]) -> Imported:
@@ -66,7 +66,21 @@ def imported_site(parsed: Namespace, at_hand: dict[str, bytes]) -> Imported:
         files.append(SessionFile(data, source, columns, log))
     zone = zone or _zone_in(files, log)
     sheet = parsed.tariff_sheet or (None if has_sheets else parsed.sheet)
-    return import_site(files, zone, price or _tariff(parsed, read, zone, sheet, log), site, log)
+    notes = len(log.notes)
+    try:
+        tariff = price or _tariff(parsed, read, zone, sheet, parsed.dates, log)
+        return import_site(files, zone, tariff, site, log)
+    except InputError:
+        if price or not parsed.dates:
+            raise
+        with suppress(InputError):  # the tariff may be written otherwise than the sessions
+            del log.notes[notes:]
+            tariff = _tariff(parsed, read, zone, sheet, None, log)
+            log.notes.append(
+                f"{parsed.tariff}: --dates does not fit its dates, and was not applied."
+            )
+            return import_site(files, zone, tariff, site, log)
+        raise
 
 
 def _zone_in(files: list[SessionFile], log: Log) -> tzinfo | None:
@@ -86,6 +100,7 @@ def _tariff(
     read: Callable[[str], bytes],
     zone: tzinfo | None,
     sheet: str | None,
+    dates: str | None,
     log: Log,
 ) -> Tariff:
     heading, _, value = (parsed.tariff_where or "").partition("=")
@@ -99,18 +114,18 @@ def _tariff(
         where={heading.strip(): value.strip()} if value else None,
         timezone=parsed.tariff_timezone or (str(zone) if zone else None),
         unit=parsed.tariff_unit,
+        stamps=parsed.tariff_stamps,
+        dates=dates,
         flags={name: f"--tariff-{name}" for name in _OF_TARIFF}
         | {"dates": "--dates", "decimal": "--decimal"},
     )
     data, is_own_zone = read(source.path), bool(parsed.tariff_timezone)
-    # These two also serve the sessions, which may be written otherwise. So they only settle doubt.
-    settled = source._replace(dates=parsed.dates, decimal=parsed.decimal)
-    lesser = (source, settled._replace(decimal=None), settled._replace(dates=None))
-    for trial in lesser if settled != source else ():
-        with suppress(InputError):
-            Tariff(data, trial, is_own_zone, Log()).check_numbers()
-            return Tariff(data, trial, is_own_zone, log)
-    return Tariff(data, settled, is_own_zone, log)
+    if parsed.decimal:  # which is the sessions' too, and so only settles doubt here
+        try:
+            Tariff(data, source, is_own_zone, Log()).check_numbers()
+        except InputError:
+            source = source._replace(decimal=parsed.decimal)
+    return Tariff(data, source, is_own_zone, log)
 
 
 def _given(text: str, dimension: Dimension, stated: str | None) -> Quantity | None:

@@ -37,7 +37,7 @@ def time_axis(split: Split, axes: Axes, ticks: int = 8) -> None:
     else:
         axes.set_xlabel("time of day")
         axes.xaxis.set_major_formatter(
-            lambda hour, _: "{:02d}:{:02d}".format(*divmod(round(60 * hour) % 1440, 60))
+            lambda hour, _: clock.label((hour - edges[0]) / clock.step_hours + 1e-9)[:5]
         )
 
 

@@ -101,7 +101,7 @@ def choose_cars(
     if earlier.any() and not with_earlier:
         with suppress(InputError):  # sessions that are left out need not be readable
             theirs = np.hstack([file.energies(own) for file, own in by_file(earlier)])
-            inside = (np.minimum(leave, hours) / (leave - arrive))[earlier]
+            inside = np.minimum(leave[earlier], hours) / (leave - arrive)[earlier]
             dropped = float(np.nansum(np.maximum(theirs, 0.0) * inside))
     return cars, remarks, dropped
 

@@ -16,9 +16,9 @@ from agents.readers.sessions import SessionFile
 from agents.readers.site_zone import site_zone
 from agents.readers.source import Log
 from agents.readers.stamps import parse_stamp
-from agents.readers.tariff import Steps, Tariff
+from agents.readers.tariff import Edges, Tariff
 from agents.readers.units import Quantity
-from agents.readers.zones import instants_in, walls_in
+from agents.readers.zones import instants_in, name_of, walls_in
 
 from .cars import Cars, arrivals_of, choose_cars
 from .horizon_edges import cut, fitted, made_whole, shared_out
@@ -78,12 +78,12 @@ def import_site(
         cars, advice = cut(cars, site.hours, chosen[2], remarks)
     cars = fitted(cars, remarks)
     edges = start + np.round(60 * site.step_minutes * np.arange(count + 1), 3)
-    if np.ptp(walls_in(zone, edges[:-1]) - edges[:-1]) > 1:
+    if has_change := np.ptp(walls_in(zone, edges[:-1]) - edges[:-1]) > 1:
         remarks.append(
             "The clocks change within the horizon. Hours count the time since the start."
         )
     if isinstance(tariff, Tariff):
-        prices = tariff.prices(Steps(edges, zone))
+        prices = tariff.prices(Edges(edges, zone))
     else:
         prices = tariff._replace(values=np.repeat(tariff.values, count))
     if lacking := lacking_pages([file.page for file in files if file.page]):
@@ -94,8 +94,9 @@ def import_site(
     title = "Imported from charging sessions. p is in kW, energy in kWh, and the cost is per hour."
     stem = PurePath(files[0].source.shown_as).name.partition(".")[0]
     name = f"{stem}, {moment_of(start_wall):%Y-%m-%d}"
+    keys = _keys(site, start_wall, name_of(zone) if has_change else None, advice)
     written = {
-        "scenario.yaml": scenario_file(title, remarks, name, _keys(site, start_wall, advice)),
+        "scenario.yaml": scenario_file(title, remarks, name, keys),
         "cars.csv": table(["name", "arrive", "leave", "need", "p_max"], rows),
         "prices.csv": table(["step", "price"], enumerate(prices.values.tolist())),
     }
@@ -131,7 +132,8 @@ def _start(text: str | None, files: Sequence[SessionFile], zone: tzinfo | None) 
     )
 
 
-def _keys(site: Site, start_wall: float, advice: str) -> str:
+def _keys(site: Site, start_wall: float, zone: str | None, advice: str) -> str:
+    timezone = f"  timezone: {zone}\n" if zone else ""
     shared = shortfall = ""
     stated = {"max": site.site_limit, "peak_price": site.peak_price}
     if terms := ", ".join(f"{key}: {own!r}" for key, own in stated.items() if own is not None):
@@ -145,7 +147,7 @@ problem:
   table: cars.csv
   signals: {{price: prices.csv}}
   start: {moment_of(start_wall):%Y-%m-%d %H:%M}
-  unit: kW
+{timezone}  unit: kW
   step_hours: {site.step_minutes / 60!r}
   cost: price*p + wear*p^2
   parameters: {{wear: {site.wear!r}}}

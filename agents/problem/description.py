@@ -48,12 +48,42 @@ class Clock(NamedTuple):
     step_hours: float = 1.0
     start_hour: float | None = None  # the time of day at which the first step begins
     first: int = 0  # the step of the horizon at which a plan begins
+    # From each such step on, the clock on the wall is so many hours ahead of a steady one.
+    jumps: tuple[tuple[int, float], ...] = ()
+
+    def showing(self, walls: Floats) -> "Clock":
+        """With the jumps that make it show these seconds at the horizon's steps."""
+        hours, usual = (walls - walls[0]) / 3600, self.step_hours
+        apart = np.diff(hours)
+        is_jump = np.abs(apart - usual) > 2e-3 * usual  # five minutes may be written as 0.0833 h
+        ahead = np.cumsum((apart - usual)[is_jump]).round(6).tolist()
+        return self._replace(
+            jumps=tuple(zip((np.flatnonzero(is_jump) + 1).tolist(), ahead, strict=True))
+        )
+
+    def wall(self, steps: Any) -> Any:
+        """What it shows at these steps of the horizon, in hours from the first midnight."""
+        hours = (self.start_hour or 0.0) + steps * self.step_hours
+        if not self.jumps:
+            return hours
+        at, ahead = np.array([(-np.inf, 0.0), *self.jumps]).T
+        return hours + ahead[np.searchsorted(at, steps, "right") - 1]
+
+    def elapsed(self, wall: Any) -> Any:
+        """The hours from the start until it first shows that, or has jumped past it."""
+        hours = wall - (self.start_hour or 0.0)
+        if not self.jumps:
+            return hours
+        at, ahead = np.array([(-np.inf, 0.0), *self.jumps]).T * [[self.step_hours], [1]]
+        reached = np.maximum.accumulate(at[1:] + ahead[:-1])
+        stretch = np.searchsorted(reached, hours + 1e-9, "right")
+        return np.maximum(hours - ahead[stretch], at[stretch])
 
     def label(self, step: float) -> str:
         """When that step of the horizon begins."""
         if self.start_hour is None:
             return f"{step * self.step_hours:g} h"
-        hour, minute = divmod(round(60 * (self.start_hour + step * self.step_hours)), 60)
+        hour, minute = divmod(round(60 * float(self.wall(step))), 60)
         return f"{hour % 24:02d}:{minute:02d}" + f" on day {hour // 24 + 1}" * (hour >= 24)
 
     def spans(self, steps: list[int], most: int = 4) -> str:

@@ -129,8 +129,11 @@ class Outlook:
         if (by := self.online.forecast.get(name)) in self._true:
             return self._true[by][start:stop]
         if by == YESTERDAY:  # the last day again and again; before there is one, the present
-            steps, day = np.arange(start, stop), self.online.day
-            earlier = steps - day * -((start - steps) // day)
+            clock = self._whole.clock
+            walls, day = clock.wall(np.arange(start, stop)), self.online.day * clock.step_hours
+            days = np.maximum(np.ceil((walls - walls[0]) / day - 1e-6), 1)
+            earlier = np.round(clock.elapsed(walls - day * days) / clock.step_hours).astype(int)
+            earlier = np.minimum(earlier, start)
             return np.asarray(self._true[name][np.where(earlier < 0, start, earlier)])
         return (
             self._median(name, self._laws[name], start, stop, seen) if name in self._laws else None

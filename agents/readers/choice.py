@@ -128,11 +128,11 @@ def _by_word(
 
 def _by_number(table: Table, names: list[str], columns: list[int]) -> list[int]:
     """The numbers in the agents' names, or else their places, from 0 or from 1."""
-    pairs = [(_last_number(table.heading(column)), column) for column in columns]
+    pairs = [(last_number(table.heading(column)), column) for column in columns]
     numbered = {number: column for number, column in pairs if number is not None}
     if len(numbered) == len(names) == sum(number is not None for number, _ in pairs):
         for numbers in (
-            list(map(_last_number, names)),
+            list(map(last_number, names)),
             range(len(names)),
             range(1, len(names) + 1),
         ):
@@ -141,7 +141,7 @@ def _by_number(table: Table, names: list[str], columns: list[int]) -> list[int]:
     return []
 
 
-def _last_number(text: str) -> int | None:
+def last_number(text: str) -> int | None:
     ending = re.search(r"\d{1,9}$", barely(text))
     return int(ending[0]) if ending else None
 

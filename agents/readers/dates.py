@@ -25,6 +25,15 @@ def minute_of(seconds: float) -> str:
     return f"{moment_of(seconds):%Y-%m-%d %H:%M}"
 
 
+def label_of(wall: float, scale: str, offset: float | None = None) -> str:
+    forms = {"dated": "%Y-%m-%d %H:%M", "yearless": "%d %b %H:%M", "clock": "%H:%M"}
+    text = moment_of(wall).strftime(forms[scale])
+    if offset is None:
+        return text
+    hours, minutes = divmod(abs(round(offset / 60)), 60)
+    return f"{text}{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
+
+
 def stamps_of(wall: Floats, scale: str = "dated") -> np.ndarray:
     """As ASCII, like 2031-03-01 08:00, without the parts that the scale does not know."""
     seconds = np.round(wall).astype(np.int64)
@@ -48,17 +57,26 @@ def usual_step(times: Floats) -> float:
 def date_readings(stamps: list[Stamp], dates: str | None) -> list[Floats]:
     """Each stamp's midnight, under every order of day and month that `dates` leaves open and that
     reads differently. NaN for a date that does not exist."""
-    stated = _ORDERS.get(dates or "")
+    stated, forms = _ORDERS.get(dates or ""), {(own.orders, own.if_stated) for own in stamps}
     open_orders = next((stamp.orders for stamp in stamps if len(stamp.orders) > 1), ("",))
     found: list[Floats] = []
     for order in [stated] if stated else open_orders:
         days = np.empty(len(stamps))
-        for own in {stamp.orders for stamp in stamps}:
-            chosen = [i for i, stamp in enumerate(stamps) if stamp.orders == own]
-            own_order = order if order in own else own[0]
+        for usual, if_stated in forms:
+            chosen = [
+                i
+                for i, own in enumerate(stamps)
+                if (own.orders, own.if_stated) == (usual, if_stated)
+            ]
+            own_order = order if order in usual or (stated and order in if_stated) else usual[0]
             days[chosen] = days_of([stamps[i].date for i in chosen], own_order)
         if not any(np.array_equal(days, known, equal_nan=True) for known in found):
             found.append(days)
+    # Where other dates show the month to come first, those with dots may well have it so too.
+    valid = [days for days in found if not np.isnan(days).any()]
+    if not stated and len(valid) == 1 and valid[0] is not found[0]:
+        (other,) = date_readings(stamps, "month-first")
+        found += [] if np.array_equal(other, valid[0]) else [other]
     return found
 
 

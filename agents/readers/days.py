@@ -9,8 +9,9 @@ from agents.errors import InputError
 from agents_comm.neighbourhood import Floats
 
 from .choice import choose_column, columns_for_agents
+from .column_values import with_empty_lines
 from .dates import DAY, HOUR, moment_of, usual_step
-from .series import with_empty_lines
+from .layouts import one_row_each_time, unfolded
 from .source import DataSource, Log, some
 from .table import Table
 from .time_columns import times_of
@@ -22,7 +23,7 @@ class Days(NamedTuple):
 
     steps: int
     step_hours: float
-    start_hour: float | None
+    hours: Floats  # what the clock shows at each step, from the first midnight
 
 
 def read_days(
@@ -42,9 +43,10 @@ def read_days(
     if per_agent and not source.column:
         columns = columns_for_agents(table, names)
     else:
-        columns = [choose_column(table, [*names[: not per_agent], "chi"], others or ())[0]] * len(
-            names
-        )
+        sought = [*names[: not per_agent], "chi"]
+        table = unfolded(table, sought[0])
+        columns = [choose_column(table, sought, others or ())[0]] * len(names)
+    table = one_row_each_time(table, columns)
     times = times_of(table, but=columns[0])
     if times and times.scale in ("dated", "yearless") and days.steps > 1:
         timeline = Timeline(table, times, np.zeros(len(table.rows), dtype=bool))
@@ -66,6 +68,7 @@ def read_days(
     values = np.array([[*table.numbers(column, rows, None), np.nan] for column in columns])[
         :, index
     ]
+    values = np.where(np.isnan(values), 0.0, values) if source.gaps == "zero" else values
     whole = np.isfinite(values).all(axis=(0, 2))
     if not whole.any():
         raise InputError(f"{source.shown_as} has no whole day of {days.steps} steps. Fill one in.")
@@ -78,16 +81,16 @@ def read_days(
 
 def _by_clock(wall: Floats, days: Days, source: DataSource) -> tuple[np.ndarray, list[str]]:
     """Each day's rows, with −1 for a time that the file lacks or has twice; and the days' dates."""
-    step, start = days.step_hours * HOUR, (days.start_hour or 0.0) * HOUR
+    step, start = days.step_hours * HOUR, days.hours[0] * HOUR
     if abs((spacing := usual_step(wall)) - step) > 1:
         raise InputError(
             f"{source.shown_as}: its rows are {spacing / HOUR:.6g} h apart, and the steps "
-            f"{days.step_hours:g} h. Set problem.step_hours to fit."
+            f"{days.step_hours:g} h. Give problem.step_hours: {spacing / HOUR:.10g}."
         )
     # Where rows lie off the full hour, as at ten past, the day's steps do too.
     start += (wall[0] - start) % step
     midnights = np.unique((wall - start) // DAY) * DAY
-    wanted = np.round(midnights[:, None] + start + step * np.arange(days.steps))
+    wanted = np.round(midnights[:, None] + start + HOUR * (days.hours - days.hours[0]))
     order = np.argsort(wall, kind="stable")
     first, after = (
         np.searchsorted(np.round(wall[order]), wanted, side) for side in ("left", "right")

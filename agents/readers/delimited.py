@@ -99,7 +99,11 @@ def _fit(
     matches = best_match(rows)
     data = [row for row in rows if any(kind_of(cell) in VALUES for cell in row.cells)]
     data = data or rows * (delimiter != " ")
-    divided = [row for row in data if len(row.cells) > 1]
+    # Empty last cells count, as an inverter leaves them all night; spaces at the end do not.
+    widths = {n: len(cells) for n, cells in split}
+    divided = [
+        row for row in data if (len(row.cells) if delimiter == " " else widths[row.line]) > 1
+    ]
     divides = 2 * len(divided) >= max(len(data), 1)
     if delimiter == "," and all(map(is_split_decimal, divided)):
         # A lone heading above "1,5" is one column with decimal commas, not two columns.
@@ -114,7 +118,7 @@ def _fit(
         return _Fit(matches if matches > 1 or divides else 0, divides)
     if not divides:
         return _Fit(matches)
-    widths, valued = {n: len(cells) for n, cells in split}, {row.line for row in data}
+    valued = {row.line for row in data}
     usual = Counter(widths[row.line] for row in divided).most_common(1)[0][0]
     above = [row for row in rows if row.line < divided[-1].line and row.line not in valued]
     is_headed = any(widths[row.line] == usual and row.filled > 1 for row in above or rows[:1])

@@ -81,8 +81,15 @@ class Layout:
         numbered = re.fullmatch(r"#\d+", text_of(row.cells[0])) and 0 not in self.kinds
         return not (has_values and (self._hashed_names or numbered))
 
+    def _has_times(self, row: Row) -> bool:
+        """Several, as a session has. One alone may be a title's or a footer's date."""
+        times = [column for column, kind in self.kinds.items() if kind is Kind.TIME]
+        return len(times) > 1 and all(kind_of(row.cell(column)) is Kind.TIME for column in times)
+
     def _is_data(self, row: Row) -> bool:
-        """Judged by its first filled cell among the columns of values."""
+        """Judged by its times, or else by its first filled cell among the columns of values."""
+        if self._has_times(row) and not self._is_comment(row):
+            return True
         for column, kind in self.kinds.items():
             if (found := kind_of(row.cell(column))) is not Kind.BLANK:
                 return found in (kind, Kind.MISSING, Kind.ERROR) and not self._is_comment(row)
@@ -94,6 +101,8 @@ class Layout:
 
     def _is_remark(self, row: Row) -> bool:
         """A row with all its values may well be an agent called Source."""
+        if self._has_times(row):
+            return False
         pattern = _PLAIN_REMARK if self._is_whole(row) else _REMARK
         return kind_of(row.cells[0]) is Kind.TEXT and bool(pattern.match(text_of(row.cells[0])))
 

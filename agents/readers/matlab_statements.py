@@ -14,7 +14,7 @@ from agents_comm.neighbourhood import Floats
 from .matlab_arithmetic import Arithmetic, NotArithmetic
 
 _TOKEN = re.compile(
-    r"""(?P<comment>^[ \t]*[%\#]\{[ \t]*\n(?s:.*?)^[ \t]*[%\#]\}[ \t]*$|[%\#].*)
+    r"""(?P<comment>[%\#].*)
       | (?P<continued>\.\.\..*\n)
       | (?P<text>(?<![\w\])}.])'(?:[^'\n]|'')*'|"[^"\n]*")
       | (?P<open>[\[{(]) | (?P<close>[\]})]) | (?P<end>[;,\n]) | [^%\#'"\[\]{}();,\n.]+ | .""",
@@ -169,11 +169,28 @@ def _needs_matlab(what: str) -> InputError:
     )
 
 
+def _without_block_comments(text: str, shown_as: str) -> str:
+    """They nest. Their lines are left empty, so that the others keep their numbers."""
+    lines, opened = text.split("\n"), list[int]()
+    for index, line in enumerate(lines):
+        if (mark := line.strip()) in ("%{", "#{"):
+            opened.append(index)
+        lines[index] = "" if opened else line
+        if opened and mark in ("%}", "#}"):
+            opened.pop()
+    if opened:
+        raise InputError(
+            f"{shown_as}, line {opened[0] + 1}: this block comment is never closed. End it with a "
+            "line that has only %}."
+        )
+    return "\n".join([*lines, ""])
+
+
 def _statements(text: str, shown_as: str) -> Iterator[tuple[int, str]]:
     parts: list[str] = []
     line = start = 1
     depth = 0
-    for token in _TOKEN.finditer(text + "\n"):
+    for token in _TOKEN.finditer(_without_block_comments(text, shown_as)):
         depth += (token.lastgroup == "open") - (token.lastgroup == "close")
         line += token[0].count("\n")
         if token.lastgroup == "end" and depth == 0:

@@ -28,7 +28,7 @@ UNIT = re.compile(rf"(?:{CURRENCY}|{_MEASURE}|[cpmt](?=/))[²³]?(?: ?/ ?[\w²³
 _DECORATED = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{CURRENCY})? ?"
     r"(?P<number>[-+(]?[\d.,][\d.,'’ ]*?(?:[eE][-+]?\d+)?[-)]?)"
-    rf" ?(?P<after>{UNIT.pattern}|(?:/\w+)+)?"
+    rf" ?(?P<after>{UNIT.pattern}|(?:/\d*[^\W\d]\w*)+)?"  # not the rest of a date
 )
 
 

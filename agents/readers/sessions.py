@@ -183,7 +183,9 @@ class SessionFile:
             f"{event} ← {' and '.join(map(table.title, dict.fromkeys(dates[:1] + clocks)))}"
         )
         return [
-            time._replace(date=day.date, orders=day.orders) if day and day.date and time else None
+            time._replace(date=day.date, orders=day.orders, if_stated=day.if_stated)
+            if day and day.date and time
+            else None
             for day, time in zip(days, parts[clocks[0]], strict=True)
         ]
 

@@ -11,12 +11,11 @@ from agents_comm.neighbourhood import Floats
 
 from .clock_changes import changes_on
 from .dates import DAY, moment_of
-from .instants import Instants
 from .placing import Placing
 from .sessions import SessionFile
 from .source import Log
 from .tariff import Tariff
-from .zones import changing_zones, fixed_zone, instants_in, shows
+from .zones import changing_zones, fixed_zone, shows
 
 
 class Seen(NamedTuple):
@@ -64,7 +63,7 @@ def site_zone(
     days = np.arange(horizon[0] // DAY, horizon[1] / DAY) * DAY
     if tariff and rows and not rows.zone and np.isin(days, list(rows.changes)).any():
         for zone in fitting:
-            if _changes_like(zone, rows):
+            if rows.is_on(zone):
                 log.note(
                     source, f"the site's clocks were taken to change as {tariff.shown_as} shows."
                 )
@@ -95,10 +94,3 @@ def _seen(file: str, columns: list[tuple[Floats, Placing]]) -> Seen | None:
     known = ~np.isnan(offsets + walls)
     local = next((zone for zone in zones if zone is not UTC), None)
     return Seen(file, walls[known], offsets[known], local) if zones or known.any() else None
-
-
-def _changes_like(zone: tzinfo, rows: Instants) -> bool:
-    known = ~np.isnan(rows.elapsed)
-    walls, elapsed = rows.wall[known], rows.elapsed[known]
-    first = elapsed.argmin()
-    return shows(zone, walls, elapsed - elapsed[first] + instants_in(zone, walls[first, None]))

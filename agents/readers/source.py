@@ -1,5 +1,6 @@
 """A file to read, and the record of how it was read."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,12 +17,14 @@ class DataSource(NamedTuple):
     column: str | None = None
     columns: dict[str, str] | None = None
     lines: list[int] | None = None
-    where: dict[str, str] | None = None
+    where: dict[str, str | list[str]] | None = None
     time: str | list[str] | bool | None = None
     dates: str | None = None
     timezone: str | None = None
     period: str | list[str] | None = None
     gaps: str | None = None
+    stamps: str | None = None
+    by: str | None = None
     layout: str | None = None
     ends: list[str] | None = None
     variable: str | None = None
@@ -30,13 +33,21 @@ class DataSource(NamedTuple):
 
     def option(self, text: str) -> str:
         """How a user gives an option for this file. Empty if there is no way to."""
-        if self.flags is None:
-            return f"{{file: {self.shown_as}, {text}}}"
         name, _, value = text.partition(": ")
+        if self.flags is None:  # with those that it has, so that it can be pasted
+            kept = {
+                key: own
+                for key, own in zip(self._fields[2:], self[2:], strict=True)
+                if own is not None
+            }
+            if isinstance(earlier := kept.pop(name, None), dict):
+                text = f"{name}: {in_yaml(earlier)[:-1]}, {value[1:]}"
+            return f"{in_yaml({'file': self.shown_as} | kept)[:-1]}, {text}}}"
         if name not in self.flags:
             return ""
         is_pair = value.startswith("{")
-        value = value[1:-1].replace(": ", "=", 1) if is_pair else value.strip("'")
+        value = value[1:-1].replace(": ", "=", 1) if is_pair else value
+        value = "=".join(part.strip("'") for part in value.split("=", 1))
         return f"{self.flags[name]} {shlex.quote(value)}"
 
     def offer(self, lead: str, option: str, *others: str) -> str:
@@ -57,15 +68,28 @@ class DataSource(NamedTuple):
 
 
 class Log:
-    """`notes` say what was chosen, and `facts` what was read."""
+    """`notes` say what was chosen, `facts` what was read, and `times` when each file is for."""
 
     def __init__(self) -> None:
         self.notes: list[str] = []
         self.facts: list[str] = []
+        self.times: list[str] = []
 
     def note(self, source: DataSource, text: str) -> None:
         if (note := f"{source.shown_as}: {text}") not in self.notes:
             self.notes.append(note)
+
+
+def in_yaml(value: object) -> str:
+    """As it must be written inside braces."""
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{in_yaml(k)}: {in_yaml(v)}' for k, v in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(in_yaml, value))}]"
+    if not isinstance(value, str):
+        return str(value).lower()
+    is_plain = re.fullmatch(r"(\w|\.\.?/|[/~(]\w)([^,:#{}[\]]|:\d)*", value) and value != "null"
+    return value if is_plain else "'{}'".format(value.replace("'", "''"))
 
 
 def some(items: Sequence[object], most: int = 6) -> str:

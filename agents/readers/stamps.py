@@ -10,20 +10,24 @@ from typing import NamedTuple
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
-# Each with the orders that its three parts may have.
+# Each with the orders that its three parts may have, and those that only a user's word chooses.
 _DATES = (
-    (r"(\d{4})[-/.年] ?(\d{1,2})[-/.月] ?(\d{1,2})日?", ("ymd",)),
-    (r"(\d{4})(\d\d)(\d\d)(?=[T:_ ]\d)", ("ymd",)),
-    (r"(\d{1,2})\. ?(\d{1,2})\. ?(\d{4}|\d\d)", ("dmy",)),
-    (r"(\d{1,2})[-/](\d{1,2})[-/](\d{4})", ("dmy", "mdy")),
-    (r"(\d{1,2})/(\d{1,2})/(\d\d)", ("dmy", "mdy")),
-    (r"(\d{1,2})-(\d{1,2})-(\d\d)", ("dmy", "mdy", "ymd")),
-    (rf"(\d{{1,2}})\.?[- /]?({_MONTH})[- /,]*(\d{{4}}|\d\d)", ("dmy",)),
-    (rf"({_MONTH})[- ](\d{{1,2}})(?:st|nd|rd|th)?[-, ]+(\d{{4}})", ("mdy",)),
-    (r"(\d{4})-(0[1-9]|1[0-2])()$", ("ymd",)),
+    (r"(\d{4})[-/.年] ?(\d{1,2})[-/.月] ?(\d{1,2})日?", "ymd", ""),
+    (r"(\d{4})(\d\d)(\d\d)(?=[T:_ ]\d)", "ymd", ""),
+    (r"(\d{1,2})\. ?(\d{1,2})\. ?(\d{4})", "dmy", "mdy"),
+    (r"(\d{1,2})\. ?(\d{1,2})\. ?(\d\d)", "dmy", "mdy ymd"),
+    (r"(\d{1,2})[-/](\d{1,2})[-/](\d{4})", "dmy mdy", ""),
+    (r"(\d{1,2})/(\d{1,2})/(\d\d)", "dmy mdy", "ymd"),
+    (r"(\d{1,2})-(\d{1,2})-(\d\d)", "dmy mdy ymd", ""),
+    (rf"(\d{{1,2}})\.?[- /]?({_MONTH})[- /,]*(\d{{4}}|\d\d)", "dmy", ""),
+    (rf"({_MONTH})[- ](\d{{1,2}})(?:st|nd|rd|th)?[-, ]+(\d{{4}})", "mdy", ""),
+    (r"(\d{4})-(0[1-9]|1[0-2])()$", "ymd", ""),
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_DATE_PATTERNS = [(re.compile(rf"{_WEEKDAY}{form}(?!\d)", re.I), orders) for form, orders in _DATES]
+_DATE_PATTERNS = [
+    (re.compile(rf"{_WEEKDAY}{form}(?!\d)", re.I), tuple(orders.split()), if_stated)
+    for form, orders, if_stated in _DATES
+]
 _HALF = r" ?(?P<half>[ap])\.?m\.?"
 _CLOCK = re.compile(
     rf"(?P<h>\d{{1,2}})(?:[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?)?(?:{_HALF}| Uhr)?", re.I
@@ -41,6 +45,7 @@ _ZONE = re.compile(r" ?[(\[]?(?P<name>[A-Z]\w+(?:/[A-Z][\w+-]*)+|Z|[A-Z]{2,5})\b
 _YEAR_LAST = re.compile(rf"({_WEEKDAY}{_MONTH} \d\d?) (\d\d?:\d\d.*) (\d{{4}})", re.I)  # as by Unix
 _UNTIL = re.compile(r"$| ?(?:[-–/~]|to|bis) ?(\d.*)")  # an interval counts by its start
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1982 on
+COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
 _EPOCH_COUNT = re.compile(r"([12]\d{9})(\d{3}|\d{6}|\d{9}|\.\d+)?")
 
@@ -52,15 +57,17 @@ class Stamp(NamedTuple):
     offset: int | None = None  # seconds ahead of UTC
     zone: str = ""  # its name, if no offset is given
     until: float | None = None  # the time of day at which an interval ends
+    if_stated: str = ""  # further orders
 
 
 @lru_cache(maxsize=2**16)
 def parse_stamp(text: str) -> Stamp | None:
     if parts := _YEAR_LAST.fullmatch(text):
         text = f"{parts[1]} {parts[3]} {parts[2]}"
-    for pattern, orders in _DATE_PATTERNS:
+    for pattern, orders, if_stated in _DATE_PATTERNS:
         if date := pattern.match(text):
-            stamp, end = Stamp(tuple(map(_date_part, date.groups())), orders), date.end()
+            stamp = Stamp(tuple(map(_date_part, date.groups())), orders, if_stated=if_stated)
+            end = date.end()
             if clock := _CLOCK_AFTER_DATE.match(text, end):
                 stamp, end = _with_zone(stamp._replace(clock=_seconds(clock)), text, clock.end())
             return _with_end(stamp, text, end) if (stamp.clock or 0) < 25 * 3600 else None

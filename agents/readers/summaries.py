@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from enum import Enum, auto
 
-from .cells import Kind, Row, kind_of, text_of
+from .cells import ABSENT, Kind, Row, kind_of, text_of
 from .numbers import readings
 
 _SUMS = (
@@ -26,11 +26,16 @@ class Certainty(Enum):
 
 
 def find_summaries(
-    rows: list[Row], quantities: list[int], counters: list[int], per_agent: bool
+    rows: list[Row], quantities: list[int], counters: list[int], times: list[int], per_agent: bool
 ) -> Iterator[tuple[Row, Certainty]]:
-    """`counters` are the columns that count or date the rows; a summary has no place in them."""
+    """`counters` are the columns that count or date the rows; a summary has no place in them. A row
+    whose `times` are in order is data, whatever else it says."""
 
     def is_odd(row: Row) -> bool:
+        kinds = {kind_of(row.cell(column)) for column in times}
+        if Kind.TIME in kinds and Kind.TEXT not in kinds:
+            is_whole = kinds.isdisjoint(ABSENT)
+            return not is_whole and any(SUMMARY.fullmatch(text_of(cell)) for cell in row.cells)
         return any(kind_of(row.cell(column)) not in (Kind.NUMBER, Kind.TIME) for column in counters)
 
     dated = bool(counters) and not per_agent

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from copy import copy
 from functools import cache, cached_property
 from itertools import pairwise
 
@@ -16,6 +17,7 @@ from .layout import Layout
 from .numbers import decimal_marks, readings
 from .sheet import read_sheet
 from .source import DataSource, Log, lines_named, some
+from .stamps import COMPACT_DATE
 from .summaries import Certainty, find_summaries
 from .text import looks_western
 
@@ -43,7 +45,7 @@ class Table:
         self._mapped = {normal_name(k): heading for k, heading in (source.columns or {}).items()}
         sought = {self._mapped.get(normal_name(name), name) for name in wanted}
         self._wanted = {normal_name(name) for name in sought}
-        sought |= {*(source.where or ()), *filter(None, [source.column])}
+        sought |= {*(source.where or ()), *filter(None, [source.column, source.by])}
         self._sought = {barely(name) for name in sought if not readings(name)} - {""}
         self._sheet = read_sheet(data, source, self._headings_in, log)
         self.delimiter = self._sheet.delimiter
@@ -114,28 +116,47 @@ class Table:
                 )
 
     def _filter(self) -> None:
-        for heading, wanted in (self.source.where or {}).items():
-            column, number = self.require(heading), readings(wanted).get(".")
+        for heading, stated in (self.source.where or {}).items():
+            column, fitting = self.require(heading), set[Cell]()
             present = list(dict.fromkeys(self.cells(column)))
-            fitting = {
-                cell
-                for cell in present
-                if text_of(cell).casefold() == wanted.casefold()
-                or number in readings(cell).values()
-            }
-            if not fitting:
-                raise InputError(
-                    f"{self.source.shown_as}: no row has {shown(wanted)} in {self.title(column)}. "
-                    f"{did_you_mean(wanted, map(text_of, present))}"
-                )
+            for wanted in [stated] if isinstance(stated, str) else stated:
+                number = readings(wanted).get(".")
+                own = {
+                    cell
+                    for cell in present
+                    if text_of(cell).casefold() == wanted.casefold()
+                    or number in readings(cell).values()
+                }
+                if not own:
+                    raise InputError(
+                        f"{self.source.shown_as}: no row has {shown(wanted)} in "
+                        f"{self.title(column)}. {did_you_mean(wanted, map(text_of, present))}"
+                    )
+                fitting |= own
             self.rows = [row for row in self.rows if row.cell(column) in fitting]
             self.has_all_rows = False
+
+    def with_rows(self, rows: list[Row], header: list[str] | None = None) -> "Table":
+        """Some of its rows; or under a new `header`, the same cells in another layout."""
+        other = copy(self)
+        other.rows, other.has_all_rows = rows, False
+        if header:
+            other.header, other.width, other._units = header, len(header), None
+            other.kind, other.role = cache(other._kind), cache(other._role)
+            vars(other).pop("_headings", None)
+        return other
+
+    @property
+    def by_column(self) -> int | None:
+        """That which names each row's agent."""
+        return self.require(self.source.by) if self.source.by else None
 
     def _drop_summaries(self, per_agent: bool, by_label_only: bool) -> None:
         counters = [c for c in range(self.width) if self.role(c) and self.kind(c) is not Kind.TEXT]
         quantities = [] if by_label_only else [c for c in self._numeric() if c not in counters]
         dropped = []
-        for row, certainty in find_summaries(self.rows, quantities, counters, per_agent):
+        times = [c for c in counters if self.role(c) != "id" and not per_agent]
+        for row, certainty in find_summaries(self.rows, quantities, counters, times, per_agent):
             where, label = (
                 self.source.at(row.line),
                 some([text_of(c) for c in row.cells if c != ""], 3),
@@ -251,6 +272,8 @@ class Table:
             and len(set(numbers)) > 1
         ):
             return "time"
+        if not column and self.width > 1 and _are_days(numbers):
+            return "time"
         if self.counts_rows(column):
             if likely := likely_role_of(heading):
                 return likely
@@ -275,7 +298,7 @@ class Table:
 
     def quantities(self) -> list[int]:
         """The columns that may be taken as data without being named."""
-        filters = [self.find(heading) for heading in self.source.where or ()]
+        filters = [*(self.find(heading) for heading in self.source.where or ()), self.by_column]
         return [c for c in self._numeric() if self.width == 1 or not (self.role(c) or c in filters)]
 
     @cached_property
@@ -336,6 +359,16 @@ class Table:
                 f"{self.source.option('encoding: cp1250')}."
             )
         return names
+
+
+def _are_days(numbers: list[float]) -> bool:
+    """As a spreadsheet counts them, a whole number of minutes apart; or as 20310301."""
+    if all(COMPACT_DATE.fullmatch(f"{number:.15g}") for number in numbers):
+        return len(numbers) > 2
+    apart = [abs(b - a) * 1440 for a, b in pairwise(numbers)]
+    usual = [own for own in apart if own <= 1440.1 and abs(own - round(own)) < 0.03]
+    is_even = len({round(own) for own in usual}) <= 3 and len(usual) >= 0.8 * len(apart) > 1
+    return is_even and all(30_000 <= number < 70_000 for number in numbers)
 
 
 def _is_minute_since_1970(count: float) -> bool:

@@ -13,21 +13,23 @@ from .choice import choose_column
 from .dates import DAY, HOUR, minute_of, moment_of, usual_step
 from .headings import words_of
 from .interval_ends import marks_ends
+from .layouts import unfolded
 from .placing import zone_above
 from .plausible import check_prices
 from .source import DataSource, Log, some
+from .steps import SERIES_ROWS, even_step, in_runs, last_length, step_means
 from .table import Table
 from .time_columns import Times, times_of
 from .timeline import Timeline, day_or_month
+from .times_of_day import check_for_every_day
 from .units import PRICE, Quantity, note_unit, read_quantity
 from .zones import find_zone, instants_in, walls_in
 
 _NAMES = ["price", "tariff"]
 _QUARTER = HOUR / 4  # clocks change only on these
-_SERIES_ROWS = 7  # fewer even rows may be a list of changes, in which a hole is no fault
 
 
-class Steps(NamedTuple):
+class Edges(NamedTuple):
     edges: Floats  # in UTC: when each begins, and the last ends
     zone: tzinfo  # the site's
 
@@ -39,7 +41,8 @@ class Tariff:
     """
 
     def __init__(self, data: bytes, source: DataSource, is_own_zone: bool, log: Log) -> None:
-        table = self._table = Table(data, source, [] if source.column else _NAMES, log, False)
+        table = Table(data, source, [] if source.column else _NAMES, log, False)
+        table = self._table = unfolded(table, _NAMES[0])
         self._source, self._is_own_zone, self.shown_as = source, is_own_zone, source.shown_as
         self._column, _ = choose_column(table, _NAMES, ())
         self._times = times = times_of(table, but=self._column)
@@ -56,7 +59,11 @@ class Tariff:
         self.timeline = Timeline(table, times, absent, notes_changes=False)
         if self.timeline.scale == "yearless":
             raise InputError(f"{source.shown_as} has dates without a year. Add it.")
-        if times.until is None and marks_ends(words_of(table.heading(times.columns[-1]))):
+        if (
+            not source.stamps
+            and times.until is None
+            and marks_ends(words_of(table.heading(times.columns[-1])))
+        ):
             raise InputError(
                 f"{source.shown_as}: {table.title(times.columns[-1])} leaves open when each price "
                 "ends. Give the date and time from which it holds."
@@ -65,7 +72,7 @@ class Tariff:
     def check_numbers(self) -> None:
         self._table.numbers(self._column, absent=None)
 
-    def prices(self, steps: Steps) -> Quantity:
+    def prices(self, steps: Edges) -> Quantity:
         """For each step, per kWh."""
         table, count = self._table, steps.edges.size - 1
         if self._times and self.timeline:
@@ -82,12 +89,11 @@ class Tariff:
             )
         used, piece_rows = np.unique(rows, return_inverse=True)
         given = self._read([table.rows[index] for index in used])
-        step_of = np.searchsorted(steps.edges, cuts[:-1], "right") - 1
-        first = given.values[piece_rows[np.searchsorted(cuts, steps.edges[:-1])]]
-        # As changes from each step's first price, so that a step with one price has it exactly.
-        changes = (given.values[piece_rows] - first[step_of]) * np.diff(cuts)
         table.log.facts.append(f"price ← {self._source.shown_as}, {table.title(self._column)}")
-        return given._replace(values=first + np.bincount(step_of, changes) / np.diff(steps.edges))
+        means = step_means(
+            cuts[:-1], given.values[piece_rows], steps.edges[:-1], np.diff(steps.edges)
+        )
+        return given._replace(values=means)
 
     def _read(self, rows: list[Row]) -> Quantity:
         table, column, source = self._table, self._column, self._source
@@ -100,14 +106,15 @@ class Tariff:
         note_unit(table, column, PRICE, given, source)
         return given
 
-    def _own_zone(self, steps: Steps) -> tzinfo:
+    def _own_zone(self, steps: Edges) -> tzinfo:
         return find_zone(self._source.timezone, self._source.shown_as) or steps.zone
 
-    def _daily(self, times: Times, timeline: Timeline, steps: Steps) -> tuple[Floats, np.ndarray]:
+    def _daily(self, times: Times, timeline: Timeline, steps: Edges) -> tuple[Floats, np.ndarray]:
         """The instants that cut the horizon into pieces of one price, and each piece's row."""
         named = (
             None if self._is_own_zone else zone_above(self._table, times.columns, steps.edges[0])
         )
+        check_for_every_day(self._table, [self._column, *times.columns])
         zone, wall = named or self._own_zone(steps), times.wall
         self._note("its times are times of day, and its prices hold on every day.")
         if np.unique(wall).size < wall.size:
@@ -123,7 +130,7 @@ class Tariff:
         clocks = (walls_in(zone, cuts[:-1]) - begins[0]) % DAY + begins[0]
         return cuts, rows[np.searchsorted(begins, clocks, "right") - 1]
 
-    def _dated(self, times: Times, timeline: Timeline, steps: Steps) -> tuple[Floats, np.ndarray]:
+    def _dated(self, times: Times, timeline: Timeline, steps: Edges) -> tuple[Floats, np.ndarray]:
         zone, rows = timeline.instants.zone or self._own_zone(steps), timeline.order
         instants = timeline.instants.on(zone)
         self._note_clock(timeline, zone)
@@ -150,13 +157,13 @@ class Tariff:
         cuts = _cuts(steps, begins)
         return cuts, rows[np.searchsorted(begins, cuts[:-1], "right") - 1]
 
-    def _end(self, times: Times, rows: np.ndarray, begins: Floats, steps: Steps) -> float:
+    def _end(self, times: Times, rows: np.ndarray, begins: Floats, steps: Edges) -> float:
         """A series ends a step after its last row. A list of changes ends with its day, or when its
         last price has held for as long as it did before, as over a weekend."""
         last = rows[-1]
         if times.until is not None and not np.isnan(times.until[last]):
             return float(begins[-1] + ((times.until[last] - times.wall[last]) % DAY or DAY))
-        if (step := _even_step(begins)) and rows.size >= _SERIES_ROWS:
+        if step := last_length(begins):
             # A day by the clock may have 25 hours, and a month 31 days.
             return float(
                 begins[-1] + step + (3 * DAY if step >= 28 * DAY else HOUR * (step >= DAY))
@@ -182,8 +189,8 @@ class Tariff:
         """`ends` are when the next rows begin."""
         wall, is_dated = times.wall[rows], times.scale == "dated"
         lengths, by_clock = ends - begins, np.append(np.diff(wall), ends[-1] - begins[-1])
-        step = _even_step(begins)
-        holes = (np.minimum(lengths, by_clock) > 1.5 * step) & used & bool(step)
+        step, spacings = even_step(begins), np.minimum(lengths, by_clock)
+        holes = (spacings > 1.5 * step) & ~in_runs(spacings) & used & bool(step)
         if is_dated:
             holes[-1] = False
         if times.until is not None:
@@ -198,7 +205,7 @@ class Tariff:
             return
         at = int(holes.argmax())
         row = self._table.rows[rows[at]]
-        if (is_dated and rows.size >= _SERIES_ROWS and step) or times.until is not None:
+        if (is_dated and rows.size >= SERIES_ROWS and step) or times.until is not None:
             raise InputError(
                 f"{self._source.at(row.line)} is followed by a gap or an overlap. Give one price "
                 "for each time."
@@ -228,15 +235,9 @@ class Tariff:
         self._table.log.note(self._source, text)
 
 
-def _cuts(steps: Steps, changes: Floats) -> Floats:
+def _cuts(steps: Edges, changes: Floats) -> Floats:
     inside = changes[(steps.edges[0] < changes) & (changes < steps.edges[-1])]
     return np.union1d(steps.edges, inside)
-
-
-def _even_step(begins: Floats) -> float:
-    """Zero unless most rows are equally far apart."""
-    spacings, step = np.diff(np.unique(begins)), usual_step(begins)
-    return step if spacings.size > 2 and np.mean(spacings == step) >= 2 / 3 else 0.0
 
 
 def _near_change(zone: tzinfo, begins: Floats, is_dated: bool) -> np.ndarray:

@@ -14,13 +14,11 @@ from .headings import role_of, words_of
 from .interval_ends import marks_ends, marks_starts, rounded_up, starts_of
 from .numbers import readings
 from .placing import Placing, place
-from .stamps import Stamp, parse_stamp, stamp_of_epoch, stamp_of_serial
+from .stamps import COMPACT_DATE, Stamp, parse_stamp, stamp_of_epoch, stamp_of_serial
 from .table import Table
 
 _SLOTS_A_DAY = (24, 48, 96, 144, 288, 1440)
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 _HOUR_RANGE = re.compile(r"(\d{1,2}) ?[-–] ?(\d{1,2})")
-_SERIAL_HEADINGS = {"date", "datum", "stamp", "timestamp", "datetime"}
 
 
 class Times(NamedTuple):
@@ -34,6 +32,8 @@ class Times(NamedTuple):
     other_wall: Floats | None = None  # if day and month can be read the other way round
     until: Floats | None = None  # the time of day at which it ends, if the file says
     placing: Placing | None = None  # of dates with a time of day
+    are_ends: bool = False  # still; values that are held begin where the row before ends
+    looks_like_ends: bool = False  # though they were taken for starts
 
 
 def times_of(table: Table, but: int | None = None) -> Times | None:
@@ -53,12 +53,14 @@ class _TimeColumns:
         else:
             roles = {c: role for c in range(table.width) if c != but and (role := table.role(c))}
         self._numbers: dict[str, int] = {}
-        self._compact: set[int] = set()
+        self._compact, self._serial = set[int](), set[int]()
         dated, clocks = list[int](), list[int]()
         for column, role in roles.items():
             filled = [row for row in table.rows[:200] if row.cell(column) != ""]
-            if all(_COMPACT.fullmatch(text_of(row.cell(column))) for row in filled):
+            if all(COMPACT_DATE.fullmatch(text_of(row.cell(column))) for row in filled):
                 self._compact.add(column)
+            if role in ("time", "day") and self._has_day_numbers(column, filled):
+                self._serial.add(column)
             stamps = [self._stamp(column, row) for row in filled]
             if 2 * sum(stamp is not None for stamp in stamps) >= max(len(stamps), 1):
                 (dated if any(stamp and stamp.date for stamp in stamps) else clocks).append(column)
@@ -73,6 +75,18 @@ class _TimeColumns:
         others = [column for column in dated if column not in (self._date, self._end)]
         if others and self._date is not None:
             self._note(f"of its {len(dated)} columns of dates, {table.title(self._date)} was used.")
+
+    def _has_day_numbers(self, column: int, rows: list[Row]) -> bool:
+        """Under a heading such as 'time' they might be seconds, which are whole."""
+        texts, words = [text_of(row.cell(column)) for row in rows], set(self._words(column))
+        if not (texts and all(map(stamp_of_serial, texts[:1]))):
+            return False
+        if words & {"date", "datum", "stamp", "timestamp", "datetime"}:
+            return True
+        if role_of(self._table.heading(column)) == "time" and all(map(str.isdecimal, texts)):
+            return False
+        self._note(f"{self._table.title(column)} was read as a spreadsheet's day numbers.")
+        return True
 
     def _unreadable(self, column: int, needed: bool) -> None:
         table = self._table
@@ -101,7 +115,7 @@ class _TimeColumns:
             return parse_stamp(f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:]}".strip())
         if role in ("time", "day", "slot", "hour") and (stamp := stamp_of_epoch(text)):
             return stamp
-        if (stamp := stamp_of_serial(text)) and _SERIAL_HEADINGS & set(self._words(column)):
+        if column in self._serial and (stamp := stamp_of_serial(text)):
             return stamp
         if role in ("time", "hour", "slot") and (hours := _HOUR_RANGE.fullmatch(text)):
             return Stamp(clock=HOUR * int(hours[1]), until=HOUR * int(hours[2]))
@@ -142,6 +156,8 @@ class _TimeColumns:
     def times(self) -> Times | None:
         times = self._as_written()
         if times is None or times.scale == "count" or (times.coarse and times.overrun is None):
+            if self._source.stamps == "ends":
+                self._note("it tells no times of day, so stamps: ends has no effect.")
             return times
         if times.overrun is None:
             times = self._by_their_starts(times)
@@ -199,13 +215,16 @@ class _TimeColumns:
         else:
             return None
         until = None
-        if role != "slot" and seconds.min() > 0 and self._are_ends(columns[0], seconds):
+        may_be_ends = seconds.min() > 0 or self._source.stamps == "ends"
+        if role != "slot" and may_be_ends and self._are_ends(columns[0], seconds):
             until, seconds = seconds % DAY, starts_of(seconds, False)
             seconds = np.where(seconds < 0, seconds + DAY, seconds)
         overrun = np.maximum(seconds - (DAY - 1), 0.0) * (seconds.max() < DAY + HOUR)
         return Times("clock", columns, seconds - overrun, overrun, len(columns) == 1, until=until)
 
     def _are_ends(self, column: int, clocks: Floats) -> bool:
+        if self._source.stamps:
+            return self._source.stamps == "ends"
         runs_to_24 = clocks.min() > 0 and clocks.max() >= DAY
         words = self._words(column)
         if are_ends := marks_ends(words) or bool(runs_to_24 and not marks_starts(words)):
@@ -215,38 +234,50 @@ class _TimeColumns:
     def _by_their_starts(self, times: Times) -> Times:
         """For times that were written with a clock."""
         column, is_dated = times.columns[-1], times.scale != "clock"
+        has_end = self._end is not None and self._end not in times.columns
+        if self._source.stamps == "ends" and (has_end or times.until is not None):
+            self._note(
+                "its rows tell both their start and their end, so stamps: ends has no effect."
+            )
         if times.until is not None:
             return times
-        if self._end is not None and self._end not in times.columns:
+        if self._end is not None and has_end:
             ends = [self._stamp(self._end, row) for row in self._table.rows]
             until = np.array([stamp and stamp.clock for stamp in ends], dtype=float)
             if not np.isnan(until).all():
                 return times._replace(until=rounded_up(np.round(until)) % DAY)
         clocks = np.array([stamp.clock or 0.0 for stamp in self._stamps(column)])
         if not self._are_ends(column, clocks if column == self._date else np.round(clocks)):
-            self._note_if_like_ends(times)
-            return times
+            return times._replace(looks_like_ends=self._looks_like_ends(times))
+        is_held = self._source.gaps == "hold"
 
         def starts(ends: Floats) -> Floats:
-            if not is_dated:
-                return starts_of(np.where(ends == 0, DAY, rounded_up(ends)), False) % DAY
-            # Some write the day's last end as 00:00 of the same date.
-            before = np.append(np.nan, ends[:-1])
-            is_last = (ends % DAY == 0) & (before - ends >= DAY / 2) & (before - ends < DAY)
-            return starts_of(rounded_up(ends + DAY * is_last), True)
+            if is_dated:  # some write the day's last end as 00:00 of the same date
+                before = np.append(np.nan, ends[:-1])
+                is_last = (ends % DAY == 0) & (before - ends >= DAY / 2) & (before - ends < DAY)
+                ends = rounded_up(ends + DAY * is_last)
+            else:
+                ends = np.where(ends == 0, DAY, rounded_up(ends))
+            if is_held:  # spacings may differ, and only instants can tell which row is before
+                return ends
+            return starts_of(ends, True) if is_dated else starts_of(ends, False) % DAY
 
         other = None if times.other_wall is None else starts(times.other_wall)
         until = rounded_up(times.wall) % DAY
-        return times._replace(wall=starts(times.wall), other_wall=other, until=until)
+        return times._replace(
+            wall=starts(times.wall), other_wall=other, until=until, are_ends=is_held
+        )
 
-    def _note_if_like_ends(self, times: Times) -> None:
+    def _looks_like_ends(self, times: Times) -> bool:
         first, last, step = times.wall.min(), times.wall.max(), usual_step(times.wall)
         whole_days = 0 < step == first % DAY and last % DAY == 0 and last - first >= DAY - step
-        if whole_days and not marks_starts(self._words(times.columns[-1])):
+        is_open = not (self._source.stamps or marks_starts(self._words(times.columns[-1])))
+        if whole_days and is_open:
             self._note(
                 "its times were taken for starts, though they run from a step past midnight to "
-                "midnight. If they are ends, head their column 'interval end'."
+                "midnight." + self._source.offer("If they are ends, say so", "stamps: ends")
             )
+        return bool(whole_days and is_open)
 
     def _from_calendar(self) -> Times | None:
         roles = [role for role in ("year", "month", "day") if role in self._numbers]

@@ -1,7 +1,7 @@
 """Puts a series' rows in the order of time, picks a period, and finds repeats and gaps."""
 
 import re
-from datetime import date
+from datetime import date, tzinfo
 
 import numpy as np
 
@@ -10,14 +10,15 @@ from agents.errors import InputError, shown
 from agents_comm.neighbourhood import Floats
 
 from .cells import Kind, Row, text_of
-from .dates import DAY, HOUR, moment_of, seconds_of, stamps_of, usual_step
+from .dates import DAY, HOUR, label_of, moment_of, seconds_of, usual_step
 from .headings import labels_series
 from .instants import Instants
-from .source import DataSource, some
+from .source import DataSource, in_yaml, some
 from .stamps import parse_stamp
+from .steps import SLACK, Steps
 from .table import Table
 from .time_columns import Times
-from .zones import find_zone, walls_in
+from .zones import find_zone, instants_in, walls_in
 
 _CHANGES = {
     -1: "went back: both rows of the repeated hour are steps",
@@ -38,14 +39,20 @@ class Timeline:
         self.scale = times.scale
         self.instants = instants = Instants(times, absent, zone)
         self.wall, self._elapsed = times.wall, instants.elapsed.copy()
+        self.are_ends, self.looks_like_ends = times.are_ends, times.looks_like_ends
+        # The clock that its times are shown on. None if nothing tells which that is.
+        self.zone = (zone or instants.own_zone()) if times.scale == "dated" else None
         if zone and (instants.are_known or instants.zone not in (None, zone)):
             self.wall = walls_in(zone, instants.on(zone))
             if instants.note and notes_changes:
                 self._note(instants.note)
+        self._stated_zone, self._in_utc = zone, dict[tzinfo, Floats]()
         self.order = np.flatnonzero(~np.isnan(self._elapsed))
         for midnight, way in instants.changes.items() if notes_changes else ():
             self._note_clock_change(midnight, _CHANGES[way])
-        self._period: tuple[float, float] | None = None
+        self.period: tuple[float, float] | None = None  # by the wall clock
+        self._is_cut = False  # to a horizon
+        self.is_uneven = False  # once its gaps are checked
         if self._source.period:
             self._keep_period(self._source.period)
 
@@ -58,37 +65,85 @@ class Timeline:
         return self._elapsed[self.order]
 
     def label(self, position: int) -> str:
-        index, times = self.order[position], self._times
+        return self._label(self.order[position])
+
+    def _label(self, index: int) -> str:
+        times = self._times
         if times.scale == "count" or (times.scale == "clock" and times.coarse):
             row, table = self._table.rows[index], self._table
             return ", ".join(f"{table.heading(c)} {text_of(row.cell(c))}" for c in times.columns)
-        forms = {"dated": "%Y-%m-%d %H:%M", "yearless": "%d %b %H:%M", "clock": "%H:%M"}
-        text = moment_of(self.wall[index]).strftime(forms[times.scale])
-        if not self.instants.are_known:
-            return text
-        minutes = round((self.wall[index] - self._elapsed[index]) / 60)
-        return f"{text}{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+        offset = self.wall[index] - self._elapsed[index] if self.instants.are_known else None
+        return label_of(self.wall[index], times.scale, offset)
 
-    def stamps(self, elapsed: Floats) -> np.ndarray | None:
-        """The wall clock at these times, if the file gives one."""
-        if self.time_of_day is None and self._times.scale != "dated":
+    @property
+    def whole_span(self) -> str:
+        """Of all its rows, whichever count."""
+        ends = np.nanargmin(self._elapsed), np.nanargmax(self._elapsed)
+        return " to ".join(self._label(int(index)) for index in ends)
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether it tells times of day. Bare hours may as well count from the start."""
+        times = self._times
+        has_hours = times.scale == "dated" and times.overrun is not None
+        return times.scale != "count" and (not times.coarse or has_hours)
+
+    @property
+    def last_stated_length(self) -> float:
+        """Of its last row; 0 unless the file says when that ends."""
+        until, last = self._times.until, np.nanargmax(self._elapsed)
+        if until is None or np.isnan(until[last]):
+            return 0.0
+        return float((until[last] - self._times.wall[last]) % DAY or DAY)
+
+    def steps_at(self, elapsed: Floats) -> Steps | None:
+        """Steps that begin at these times, if the file tells what the clock then shows."""
+        if not (self.has_clock or self.scale == "dated"):
             return None
         before = np.searchsorted(self.elapsed, elapsed, "right") - 1
-        wall = self.wall[self.order][before] + elapsed - self.elapsed[before]
-        return stamps_of(wall, self._times.scale)
+        walls = self.wall[self.order][before] + elapsed - self.elapsed[before]
+        steps = Steps(elapsed, walls, usual_step(elapsed) or usual_step(self._elapsed), self.scale)
+        return steps._replace(has_offsets=self.instants.are_known)
 
-    @property
-    def time_of_day(self) -> float | None:
-        """Of the first step, if the file gives one."""
-        known = self._times.scale != "count" and not self._times.coarse
-        return float(self.wall[self.order[0]] % DAY) if known else None
+    def in_utc(self, site: tzinfo, around: float | None = None) -> Floats:
+        """All rows' instants. Rows that name no zone are on the clock of the `site`.
 
-    @property
-    def step_hours(self) -> float | None:
-        """If the file tells."""
-        if self.time_of_day is None or self.order.size < 2:
-            return None
-        return usual_step(self.elapsed) / HOUR or None
+        If they do not change with that clock, they keep their own pace, and agree with it `around`
+        that instant.
+        """
+        if self.scale != "dated":
+            return self._elapsed
+        zone = self.instants.zone or self._stated_zone or site
+        if zone not in self._in_utc:
+            self._in_utc[zone] = np.where(np.isnan(self._elapsed), np.nan, self.instants.on(zone))
+        instants, order = self._in_utc[zone], np.argsort(self._elapsed)
+        own, step = np.diff(self._elapsed[order]), usual_step(self._elapsed[~np.isnan(instants)])
+        is_torn = (own == step) & (np.abs(np.diff(instants[order]) - own) > SLACK)
+        if not is_torn.any() or (step > HOUR and self._source.gaps == "hold"):
+            return instants
+        first = order[0] if around is None else np.nanargmin(np.abs(instants - around))
+        if around is not None and step <= HOUR:
+            self._note(
+                f"its clock does not change as that of {zone} does on "
+                f"{moment_of(self.wall[order[is_torn.argmax()]]):%Y-%m-%d}, and was taken to agree "
+                "with it at the horizon's start."
+                + self._source.offer("If it keeps one time all year, say which", "timezone: UTC+1")
+            )
+        return np.asarray(self._elapsed + instants[first] - self._elapsed[first])
+
+    def at_walls(self, walls: Floats, site: tzinfo) -> Floats:
+        """The instants at which its own clock shows these times."""
+        return instants_in(self.zone or site, walls) if self.scale == "dated" else walls
+
+    def keep(self, chosen: np.ndarray) -> bool:
+        """Only these of all rows count. Returns whether that is news."""
+        if np.array_equal(kept := np.flatnonzero(chosen), np.sort(self.order)):
+            return False
+        if not kept.size:
+            raise InputError(f"{self._source.shown_as} has no row in the horizon. Add them.")
+        self.order, self.period, self._is_cut = kept, None, True
+        self.put_in_order()
+        return True
 
     def _settle_day_and_month(self, times: Times) -> Times:
         """It may stay open only if it changes neither which rows are taken nor their order."""
@@ -131,14 +186,15 @@ class Timeline:
         texts = [period] * 2 if isinstance(period, str) else period
         (start, _), (_, end) = (self._span(text, year) for text in texts)
         wall = self.wall[self.order]
-        inside = (start <= wall) & (wall < end)
+        # A value that is held may be of a row before the period.
+        inside = ((start <= wall) & (wall < end)) | (source.gaps == "hold")
         if not inside.any():
             first, last = self.label(int(wall.argmin())), self.label(int(wall.argmax()))
             raise InputError(
                 f"{source.shown_as} has no row in the period {' to '.join(dict.fromkeys(texts))}. "
                 f"It goes from {first} to {last}."
             )
-        self.order, self._period = self.order[inside], (start, end)
+        self.order, self.period = self.order[inside], (start, end)
 
     def _span(self, text: str, year: int | None) -> tuple[float, float]:
         """A year, a month or a day is taken whole; a time of day is an instant."""
@@ -212,7 +268,7 @@ class Timeline:
         if apart:
             column = (labels or apart)[0]
             values = list(dict.fromkeys(text_of(row.cell(column)) for row in rows))
-            choice = f"where: {{{table.heading(column)}: {values[0]}}}"
+            choice = f"where: {{{in_yaml(table.heading(column))}: {in_yaml(values[0])}}}"
             mend = f"It holds several series ({some(values)})."
             mend += self._source.offer("Choose one", choice)
         raise InputError(f"{self._source.shown_as}: {where}. {mend}")
@@ -226,23 +282,23 @@ class Timeline:
         self._check_period_is_covered(wall, step or usual_step(self.wall))
         gaps = np.flatnonzero(spacing > 1.5 * step)
         uneven = ((spacing > 0) & (spacing < step / 1.5)).any() or 2 * gaps.size >= spacing.size > 0
-        if (
-            mode == "interpolate"
-            and gaps.size
-            and np.ptp(elapsed) / step < bounds.BATCH_TIMES_HORIZON
-        ):
+        fills = mode not in (None, "skip")
+        if fills and gaps.size and np.ptp(elapsed) / step < bounds.BATCH_TIMES_HORIZON:
             if not (np.allclose(spacing / step, np.round(spacing / step)) and spacing.all()):
                 raise InputError(
                     f"{self._source.shown_as}: its times are uneven, so it is unclear where steps "
-                    "are missing. Use gaps: skip."
+                    f"are missing.{self._offer_hold()} Or take each row as a step: gaps: skip."
                 )
             return np.asarray(elapsed[0] + step * np.arange(round(np.ptp(elapsed) / step) + 1))
+        self.is_uneven = bool(uneven and mode != "skip" and self.has_clock)
         if uneven:
-            self._note("its times are unevenly spaced; each row is one step all the same.")
+            text = "its times are unevenly spaced; each row is one step all the same."
+            self._note(text + self._offer_hold())
         elif gaps.size:
             # Nights, weekends and whole days are usually left out on purpose.
             overnight = (np.diff(wall // DAY) > 0) & (spacing >= max(6 * HOUR, 3 * step))
-            meant = overnight[gaps] & (self._period is None) & (self._times.scale != "clock")
+            is_whole = self.period is None and not self._is_cut
+            meant = overnight[gaps] & is_whole & (self._times.scale != "clock")
             at = gaps[meant.argmin()]
             lines = [self._table.rows[index].line for index in self.order[at : at + 2]]
             text = (
@@ -253,13 +309,19 @@ class Timeline:
             holidays = step == DAY and meant.mean() > 0.5  # among weekends
             if not (mode == "skip" or meant.all() or labels or holidays):
                 raise InputError(f"{self._source.shown_as}: {text}. {gap_advice(self._table)}")
-            self._note(f"{text}; the steps follow each other all the same.")
+            zero = "" if mode else self._source.offer("If missing rows mean 0", "gaps: zero")
+            self._note(f"{text}; the steps follow each other all the same.{zero}")
         return None
 
+    def _offer_hold(self) -> str:
+        if not self.has_clock:
+            return ""
+        return self._source.offer("To let each value hold until the next", "gaps: hold")
+
     def _check_period_is_covered(self, wall: Floats, step: float) -> None:
-        if self._period is None or self._source.gaps == "skip":
+        if self.period is None or self._source.gaps == "skip":
             return
-        start, end = self._period[0] + self._slack, self._period[1] - self._slack
+        start, end = self.period[0] + self._slack, self.period[1] - self._slack
         if step and (wall.min() - start >= step or end - wall.max() > 1.5 * step):
             raise InputError(
                 f"{self._source.shown_as} covers the period only from {self.label(0)} to "
@@ -297,6 +359,6 @@ def no_dates(table: Table) -> InputError:
 
 def gap_advice(table: Table) -> str:
     return (
-        f"Fill it in, or say what to do: {table.source.option('gaps: interpolate')}, or gaps: skip "
-        "to let later steps move up."
+        f"Fill it in, or say what to do: {table.source.option('gaps: interpolate')}; gaps: hold "
+        "for the value before it; gaps: zero; or gaps: skip to let later steps move up."
     )

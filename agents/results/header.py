@@ -81,6 +81,8 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
     datasets: dict[str, Any] = {"time/step_hours": clock.step_hours, "time/start_hour": start_hour}
     to_draw = stacked([report.to_draw for report in reports])
     datasets |= {f"agents/{name}": values for name, values in to_draw.items()}
+    if clock.jumps:
+        datasets["time/jumps"] = np.array(clock.jumps)
     if plan.stamps is not None:
         datasets["time/stamps"] = plan.stamps
     if unit := plan.settings.get("problem.unit"):

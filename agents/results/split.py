@@ -49,7 +49,11 @@ class Split(NamedTuple):
     def clock(self) -> Clock:
         setting = self.run.setting
         start = float(setting.get("time/start_hour", np.nan))
-        return Clock(float(setting.get("time/step_hours", 1.0)), None if np.isnan(start) else start)
+        clock = Clock(
+            float(setting.get("time/step_hours", 1.0)), None if np.isnan(start) else start
+        )
+        jumps = np.asarray(setting.get("time/jumps", np.empty((0, 2)))).tolist()
+        return clock._replace(jumps=tuple((int(step), ahead) for step, ahead in jumps))
 
     def times(self) -> list[str] | None:
         """When each step begins, if the scenario tells."""

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from agents import bounds
 from agents.errors import InputError, all_at_once, did_you_mean, shown
@@ -12,10 +12,6 @@ from agents.readers.source import Log, some
 from agents.readers.text import decode, read_bytes
 
 from .yaml_file import Key, parse_yaml
-
-if TYPE_CHECKING:
-    from agents.readers.series import Signal
-
 
 # Sections whose entries the user names, so that the schema cannot tell a misspelt one.
 _NAMED: dict[Key, str] = {
@@ -39,7 +35,7 @@ class Document:
     guess: str | None = None  # about its encoding
     # What only Python can give: files that lie on no disk, and the times of a Series' steps.
     attached: dict[str, bytes] = field(default_factory=dict)
-    times: "Signal | None" = None
+    times: dict[str, bytes] = field(default_factory=dict)  # as files, by their keys
     notes: list[str] = field(default_factory=list)
 
     @classmethod
@@ -66,6 +62,7 @@ class Document:
             data=_copied(self.data),
             overridden=list(self.overridden),
             attached=dict(self.attached),
+            times=dict(self.times),
             notes=list(self.notes),
         )
 

@@ -42,6 +42,7 @@ class Files:
         self.contents: dict[str, bytes] = {}
         self.too_large: set[str] = set()  # to keep. Never an attachment, which has no other copy
         self.times = document.times
+        self.timezone: str | None = None  # the site's, for files that state none
         self._folder, self._attached = document.folder, document.attached
 
     def source(self, entry: str | DataFile, agent: int = 0, name: str = "") -> DataSource:
@@ -52,7 +53,11 @@ class Files:
         path = os.path.join(self._folder, os.path.expanduser(written.replace("\\", "/")))
         options = msgspec.structs.asdict(entry)
         del options["file"]
-        options["where"] = entry.where and {key: str(value) for key, value in entry.where.items()}
+        options["where"] = entry.where and {
+            key: list(map(str, value)) if isinstance(value, list) else str(value)
+            for key, value in entry.where.items()
+        }
+        options["timezone"] = entry.timezone or self.timezone
         return DataSource(path, written, **options)
 
     def read(self, source: DataSource) -> bytes:

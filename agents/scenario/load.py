@@ -64,7 +64,8 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
                 private_table,
                 problem.private_columns(agent) if private_table else (),
                 private_chi,
-                problem.profiles.private_of(agent, names[agent]),
+                profiles := problem.profiles.private_of(agent, names[agent]),
+                problem.horizon.timing if profiles else None,
             )
         )
     scenario.agents = len(names)
@@ -85,6 +86,7 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
         files.too_large,
         findings.notes,
         findings.log.facts,
+        findings.log.times,
         problem.horizon.span,
         {"networkx": nx.__version__},
         scenario.record.keep_agent_files,

@@ -1,6 +1,6 @@
 """A checked scenario, cut into what each agent may know."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from agents.problem.user_code import UserCode
 from agents.readers.source import DataSource
 from agents.solvers.settings import MethodSettings
 from agents_comm.neighbourhood import Floats, Imperfections, Neighbourhood
+
+if TYPE_CHECKING:
+    from .horizon import Timing
 
 
 class AgentSlice(NamedTuple):
@@ -23,6 +26,7 @@ class AgentSlice(NamedTuple):
     private_columns: tuple[str, ...] = ()
     private_chi: DataSource | None = None
     private_profiles: tuple[tuple[str, DataSource], ...] = ()
+    timing: "Timing | None" = None  # for those
 
     @property
     def private_paths(self) -> list[str]:
@@ -62,6 +66,7 @@ class Plan(NamedTuple):
     unkept: set[str]  # those of them that the result does not carry
     notes: list[str]
     facts: list[str]  # what was read from which column
+    times: list[str]  # when each file is for
     span: str  # the first and last time of the steps, if a file gives them
     versions: dict[str, str]  # of the libraries that only the planning used
     keep_agent_files: bool

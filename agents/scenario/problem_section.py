@@ -105,6 +105,9 @@ class ProblemSection:
             self._kinds.assign(None, len(names))
         if names and not self._findings.broken("problem", "kind"):
             self.profiles.read(names, lambda agent: self._needs(self._kind_of(agent)), self.horizon)
+        has_meter = any(map(is_meter, (self._spec.shared or {}).values()))
+        self.horizon.settle(bool(self._kinds.devices("counts_hours") or has_meter or self._online))
+        self.profiles.take_values(names, self.horizon)
         self._moved_by_x = any("x" in self._varies_with(k) for k in self._kinds.in_use)
         beyond_price = self._shared.beyond_price() + ["limits with x"] * self._moved_by_x
         beyond_price = [f"problem.{key}" for key in beyond_price]
@@ -187,7 +190,15 @@ class ProblemSection:
         entry = self._spec.table
         with self._findings.at("problem", "table"):
             refuse_options(
-                entry or "", "a table of agents", "time", "dates", "timezone", "period", "gaps"
+                entry or "",
+                "a table of agents",
+                "time",
+                "dates",
+                "timezone",
+                "period",
+                "gaps",
+                "stamps",
+                "by",
             )
         if entry is None or self.has_private_table or self._findings.broken("problem", "table"):
             return
@@ -319,8 +330,7 @@ class ProblemSection:
             with findings.at("problem", "parameters", name):
                 values[name] = dict(enumerate(map(to_value, per_agent(self._parameters[name], n))))
         horizon, steps, shared = self.horizon, self.horizon.steps, None
-        has_meter = any(map(is_meter, (spec.shared or {}).values()))
-        clock = horizon.clock(bool(kinds.devices("counts_hours") or has_meter or self._online))
+        clock = horizon.clock
         random, x_limits = RandomValues(self._files, names, steps, clock), self._x_limits()
         loads: list[Value | Sampler] = [0.0] * n
         if not findings.broken("problem", "chi"):

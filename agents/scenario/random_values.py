@@ -10,11 +10,11 @@ from agents.problem.description import Clock, Uncertain
 from agents.problem.expression import parse
 from agents.problem.randomness import ARGUMENTS, Sampler, Value
 from agents.readers.days import Days, read_days
-from agents.readers.series import read_recorded, read_recorded_for_all
+from agents.readers.recorded import read_recorded, read_recorded_for_all
 from agents.readers.source import DataSource
 
 from . import schema
-from .files import Files, is_private
+from .files import Files, is_private, refuse_options
 from .report import digest
 from .values import formulas_in, per_agent, to_value
 
@@ -22,7 +22,7 @@ from .values import formulas_in, per_agent, to_value
 class RandomValues:
     def __init__(self, files: Files, names: list[str], steps: int, clock: Clock) -> None:
         self._files, self._names = files, names
-        self._days = Days(steps, clock.step_hours, clock.start_hour)
+        self._days = Days(steps, clock.step_hours, clock.wall(np.arange(steps)))
         self._read: dict[str, tuple[DataSource, Sampler]] = {}
         self._in_step: dict[str, list[tuple[list[str], Sampler]]] = defaultdict(list)
 
@@ -130,6 +130,7 @@ def recorded(spec: float | str | schema.Recorded) -> str | schema.DataFile | Non
         return None
     if any(getattr(spec, kind) for kind in ARGUMENTS):
         raise InputError("give either recorded or a distribution, not both.")
-    if getattr(spec.recorded, "gaps", None) == "interpolate":
-        raise InputError("recorded loads are drawn, not interpolated. Use gaps: skip.")
+    if getattr(spec.recorded, "gaps", None) in ("interpolate", "hold"):
+        raise InputError("recorded loads are drawn, not interpolated or held. Use gaps: skip.")
+    refuse_options(spec.recorded, "recorded loads", "by")
     return spec.recorded

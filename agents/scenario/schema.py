@@ -47,6 +47,9 @@ Subsolver = Annotated[
 ]
 
 
+_Cells = Annotated[list[str | float | bool], Meta(min_length=1)]
+
+
 class DataFile(Section):
     file: Annotated[str, _is("the path of a CSV, TSV or xlsx file")]
     column: Annotated[str | None, _is("the name of the column to read")] = None
@@ -62,7 +65,7 @@ class DataFile(Section):
         _is("[first, last]: the lines that hold data"),
     ] = None
     where: Annotated[
-        dict[str, Annotated[str | bool, _is("a cell's value")]] | None,
+        dict[str, Annotated[str | bool | _Cells, _is("a cell's value, or a list of them")]] | None,
         _is("headings with the value that a row must have, such as {Zone: North}"),
     ] = None
     time: Annotated[
@@ -77,7 +80,12 @@ class DataFile(Section):
         str | Annotated[list[str], Meta(min_length=2, max_length=2)] | None,
         _is("a day such as 2031-03-01, a month, a year, or [start, end]"),
     ] = None
-    gaps: Annotated[Literal["skip", "interpolate"] | None, _is("skip or interpolate")] = None
+    gaps: Annotated[
+        Literal["skip", "interpolate", "hold", "zero"] | None,
+        _is("skip, interpolate, hold or zero"),
+    ] = None
+    stamps: Annotated[Literal["starts", "ends"] | None, _is("starts or ends")] = None
+    by: Annotated[str | None, _is("the heading of the column that names each row's agent")] = None
 
 
 class Random(Section):
@@ -261,6 +269,7 @@ class Problem(Kind):
     ] = None
     step_hours: Annotated[Positive | None, _is("a step's length in hours, such as 0.25")] = None
     start: Annotated[str | None, _is("a time such as 08:00 or 2031-03-01 08:00")] = None
+    timezone: Annotated[str | None, _is("the site's zone, such as Europe/Berlin")] = None
     unit: Annotated[str | None, _is("the unit of p, such as kW, for messages and figures")] = None
     total: Annotated[
         Literal["equal", "at_most", "at_least", "none"] | None,

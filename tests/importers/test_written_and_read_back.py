@@ -1,4 +1,5 @@
 """Known sessions and tariffs, written in random zones, units and dialects, and imported again.
+Then the same for a scenario's price and load, each with a zone and a spacing of its own.
 
 DISCRN_EXPORTS=5000 tries that many.
 """
@@ -11,10 +12,15 @@ from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from agents.commands.importing_sessions import imported_site
 from agents.commands.main import make_parser
+from agents.problem.agent import Agent
+from agents.readers.zones import is_ambiguous
+from agents.scenario.document import Document
+from agents.scenario.load import make_plan
 
 ZONES = (
     "Europe/Berlin Europe/London Europe/Lisbon America/Chicago America/Los_Angeles America/Phoenix "
@@ -147,4 +153,64 @@ def test_what_was_written_is_read_back(part):
             )
         except Exception as error:
             error.add_note(f"seed {seed}, {options}:\n{sessions[:600]}\n{tariff[:300]}")
+            raise
+
+
+def series_file(chance, name, day, step):
+    """Five days around that one: the file, its options, and the values by the minute."""
+    zone, first = ZoneInfo(chance.choice(ZONES.split())), day - timedelta(days=2)
+    heading, write, is_exact = chance.choice(STAMPS)
+    spacings = [chance.choice([5, 15, 30, 60])] * 2
+    if is_exact and chance.random() < 0.3:  # a market that changes its intervals
+        spacings[1] = chance.choice([15, 60])
+    ends = [in_utc(datetime.combine(first + timedelta(days=k), time(), zone)) for k in (0, 2, 6)]
+    edges = pd.date_range(*ends[:2], freq=f"{spacings[0]}min")
+    edges = edges.union(pd.date_range(*ends[1:], freq=f"{spacings[1]}min"))
+    values = pd.Series([round(chance.uniform(0.1, 9), 3) for _ in edges[1:]], edges[:-1])
+    marks_ends, options = chance.random() < 0.3, {"file": f"{name}.csv", "decimal": None}
+    stamps = [
+        write(t.to_pydatetime().astimezone(zone)) for t in (edges[1:] if marks_ends else edges[:-1])
+    ]
+    options |= {"stamps": "ends"} if marks_ends else {}
+    is_plain = is_exact and not any(map(is_ambiguous, " ".join(stamps).split()))  # as IST is not
+    options |= {} if is_plain else {"timezone": str(zone)}
+    options |= {"gaps": "hold"} if {*spacings} != {step} or chance.random() < 0.2 else {}
+    columns = [(heading.format("Time"), "", stamps), (name, "", [(v, "") for v in values])]
+    by_minute = values.reindex(pd.date_range(edges[0], edges[-1], freq="1min"), method="ffill")
+    return as_file(chance, [], columns), options, by_minute, zone
+
+
+@pytest.mark.formats
+def test_two_files_in_other_zones_and_spacings_give_the_bill_that_pandas_gives():
+    for seed in range(int(os.environ.get("DISCRN_EXPORTS", 60)) // 2):
+        chance = random.Random(seed)
+        day, step = date(2031, *chance.choice(DAYS)), chance.choice([15, 30])
+        files = {name: series_file(chance, name, day, step) for name in ("price", "load")}
+        site, days = files[chance.choice(list(files))][3], [day - timedelta(days=1), day]
+        problem = {"signals": {name: own[1] for name, own in files.items()}, "total": "none"}
+        problem |= {"timezone": str(site), "step_hours": step / 60, "cost": "price*p"}
+        problem |= {"limits": [0, "load"], "window": ["18:00", "07:00"]}
+        problem["shared"] = {"meter": {"peak_price": 1, "peak_every": "day"}}
+        first, last = (pd.Timestamp(own, tz=site) for own in (days[0], day + timedelta(days=1)))
+        steps = pd.date_range(first, last, freq=f"{step}min", inclusive="left")
+        if any("timezone" in own[1] for own in files.values()) or chance.random() < 0.5:
+            problem |= {"start": str(days[0]), "steps": len(steps)}
+        else:
+            for options in problem["signals"].values():
+                options["period"] = list(map(str, days))
+        data = {"agents": 1, "graph": {"kind": "path"}, "problem": problem}
+        attached = {f"{name}.csv": own[0] for name, own in files.items()}
+        try:
+            plan = make_plan(Document(data, "scenario", ".", attached=attached))
+            price, load = (own[2].resample(f"{step}min").mean()[steps] for own in files.values())
+            walls = steps.tz_localize(None)
+            is_there = (walls >= f"{days[0]} 18:00") & (walls < f"{day} 07:00")
+            own = plan.slices[0].problem
+            most = Agent(own).constraints.limits[1][0]
+            assert plan.signals["price"] @ most == pytest.approx((price * load)[is_there].sum())
+            np.testing.assert_allclose(list(plan.signals.values()), [price, load], rtol=1e-9)
+            assert own.shared.meters[0].periods.tolist() == (walls.date == day).tolist()
+            assert plan.stamps.astype(str).tolist() == walls.strftime("%Y-%m-%d %H:%M").tolist()
+        except Exception as error:
+            error.add_note(f"seed {seed}, {problem}:\n{[own[:150] for own in attached.values()]}")
             raise

@@ -12,7 +12,8 @@ import openpyxl
 import pytest
 
 from agents import InputError, Scenario
-from agents.readers.series import read_recorded_for_all, read_signal
+from agents.readers.recorded import read_recorded_for_all
+from agents.readers.series import read_signal
 from agents.readers.source import DataSource, Log
 from support import plan_of, scenario
 

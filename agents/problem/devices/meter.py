@@ -61,9 +61,15 @@ class Meter:
         if own.first_fault(~np.isfinite(buy + sell + peak_price + self._so_far)):
             raise InputError("its prices and peak_so_far must be finite. Correct them.")
         if at := own.first_fault(sell > buy):
+            stated = [
+                f"{v:g}" if isinstance(v, float) else v for v in (self._terms.sell, self._terms.buy)
+            ]
+            mend = "Lower sell there"
+            if all(isinstance(formula, str) for formula in stated):
+                mend = 'Lower sell, as in sell: "min({}, {})"'.format(*stated)
             raise InputError(
                 f"sell is {sell[at]:g} and buy only {buy[at]:g} in {own.clock.spans([at[1]])}, so "
-                "buying and selling at once would pay. Lower sell, as in sell: min(0.08, tariff)."
+                f"buying and selling at once would pay. {mend}."
             )
         if at := own.first_fault(peak_price < 0):
             raise InputError(f"peak_price is {peak_price[at]:g}. Give 0 or more.")

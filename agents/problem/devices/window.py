@@ -45,15 +45,26 @@ class Window(Device):
 def _hours_from_start(stated: list[Formula], own: "Constraints") -> tuple[float, float]:
     """A stay by the clock is that of the first day, unless it is over by the start."""
     clocks = [TIME_OF_DAY.fullmatch(end) if isinstance(end, str) else None for end in stated]
+    clock, start = own.clock, own.clock.start_hour or 0.0
+    arrive, leave = hours = [
+        _hour_of(time) if time else float(own.evaluate(end))
+        for time, end in zip(clocks, stated, strict=True)
+    ]
+    if not any(clocks):
+        return arrive, leave
+    # By the clock on the wall, from the start.
     arrive, leave = (
-        _hour_of(clock) - (own.clock.start_hour or 0.0) if clock else float(own.evaluate(end))
-        for clock, end in zip(clocks, stated, strict=True)
+        (hour if time else clock.wall(hour / clock.step_hours)) - start
+        for time, hour in zip(clocks, hours, strict=True)
     )
     if clocks[1] and np.isfinite(arrive):
         leave += 24 * (np.floor((arrive - leave) / 24 + ROUNDING) + 1)
     if clocks[0] and (leave <= 0 if clocks[1] else arrive < 0 and arrive + 24 <= leave):
         arrive, leave = arrive + 24, leave + 24 * bool(clocks[1])
-    return arrive, leave
+    return (
+        float(clock.elapsed(start + arrive)) if clocks[0] else hours[0],
+        float(clock.elapsed(start + leave)) if clocks[1] else hours[1],
+    )
 
 
 def _hour_of(clock: re.Match[str]) -> float:
