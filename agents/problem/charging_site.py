@@ -12,6 +12,7 @@ from agents_comm.neighbourhood import Floats
 
 from .devices.energy import Energy
 from .devices.ramp import Ramp
+from .devices.shedding import Shedding
 from .inner import InnerProblem
 
 # Of a method's iterations, where they need no solve. A bill is the cost's term in p.
@@ -64,7 +65,9 @@ def beside_arrivals(problem: InnerProblem, p: Floats | None) -> InnerProblem:
     constraints.moved_by_x = False
     if p is not None:
         constraints.hold_at(p)
-        constraints.devices = {k: v for k, v in constraints.devices.items() if k == "shortfall"}
+        shedding, constraints.devices = constraints.devices.get("shortfall"), {}
+        if isinstance(shedding, Shedding):  # what a car chooses to draw is no load to shed
+            constraints.devices["shortfall"] = Shedding(shedding.holds_p_ref, problem.upper)
         limits = p.ravel(), p.ravel()
     load, chi = problem.load, problem.chi
     return InnerProblem(problem.cost, load, problem.steps, limits, None, constraints, chi)

@@ -86,6 +86,7 @@ class ResultFile:
         self._offsets: dict[str, int] = {}
         self._synced = time.monotonic()
         self._is_a_copy = False  # of a finished result, made by this run
+        self._is_finished = False
 
     def adopt(self) -> str:
         """Go on with what is there, and return the file that has it. A finished result stays as it
@@ -104,7 +105,7 @@ class ResultFile:
         """Returns whether a file beside a finished result is kept."""
         if self._is_a_copy and not has_progress:
             with suppress(OSError):
-                os.unlink(self.path)
+                os.unlink(self._target + BESIDE_FINISHED)
         return self.path != self._target and os.path.exists(self.path)
 
     def begin(self, header: Contents) -> None:
@@ -151,10 +152,14 @@ class ResultFile:
         self._replaced = in_place_of or self._replaced
 
     def close(self, status: str, extra: Contents | None = None) -> None:
+        """An interruption that comes once it is complete changes nothing."""
+        if self._is_finished:
+            return
         extra = extra or Contents()
         self._writing = None
         self._rewrite(status, extra.write, extra.size)
-        if status == "complete" and self.path != self._target:
+        self._is_finished = status == "complete"
+        if self._is_finished and self.path != self._target:
             with writing(self._target):
                 put_in_place(self.path, self._target)
             self.path = self._source = self._target

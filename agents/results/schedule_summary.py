@@ -130,7 +130,8 @@ def _comparison(split: Split) -> list[str]:
         facts = f"{peak_title(split)} {bill.peak:.4g}, unmet energy {bill.unmet_energy:.4g}"
         lines.append(f"{title + ':':<21}{text}, {facts}")
     if lines and (broken := _broken_on_arrival(split)):
-        lines.append(f"charging on arrival breaks {some(broken)}")
+        on_average = " on average" if split.samples > 1 else ""
+        lines.append(f"charging on arrival breaks {some(broken)}{on_average}")
     return lines + not_compared(split)
 
 

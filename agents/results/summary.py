@@ -87,8 +87,8 @@ def with_doubt(value: float, distance: float) -> str:
 def _dispatch_table(run: Results, dispatch: Dispatch) -> TextTable:
     splits, row = splits_of(run), {}
     for bill in filter(None, map(bill_of, splits)):
-        some = f", {splits[0].basis}" if dispatch.batch else ""
-        row[bill.title + some] = f"{bill.cost:.10g}"
+        if not dispatch.batch:  # else the lines below give it, and say of which samples
+            row[bill.title] = f"{bill.cost:.10g}"
     row["mean cost"] = f"{dispatch.mean_cost:.10g}" if dispatch.steps_done is None else "-"
     if dispatch.plans is not None:
         row["plans"] = f"{dispatch.plans:,}"

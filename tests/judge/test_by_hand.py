@@ -105,6 +105,24 @@ def test_a_car_on_a_grid_has_a_negative_energy_and_may_fall_short_of_it(tmp_path
         assert "charging on arrival breaks line AB by 6" in text_of(results)
 
 
+def test_a_car_that_charges_on_arrival_is_not_shed_as_if_it_were_load(tmp_path):
+    kinds = {"cost": "p", "limits": [0, 30]}, {"limits": [-8, 0], "energy": -8}
+    problem = grid(tmp_path, (0, 1), 3, "feed,k0,A\ncar,k1,B\n")
+    results = run(tmp_path, site(*kinds, **problem, steps=4, shortfall={"load": 20}), ranks=1)
+    rival = row_of(results, "on arrival")
+    assert (rival.shortfall_cost, rival.violation) == pytest.approx((20, 5))
+    assert "charging on arrival breaks line AB by 5" in text_of(results)
+
+
+@pytest.mark.parametrize(
+    ("limits", "energy", "is_noted"),
+    [([-9, 9], 5, True), ([-9, 9], -5, True), ([0, 9], 5, False), ([-9, 0], -5, False)],
+)
+def test_an_agent_that_can_fall_short_by_more_than_its_energy_gets_a_note(limits, energy, is_noted):
+    data = site({"limits": limits, "energy": energy}, cost="p", steps=2, shortfall={"energy": 1})
+    assert ("can exceed the energy" in Scenario(data).check()) == is_noted
+
+
 def test_an_energy_with_an_open_side_is_served_online(tmp_path):
     cars = [([0, 5], [6, "inf"], "p"), ([-5, 0], ["-inf", -6], "-p"), ([0, 5], ["-inf", 6], "-p")]
     cases = [
@@ -165,7 +183,8 @@ def test_a_figure_says_what_it_is_of(tmp_path):
     ]
     metered, partial, online, ahead, tied, pieces, shed = run_scenarios(tmp_path, cases)
     assert "peak of a 1 kW" in text_of(metered) and metered.summary().peak_is[0] == "peak of a"
-    for words in (text_of(partial), summarise(partial).headings[0], partial.summary().bill_is[0]):
+    assert summarise(partial).headings[0] == "mean cost"
+    for words in (text_of(partial), partial.summary().bill_is[0]):
         assert "1 of the batch's 5 samples" in words
     for words in (text_of(online), online.summary().payments[0], online.report()):
         assert "do not add up to the bill: with their own costs they come to 25.8" in words

@@ -13,6 +13,8 @@ import pytest
 
 from agents import InputError, Scenario, load_results
 from agents.figures.grid import _layout
+from agents.results.result_file import Contents, ResultFile
+from agents.results.stored import FORMAT
 from support import (
     DISCRN,
     DISPATCH,
@@ -60,6 +62,21 @@ def test_a_finished_dispatch_outlasts_an_interrupted_resume(tmp_path, online):
     (tmp_path / "wait").unlink()
     discrn(tmp_path, *RESUME[1:])
     assert load_results(tmp_path / "run.h5").dispatch.mean_cost == before.dispatch.mean_cost
+
+
+@pytest.mark.parametrize("is_resumed", [False, True])
+def test_an_interruption_just_after_the_end_changes_nothing(tmp_path, is_resumed):
+    path = str(tmp_path / "run.h5")
+    for resumes in [False, True][: 1 + is_resumed]:
+        file = ResultFile(path)
+        if resumes:
+            file.adopt()
+        file.begin(Contents({"format": FORMAT}))
+        file.close("complete")
+    stored = (tmp_path / "run.h5").read_bytes()
+    file.close("interrupted")
+    assert not file.drop_unless_of_use(has_progress=False)
+    assert (tmp_path / "run.h5").read_bytes() == stored
 
 
 def test_more_iterations_are_kept_beside_a_finished_run_until_they_are_finished(tmp_path):

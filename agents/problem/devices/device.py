@@ -65,6 +65,7 @@ class Device:
     reach: ClassVar[int] = 0  # steps beside a window that its rows look at
     # Its equation that may give way, to see whether the agent's devices can be met together.
     gives_way: ClassVar[str] = ""
+    caution = ""  # a note for the user
     is_fully_checked = True  # by its constructor, if the agent has no other device
     active: slice | None = None  # the steps that it needs even where p is held at zero
     shortfall_price = usual_price = 0.0  # the highest of each, for a unit of p

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from agents.problem.sample_block import SampleBlock
 
 _TRACE = 1e-9  # of a need: what an interior point leaves unmet, and a high price would magnify
+_MAY_REVERSE = (
+    "p may have either sign, so the unmet energy can exceed the energy that is asked for. Keep "
+    "problem.shortfall.energy above what that would earn, or bound it with a storage."
+)
 
 
 class Energy(Device):
@@ -42,6 +46,8 @@ class Energy(Device):
         # A shortfall is on the side towards zero: 1 below a need to take, −1 above one to give.
         self._short_side = 0 if self._price is None else -1 if self._stated[1] < 0 else 1
         low_is_hard, high_is_hard = self._short_side != 1, self._short_side != -1
+        if self._short_side and (highest > 0 if low_is_hard else lowest < 0).any():
+            self.caution = _MAY_REVERSE
         priced = ", or give unmet energy a price with problem.shortfall: {energy: PRICE}"
         if own.is_checked and low - most.min() > slack[0] and low_is_hard:
             raise InputError(

@@ -17,16 +17,19 @@ class Shedding(Device):
     """An agent may shed its own χ and what it must draw, and let go of what it can feed in. The
     one that holds P_ref does so for the buses' loads."""
 
-    def __init__(self, holds_p_ref: bool) -> None:
-        self._holds_p_ref = holds_p_ref
+    def __init__(self, holds_p_ref: bool, upper: Floats | None = None) -> None:
+        """`upper` is p's own limit, where a problem holds p at another value."""
+        self.holds_p_ref, self._upper = holds_p_ref, upper
 
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
         problem, shared = block.problem, block.shared
         assert shared.grid and shared.load_prices is not None
         chi, upper = block.table(problem.chi), block.table(problem.upper)
+        if self._upper is not None:
+            upper = block.table(self._upper[block.entries])
         buses = np.array([block.constraints.bus])
         drawn, fed = (chi - np.minimum(upper, 0.0))[None], (np.maximum(upper, 0.0) - chi)[None]
-        if self._holds_p_ref:
+        if self.holds_p_ref:
             shares = shared.grid.shares[shared.buses]
             loaded = np.flatnonzero(shares)
             loads = shares[loaded, None, None] * (block.table(problem.load) - chi)

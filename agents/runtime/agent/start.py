@@ -64,6 +64,8 @@ def _check_at_start(own: AgentSlice, agent: Agent, report: Report) -> Size:
         problem.check_curvature(problem.load, strongly=True)
     size = Size.of(agent, problem, check_cost(problem))._replace(minus_omega=-omega, theta=theta)
     constraints = agent.constraints
+    cautions = (device.caution for device in constraints.devices.values() if device.caution)
+    report.notes = [*report.notes, *(f"agent {own.place.agent}: {text}" for text in cautions)]
     linking = [device for device in constraints.devices.values() if device.links_steps]
     if any(own.gives_way and (linking[1:] or not own.is_fully_checked) for own in linking):
         from agents.solvers.inner.interior.infeasibility import check_alone
