@@ -8,7 +8,9 @@ from `delimited.py` or `workbook.py`. `layout.py` finds the header and the rows 
 `summaries.py` the totals among them. `table.py` then offers columns, by way of `headings.py`, and
 `column.py` their `numbers.py`.
 
-`series.py` and `days.py` read signals and recorded values from the columns that `choice.py` picks.
+`series.py` reads signals and profiles, and `recorded.py` and `days.py` recorded values, from the
+columns that `choice.py` picks and `column_values.py` checks. `layouts.py` first gives each time a
+row. A `time_series.py` then has its values for any `steps.py`, also from `times_of_day.py`.
 `sessions.py` reads charging sessions, with `session_columns.py` and `session_json.py`, `tariff.py`
 their prices, and `site_zone.py` the site's clock from both.
 

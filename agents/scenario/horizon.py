@@ -1,7 +1,6 @@
 """The time steps: their one clock, the signals and profiles on it, and P_ref."""
 
 import math
-from datetime import UTC
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from agents.readers.dates import DAY, HOUR, days_of, stamps_of
 from agents.readers.series import read_signal
 from agents.readers.source import DataSource
 from agents.readers.stamps import parse_stamp
-from agents.readers.steps import Cover, Steps, whole_seconds
+from agents.readers.steps import Steps, whole_seconds
 from agents.readers.time_series import Series
 from agents.readers.zones import find_zone
 from agents_comm.neighbourhood import Floats
@@ -22,7 +21,7 @@ from agents_comm.neighbourhood import Floats
 from . import schema
 from .document import Findings
 from .files import Files, is_private, refuse_options
-from .joining import Start, Stated, dated_steps, offer_zone, put_on
+from .joining import Start, Stated, dated_steps, offer_zone, put_on, steps_by_row, steps_from
 from .values import Use
 from .yaml_file import Key
 
@@ -158,42 +157,25 @@ class Horizon:
         self.p_ref = self._p_ref()
 
     def _timing(self, listed: int | None) -> Timing:
-        stated, files = self._stated, list(self._series)
-        if steps := dated_steps(files, stated, listed):
+        """`listed` is the length of the scenario's lists."""
+        stated = self._stated
+        if steps := dated_steps(list(self._series), stated, listed):
             return Timing(steps.begins.size, steps, stated)
         # The first file tells the steps; a day's pattern only if nothing else does.
-        length, patterns = stated.length or HOUR, [own for own in files if own.is_daily]
-        steps, count = None, None if self._spec.signals else stated.steps
-        count = count or next(iter(self._lengths), None)
-        for series in sorted(files, key=patterns.__contains__):
+        count = None if self._spec.signals else stated.steps
+        count, length = count or next(iter(self._lengths), None), stated.length or HOUR
+        for series in sorted(self._series, key=lambda series: series.is_daily):
             with self._findings.at(*self._series[series] or ("problem",)):
-                values, own = series.by_row(length)
-                count = (
-                    count or (series in patterns and (stated.steps or listed)) or values.shape[1]
-                )
-                steps = steps or (
-                    own if own and own.begins.size == count and stated.fits(series) else None
-                )
-                length = stated.length or (own and own.length) or length
-                if (
-                    own
-                    and not (steps or stated.start)
-                    and series.timeline
-                    and series.timeline.has_clock
-                ):
-                    steps = Steps.even(
-                        own.walls[0], own.walls[0] + count * length, length, "clock", UTC
-                    )
+                values, its_steps = series.by_row(length)
+                if series.is_daily:
+                    count = count or stated.steps or listed
+                count = count or values.shape[1]
+                if its_steps:
+                    length = stated.length or its_steps.length or length
+                    steps = steps or steps_by_row(series, its_steps, count, length, stated)
         count = count or stated.steps or listed or 1
-        if start := stated.start:
-            zone = (stated.zone if start.day is not None else None) or UTC
-            begin = start._replace(offset=start.offset if stated.zone else None).instant(zone)
-            scale = "clock" if start.day is None else "dated"
-            if not steps or start.day is not None or steps.walls[0] % DAY != start.time_of_day:
-                steps = Steps.even(begin, begin + count * length, length, scale, zone)
-            if start.day is not None:  # for private files
-                cover = Cover(begin, steps.end, begin, steps.end, stated.zone, length)
-                steps = steps._replace(cover=cover)
+        if stated.start:
+            steps = steps_from(stated.start, stated.zone, count, length, steps)
         return Timing(count, steps, stated)
 
     def _placed(self, series: Series, is_a_list: bool) -> Floats:

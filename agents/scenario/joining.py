@@ -73,6 +73,32 @@ def dated_steps(files: list[Series], stated: Stated, listed: int | None) -> Step
     return steps._replace(cover=Cover(*ends, zone, *cover[5:]), has_offsets=has_offsets)
 
 
+def steps_by_row(
+    series: Series, its_steps: Steps, count: int, length: float, stated: Stated
+) -> Steps | None:
+    """For a file that is joined by row: its own, or else as many as are wanted from its first."""
+    if its_steps.begins.size == count and stated.fits(series):
+        return its_steps
+    if stated.start or not (series.timeline and series.timeline.has_clock):
+        return None
+    first = its_steps.walls[0]
+    return Steps.even(first, first + count * length, length, "clock", UTC)
+
+
+def steps_from(
+    start: Start, site: tzinfo | None, count: int, length: float, of_files: Steps | None
+) -> Steps:
+    """Where no file has dates for that time. A time of day alone leaves the files their dates."""
+    if start.day is None:
+        if of_files and of_files.walls[0] % DAY == start.time_of_day:
+            return of_files
+        begin = start.time_of_day
+        return Steps.even(begin, begin + count * length, length, "clock", UTC)
+    begin = start._replace(offset=start.offset if site else None).instant(site or UTC)
+    steps = Steps.even(begin, begin + count * length, length, "dated", site or UTC)
+    return steps._replace(cover=Cover(begin, steps.end, begin, steps.end, site, length))
+
+
 def _common_time(group: list[Series], covers: list[Cover], site: tzinfo, is_settled: bool) -> Cover:
     """That of a file for which all others have rows too. Anything less would drop some of each
     file's time, and so must be asked for."""

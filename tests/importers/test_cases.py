@@ -60,9 +60,16 @@ def test_an_imported_case_gives_the_optimal_dispatch(tmp_path):
     assert "--overwrite" in one_message(discrn(tmp_path, "import", "case.m", "-o", "d", status=2))
 
 
+def test_block_comments_nest():
+    hidden = "%{\n%{\nx\n%}\nmpc.bus = [1 3 999 0 0];\n  %}\n"
+    cases = (read_case(text.encode(), "case.m") for text in (CASE + hidden, CASE))
+    assert repr(next(cases)) == repr(next(cases))
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        (CASE + "%{\n" * 50_000, "line 28: this block comment is never closed"),
         (CASE.replace("100 0 900", "100 1 900").replace("0 0 900 1;", "900 0 0 1;"), "rising p"),
         (CASE + "mpc.bus(:, 3) = rand(3, 1);", "line 28: the statement 'mpc.bus(:, 3)"),
         (CASE + "mpc = scale_load(2, mpc);", "MATLAB statements"),
@@ -74,7 +81,7 @@ def test_an_imported_case_gives_the_optimal_dispatch(tmp_path):
         (CASE.replace("0.01 10", "-0.01 10"), "concave"),
         (CASE[:400], "never closed"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_cannot_be_represented_is_refused_by_name(tmp_path, text, words):
     (tmp_path / "case.m").write_text(text)
