@@ -73,7 +73,12 @@ def add_import_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sheet")
     add = parser.add_argument_group("where a tariff leaves doubt").add_argument
     add("--tariff-column", metavar="HEADING")
-    add("--tariff-where", metavar="HEADING=VALUE", help="which rows count, as in Zone=North")
+    add(
+        "--tariff-where",
+        metavar="HEADING=VALUE",
+        action="append",
+        help="which rows count, as in Zone=North; may be repeated",
+    )
     add("--tariff-unit", help="what a price is for", **_one_of("kWh", "MWh"))
     add("--tariff-timezone", metavar="ZONE", help="of its times, such as UTC or Europe/Berlin")
     add("--tariff-stamps", help="what a row's time marks", **_one_of("starts", "ends"))

@@ -103,15 +103,17 @@ def _tariff(
     dates: str | None,
     log: Log,
 ) -> Tariff:
-    heading, _, value = (parsed.tariff_where or "").partition("=")
-    if parsed.tariff_where and not value:
-        raise InputError("--tariff-where: write HEADING=VALUE, as in Zone=North.")
+    where: dict[str, list[str]] = {}
+    for heading, _, value in (text.partition("=") for text in parsed.tariff_where or ()):
+        if not value:
+            raise InputError("--tariff-where: write HEADING=VALUE, as in Zone=North.")
+        where.setdefault(heading.strip(), []).append(value.strip())
     source = DataSource(
         parsed.tariff,
         parsed.tariff,
         sheet=sheet,
         column=parsed.tariff_column,
-        where={heading.strip(): value.strip()} if value else None,
+        where={heading: own if own[1:] else own[0] for heading, own in where.items()} or None,
         timezone=parsed.tariff_timezone or (str(zone) if zone else None),
         unit=parsed.tariff_unit,
         stamps=parsed.tariff_stamps,

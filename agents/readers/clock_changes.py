@@ -42,6 +42,8 @@ def elapsed_time(times: Times, absent: np.ndarray, zone: tzinfo | None) -> Elaps
             found.seconds[later] += HOUR
             found.changes[midnight] = -1
         void = night[absent[night]]
+        if times.overrun is not None and not void.size:  # a numbered day has its last hour empty
+            void = today[absent[today] & (wall[today] >= midnight + DAY - HOUR)]
         if 1 in possible[:, day] and (hole := _skipped_after(times, midnight, void, step)):
             found.seconds[wall > hole] -= HOUR
             found.seconds[void] = np.nan

@@ -43,9 +43,14 @@ def stamps_of(wall: Floats, scale: str = "dated") -> np.ndarray:
 
 
 def without_drift(times: Floats) -> Floats:
-    """A spreadsheet's sums are milliseconds off. In a faster series, fractions are meant."""
-    apart = np.diff(np.unique(times[~np.isnan(times)]))
-    return times if apart.size and np.median(apart) < 0.9 else np.round(times)
+    """A spreadsheet's sums are milliseconds off, and a logger may write seconds late. In a faster
+    series, such differences are meant."""
+    known = times[~np.isnan(times)]
+    apart = np.diff(np.unique(known))
+    usual = np.median(apart) if apart.size else 1.0
+    if usual > 240 and np.abs(known - 60 * np.round(known / 60)).max() <= 5:
+        return 60 * np.round(times / 60)
+    return times if usual < 0.9 else np.round(times)
 
 
 def usual_step(times: Floats) -> float:

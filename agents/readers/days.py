@@ -24,6 +24,7 @@ class Days(NamedTuple):
     steps: int
     step_hours: float
     hours: Floats  # what the clock shows at each step, from the first midnight
+    zone: str | None = None  # of that clock
 
 
 def read_days(
@@ -38,7 +39,7 @@ def read_days(
 
     Either `names` are the agents, or they are one, which must not take a column of `others`.
     """
-    per_agent = others is None
+    per_agent, source = others is None, source._replace(timezone=source.timezone or days.zone)
     table = Table(data, source, [] if source.column else names, log, per_agent=False)
     if per_agent and not source.column:
         columns = columns_for_agents(table, names)

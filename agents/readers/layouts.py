@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 
 from agents.errors import InputError, did_you_mean, shown
 
-from .cells import ABSENT, Kind, Row, kind_of, text_of
+from .cells import ABSENT, Cell, Kind, Row, kind_of, text_of
 from .choice import last_number
 from .dates import DAY
 from .numbers import readings
@@ -13,7 +13,9 @@ from .source import some
 from .stamps import parse_stamp
 from .table import Table
 
-_NUMBERED = re.compile(r"(?i:(?:he|h|hr|hour(?: ending)?|p|period|sp|q|interval)[ _]?)?(\d{1,4})")
+_NUMBERED = re.compile(
+    r"(?i:(?:he|h|hr|hour(?: ending)?|p|period|sp|q|interval)[ _]?)?(\d{1,4})(?i:(a|b))?"
+)
 _INTERVALS_A_DAY = (24, 48, 96, 144, 288)
 _LEAST_TIMES = 4  # as headings; fewer are more likely a title
 
@@ -26,9 +28,12 @@ def unfolded(table: Table, name: str) -> Table:
     others = [column for column in range(table.width) if column not in labels]
     # Leftover numbers, such as a day's total, would be taken for data.
     kept = [c for c in others if c not in table.quantities() or c == table.by_column]
-    rows = []
+    rows, twice = [], {label for label, n in Counter(labels.values()).items() if n > 1}
+    twice = twice if heading == "period" else set()
     for row in table.rows:
         cells = [(label, row.cell(column)) for column, label in labels.items()]
+        if twice:
+            cells = _renumbered(cells, twice)
         while heading == "period" and cells and kind_of(cells[-1][1]) in ABSENT:
             if len(cells) in _INTERVALS_A_DAY:  # the columns for the day with 25 hours
                 break
@@ -37,6 +42,12 @@ def unfolded(table: Table, name: str) -> Table:
     first, *_, last = map(table.heading, labels)
     table.log.note(table.source, f"its columns {first} to {last} were read as the times of a day.")
     return table.with_rows(rows, [*map(table.heading, kept), heading, name])
+
+
+def _renumbered(cells: list[tuple[str, Cell]], twice: set[str]) -> list[tuple[str, Cell]]:
+    """Of the hours 3A and 3B, the second is empty on most days, and both when clocks go forward."""
+    kept = [cell for label, cell in cells if label not in twice or kind_of(cell) not in ABSENT]
+    return [(str(number), cell) for number, cell in enumerate(kept, start=1)]
 
 
 def _intervals(table: Table) -> tuple[str, dict[int, str]] | None:
@@ -51,7 +62,10 @@ def _intervals(table: Table) -> tuple[str, dict[int, str]] | None:
     numbers = {
         c: int(n[1]) for c, own in enumerate(table.header) if (n := _NUMBERED.fullmatch(own))
     }
-    counts, has_dates = list(numbers.values()), any(map(table.role, range(table.width)))
+    counts, has_dates = (
+        list(dict.fromkeys(numbers.values())),
+        any(map(table.role, range(table.width))),
+    )
     is_a_day = any(len(counts) in (n, n * 25 // 24) for n in _INTERVALS_A_DAY)
     if has_dates and is_a_day and counts[0] <= 1 and counts == [*range(counts[0], counts[-1] + 1)]:
         return "period", {c: str(n + 1 - counts[0]) for c, n in numbers.items()}

@@ -47,8 +47,10 @@ class DataSource(NamedTuple):
             return ""
         is_pair = value.startswith("{")
         value = value[1:-1].replace(": ", "=", 1) if is_pair else value
-        value = "=".join(part.strip("'") for part in value.split("=", 1))
-        return f"{self.flags[name]} {shlex.quote(value)}"
+        heading, equals, value = value.partition("=") if is_pair else ("", "", value)
+        values = re.findall(r"'[^']*'|[^, ][^,]*", value[1:-1]) if value[:1] == "[" else [value]
+        words = (heading.strip("'") + equals + own.strip("'") for own in values)
+        return " ".join(f"{self.flags[name]} {shlex.quote(word)}" for word in words)
 
     def offer(self, lead: str, option: str, *others: str) -> str:
         """A sentence to add to a message, unless the option cannot be given for this file."""

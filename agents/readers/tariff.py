@@ -23,7 +23,7 @@ from .time_columns import Times, times_of
 from .timeline import Timeline, day_or_month
 from .times_of_day import check_for_every_day
 from .units import PRICE, Quantity, note_unit, read_quantity
-from .zones import find_zone, instants_in, walls_in
+from .zones import find_zone, instants_in, standard_time, walls_in
 
 _NAMES = ["price", "tariff"]
 _QUARTER = HOUR / 4  # clocks change only on these
@@ -225,10 +225,13 @@ class Tariff:
         if instants.note:
             self._note(instants.note + self._source.offer("Or name its zone", "timezone: ZONE"))
         elif instants.passed and not instants.changes and zone.utcoffset(None) is None:
+            all_year = standard_time(zone, instants.passed[0])
             self._note(
                 f"its times were taken for those of {zone}, but it has 24 hours on "
                 f"{moment_of(instants.passed[0]):%Y-%m-%d}, when clocks change there."
-                + self._source.offer("If it keeps one time all year, say which", "timezone: UTC+1")
+                + self._source.offer(
+                    "If it keeps one time all year, say which", f"timezone: {all_year}"
+                )
             )
 
     def _note(self, text: str) -> None:

@@ -34,6 +34,7 @@ class Times(NamedTuple):
     placing: Placing | None = None  # of dates with a time of day
     are_ends: bool = False  # still; values that are held begin where the row before ends
     looks_like_ends: bool = False  # though they were taken for starts
+    ends: Floats | None = None  # by the wall clock, if a column has their dates
 
 
 def times_of(table: Table, but: int | None = None) -> Times | None:
@@ -53,7 +54,7 @@ class _TimeColumns:
         else:
             roles = {c: role for c in range(table.width) if c != but and (role := table.role(c))}
         self._numbers: dict[str, int] = {}
-        self._compact, self._serial = set[int](), set[int]()
+        self._compact, self._serial, self._shares = set[int](), set[int](), set[int]()
         dated, clocks = list[int](), list[int]()
         for column, role in roles.items():
             filled = [row for row in table.rows[:200] if row.cell(column) != ""]
@@ -61,6 +62,8 @@ class _TimeColumns:
                 self._compact.add(column)
             if role in ("time", "day") and self._has_day_numbers(column, filled):
                 self._serial.add(column)
+            elif role == "time" and dated and self._has_shares_of_a_day(column):
+                self._shares.add(column)
             stamps = [self._stamp(column, row) for row in filled]
             if 2 * sum(stamp is not None for stamp in stamps) >= max(len(stamps), 1):
                 (dated if any(stamp and stamp.date for stamp in stamps) else clocks).append(column)
@@ -86,6 +89,14 @@ class _TimeColumns:
         if role_of(self._table.heading(column)) == "time" and all(map(str.isdecimal, texts)):
             return False
         self._note(f"{self._table.title(column)} was read as a spreadsheet's day numbers.")
+        return True
+
+    def _has_shares_of_a_day(self, column: int) -> bool:
+        """As a spreadsheet keeps a time. Hours of one date would seldom stay below 1."""
+        found = [readings(cell) for cell in set(self._table.cells(column))]
+        if len(found) < 3 or not all(own and 0 <= min(own.values()) <= 1 for own in found):
+            return False
+        self._note(f"{self._table.title(column)} was read as shares of a day.")
         return True
 
     def _unreadable(self, column: int, needed: bool) -> None:
@@ -117,6 +128,8 @@ class _TimeColumns:
             return stamp
         if column in self._serial and (stamp := stamp_of_serial(text)):
             return stamp
+        if column in self._shares:
+            return Stamp(clock=DAY * min(readings(row.cell(column)).values()))
         if role in ("time", "hour", "slot") and (hours := _HOUR_RANGE.fullmatch(text)):
             return Stamp(clock=HOUR * int(hours[1]), until=HOUR * int(hours[2]))
         return parse_stamp(text)
@@ -244,8 +257,10 @@ class _TimeColumns:
         if self._end is not None and has_end:
             ends = [self._stamp(self._end, row) for row in self._table.rows]
             until = np.array([stamp and stamp.clock for stamp in ends], dtype=float)
+            until = rounded_up(np.round(until))
+            times = times._replace(ends=self._dated_ends(ends, until, times.wall))
             if not np.isnan(until).all():
-                return times._replace(until=rounded_up(np.round(until)) % DAY)
+                return times._replace(until=until % DAY)
         clocks = np.array([stamp.clock or 0.0 for stamp in self._stamps(column)])
         if not self._are_ends(column, clocks if column == self._date else np.round(clocks)):
             return times._replace(looks_like_ends=self._looks_like_ends(times))
@@ -267,6 +282,16 @@ class _TimeColumns:
         return times._replace(
             wall=starts(times.wall), other_wall=other, until=until, are_ends=is_held
         )
+
+    def _dated_ends(self, ends: list[Stamp | None], until: Floats, wall: Floats) -> Floats | None:
+        """A bare date counts whole. NaN for a row that leaves its end open."""
+        rows = [k for k, stamp in enumerate(ends) if stamp and stamp.date]
+        stamps, found = [own for own in ends if own and own.date], np.full(wall.size, np.nan)
+        for days in date_readings(stamps, self._source.dates) if rows else ():
+            found[rows] = days + np.nan_to_num(until[rows], nan=DAY)
+            if (found >= wall - HOUR)[rows].all():
+                return found
+        return None
 
     def _looks_like_ends(self, times: Times) -> bool:
         first, last, step = times.wall.min(), times.wall.max(), usual_step(times.wall)

@@ -19,6 +19,7 @@ from .table import Table
 from .time_columns import times_of
 from .timeline import Timeline, gap_advice, no_dates
 from .times_of_day import check_for_every_day
+from .zones import walls_in
 
 
 class ByRow(NamedTuple):
@@ -43,6 +44,15 @@ class Series:
         self.scale = self.timeline and self.timeline.scale if self._has_instants() else None
         self.is_held = bool(self.scale and self.source.gaps == "hold")
         self._is_zeroed = bool(self.scale and self.source.gaps == "zero")
+        self.takes_means = self.is_held  # over the horizon's steps, whatever its own spacing
+        if self.scale == "clock" and self.is_held and not last_length(self._timeline.elapsed):
+            check_for_every_day(table, columns)
+        self._site: tzinfo | None = None
+
+    def bring_to(self, length: float | None, site: tzinfo | None) -> None:
+        """The length of a step and the site's zone, if they are stated."""
+        self._site = site
+        self.takes_means |= bool(self._is_zeroed and length)
 
     def _has_instants(self) -> bool:
         timeline = self.timeline
@@ -58,7 +68,7 @@ class Series:
     @property
     def step(self) -> float:
         """Between its rows, in seconds. Zero if that is unknown, or does not matter."""
-        return usual_step(self._timeline.elapsed) if self.scale and not self.is_held else 0.0
+        return usual_step(self._timeline.elapsed) if self.scale and not self.takes_means else 0.0
 
     @property
     def tells_spacing(self) -> bool:
@@ -160,22 +170,29 @@ class Series:
             f"next: {self.source.option('gaps: hold')}. Or if missing rows mean 0: gaps: zero."
         )
 
-    def _rows_from(self, steps: Steps, earlier: int) -> tuple[Floats, list[Row]]:
-        """Those in the horizon, and so many before it."""
+    def _rows_from(self, steps: Steps) -> tuple[Floats, np.ndarray]:
+        """When they begin, and their indices: those up to the horizon's end, and one more."""
         instants = self._timeline.in_utc(steps.zone, steps.begins[0])
         order = np.argsort(instants, kind="stable")[: np.count_nonzero(~np.isnan(instants))]
         begins = instants[order]
         if self.is_held and self._timeline.are_ends:
             begins = np.append(self.cover(steps.zone, is_free=True).earliest, begins[:-1])
         first, stop = np.searchsorted(begins, [steps.begins[0] - SLACK, steps.end - SLACK])
-        used = slice(max(first - earlier, 0), stop)
         if not np.diff(begins[max(first - 1, 0) : stop]).all():
             self._timeline.order = order[max(first - 1, 0) : stop]
             self._timeline.check_repeats(allow_any=False)
-        return begins[used], [self.table.rows[index] for index in order[used]]
+        return begins[: stop + 1], order[: stop + 1]
 
     def _held_on(self, steps: Steps) -> Floats:
-        (begins, rows), means = self._rows_from(steps, len(self.table.rows)), []
+        (begins, order), means = self._rows_from(steps), []
+        holes = self._timeline.holes(order, begins) & (begins[1:] > steps.begins[0] + SLACK)
+        begins = begins[begins < steps.end - SLACK]
+        rows = [self.table.rows[index] for index in order[: begins.size]]
+        if holes.any():
+            self.note(
+                f"there is a gap after {lines_of(rows[: holes.size], holes)}, through which the "
+                "value before it holds." + self.source.offer("If missing rows mean 0", "gaps: zero")
+            )
         if steps.end > (cover := self.cover(steps.zone)).end + SLACK and cover.latest == math.inf:
             self.note("it ends before the horizon does, so its last value holds on.")
         for column in self.columns:
@@ -193,19 +210,31 @@ class Series:
         return np.array(means)
 
     def _zeroed_on(self, steps: Steps) -> Floats:
-        begins, rows = self._rows_from(steps, 0)
-        places = np.minimum(np.searchsorted(steps.begins, begins - SLACK), steps.begins.size - 1)
-        is_off = np.abs(steps.begins[places] - begins) > SLACK
-        if is_off.any() or self.step > steps.length + SLACK:
-            raise self._off_the_steps(steps, int(places[is_off.argmax()]))
-        values = np.full((len(self.columns), steps.begins.size), np.nan)
-        values[:, places] = [self._numbers(column, rows) for column in self.columns]
-        return self._zeroed(values)
+        begins, order = self._rows_from(steps)
+        ends = begins + self._timeline.lengths(order)
+        used = (ends > steps.begins[0] + SLACK) & (begins < steps.end - SLACK)
+        changes, values = self._with_zeros(begins[used], order[used], steps.begins[0])
+        return self._zeroed(
+            [step_means(changes, own, steps.begins, steps.length) for own in values]
+        )
 
-    def _zeroed(self, values: Floats) -> Floats:
-        if missing := np.isnan(values).any(axis=0).sum():
-            self.note(f"{missing:,} of {values.shape[1]:,} steps have no value, and are 0.")
-        return np.nan_to_num(values)
+    def _with_zeros(self, begins: Floats, order: np.ndarray, first: float) -> tuple[Floats, Floats]:
+        """From the `first` time on: when the values change, and to what. Their last row is 1 where
+        all columns have one."""
+        ends = np.minimum(begins + self._timeline.lengths(order), np.append(begins[1:], np.inf))
+        changes = np.append(begins.min(initial=first), np.column_stack([begins, ends]))
+        values, rows = np.zeros((len(self.columns) + 1, changes.size)), self.table.rows
+        for own, column in zip(values, self.columns if order.size else (), strict=False):
+            own[1::2] = self._numbers(column, [rows[index] for index in order])
+        values[-1, 1::2] = ~np.isnan(values[:, 1::2]).any(axis=0)
+        # Between rows that touch there is no zero, so that a step has its value exactly.
+        lasts = np.append(np.diff(changes) > 0, True)
+        return changes[lasts], np.nan_to_num(values[:, lasts])
+
+    def _zeroed(self, means: list[Floats]) -> Floats:
+        if missing := np.count_nonzero(means[-1] < 0.999):
+            self.note(f"{missing:,} of {means[-1].size:,} steps lack values, which count as 0.")
+        return np.array(means[:-1])
 
     @property
     def is_daily(self) -> bool:
@@ -216,16 +245,17 @@ class Series:
 
     def on_every_day(self, steps: Steps) -> Floats:
         """(columns, steps), by the time of day."""
-        timeline, length = self._timeline, self.step or steps.length
+        timeline, walls = self._timeline, self._walls_of(steps)
         changes = timeline.wall[timeline.order] % DAY
         if self._is_zeroed:
-            day = Steps.even(changes[0] % length, DAY + changes[0] % length, length, "clock", UTC)
-            values = np.full((len(self.columns), day.begins.size), np.nan)
-            places = np.round((changes - day.begins[0]) / length).astype(int) % day.begins.size
-            values[:, places] = [self._numbers(own, timeline.rows) for own in self.columns]
-            changes, values = day.begins, self._zeroed(values)
-        elif self.is_held:
+            by_time = np.argsort(changes)
+            begins = np.add.outer(DAY * np.arange(-1, steps.length // DAY + 2), changes[by_time])
+            order = np.tile(timeline.order[by_time], len(begins))
+            changes, values = self._with_zeros(begins.ravel(), order, -DAY)
+            return self._zeroed([step_means(changes, v, walls % DAY, steps.length) for v in values])
+        if self.is_held:
             check_for_every_day(self.table, self.columns)
+            self._check_day_is_whole(changes)
             values = np.array(
                 [self._numbers(own, timeline.rows, "Fill it in.") for own in self.columns]
             )
@@ -233,10 +263,33 @@ class Series:
         else:
             values = self._as_they_come.values
         order = np.argsort(changes)
-        by_column = (
-            daily_means(changes[order], own[order], steps.walls, steps.length) for own in values
+        return np.array(
+            [daily_means(changes[order], own[order], walls, steps.length) for own in values]
         )
-        return np.array(list(by_column))
+
+    def _walls_of(self, steps: Steps) -> Floats:
+        """What its own clock shows at each step."""
+        if not (zone := self._timeline.zone_of_its_day(steps.begins[0])):
+            return steps.walls
+        if steps.cover and steps.cover.zone:
+            return steps.walls if zone == steps.zone else walls_in(zone, steps.begins)
+        if zone != self._site:
+            self.note(
+                f"its times of day are those of {zone}, but were taken for the site's. To convert "
+                "them, give problem.timezone, and a problem.start with a date."
+            )
+        return steps.walls
+
+    def _check_day_is_whole(self, changes: Floats) -> None:
+        timeline, order = self._timeline, np.argsort(changes)
+        lengths = np.diff(changes[order], append=changes.min() + DAY)
+        short = lengths > timeline.lengths(timeline.order[order]) + 60
+        if timeline.last_stated_length and not timeline.are_ends and short.any():
+            raise InputError(
+                f"{self.source.at(timeline.rows[order[short.argmax()]].line)} ends before the next "
+                "row begins. Give a value for each time of the day."
+                + self.source.offer("Or if missing rows mean 0", "gaps: zero")
+            )
 
     def _numbers(self, column: int, rows: list[Row], absent: str | None = None) -> Floats:
         values = finite(self.table, column, rows, absent)

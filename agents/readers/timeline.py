@@ -13,12 +13,13 @@ from .cells import Kind, Row, text_of
 from .dates import DAY, HOUR, label_of, moment_of, seconds_of, usual_step
 from .headings import labels_series
 from .instants import Instants
+from .placing import zone_above
 from .source import DataSource, in_yaml, some
 from .stamps import parse_stamp
-from .steps import SLACK, Steps
+from .steps import SERIES_ROWS, SLACK, Steps, even_step, in_runs
 from .table import Table
 from .time_columns import Times
-from .zones import find_zone, instants_in, walls_in
+from .zones import find_zone, instants_in, standard_time, walls_in
 
 _CHANGES = {
     -1: "went back: both rows of the repeated hour are steps",
@@ -35,6 +36,7 @@ class Timeline:
         self._table, self._source = table, table.source
         zone = find_zone(self._source.timezone, self._source.shown_as)
         self._slack = 0.0  # by which a clock change may shorten the period
+        self.doubt: InputError | None = None  # of its day, which matters only beside other dates
         self._times = times = self._in_one_year(self._settle_day_and_month(times))
         self.scale = times.scale
         self.instants = instants = Instants(times, absent, zone)
@@ -96,6 +98,31 @@ class Timeline:
             return 0.0
         return float((until[last] - self._times.wall[last]) % DAY or DAY)
 
+    def holes(self, rows: np.ndarray, begins: Floats) -> np.ndarray:
+        """Of these rows in the order of time, which end before the next begins: by what they state,
+        or else by the others' spacing."""
+        times, lengths = self._times, np.diff(begins)
+        wall = times.wall[rows[:-1]]
+        lengths = np.minimum(lengths, np.abs(np.diff(times.wall[rows])))
+        if times.ends is not None:
+            return np.asarray(lengths > times.ends[rows[:-1]] - wall + HOUR)
+        if times.until is not None and not times.are_ends and self.scale != "dated":
+            return np.asarray(lengths > (times.until[rows[:-1]] - wall - 1) % DAY + 60)
+        step = even_step(begins) if begins.size >= SERIES_ROWS else 0.0
+        return np.asarray((lengths > 1.5 * step) & ~in_runs(lengths) & (0 < step < DAY))
+
+    def lengths(self, rows: np.ndarray) -> Floats:
+        """Of these rows, as they state them or else as is usual."""
+        times, usual = self._times, usual_step(self.elapsed)
+        if times.until is None:
+            return np.full(rows.size, usual)
+        stated: Floats = (times.until[rows] - times.wall[rows] - 1) % DAY + 1
+        return np.nan_to_num(stated, nan=usual)
+
+    def zone_of_its_day(self, around: float) -> tzinfo | None:
+        """For times of day alone."""
+        return zone_above(self._table, self._times.columns, around) or self._stated_zone
+
     def steps_at(self, elapsed: Floats) -> Steps | None:
         """Steps that begin at these times, if the file tells what the clock then shows."""
         if not (self.has_clock or self.scale == "dated"):
@@ -121,13 +148,16 @@ class Timeline:
         is_torn = (own == step) & (np.abs(np.diff(instants[order]) - own) > SLACK)
         if not is_torn.any() or (step > HOUR and self._source.gaps == "hold"):
             return instants
-        first = order[0] if around is None else np.nanargmin(np.abs(instants - around))
+        first = self.order[0] if around is None else np.nanargmin(np.abs(instants - around))
         if around is not None and step <= HOUR:
+            mend = f"timezone: {standard_time(zone, around)}"
+            offer = self._source.offer("If it keeps one time all year, say which", mend)
+            if changing := self.instants.changing_zone():
+                offer = self._source.offer("Name its zone, as in", f"timezone: {changing}")
             self._note(
                 f"its clock does not change as that of {zone} does on "
                 f"{moment_of(self.wall[order[is_torn.argmax()]]):%Y-%m-%d}, and was taken to agree "
-                "with it at the horizon's start."
-                + self._source.offer("If it keeps one time all year, say which", "timezone: UTC+1")
+                f"with it at the horizon's start.{offer}"
             )
         return np.asarray(self._elapsed + instants[first] - self._elapsed[first])
 
@@ -150,9 +180,11 @@ class Timeline:
         if times.other_wall is None:
             return times
         walls = times.wall, times.other_wall
+        row = self._table.rows[(walls[0] != walls[1]).argmax()]
+        doubt = day_or_month(self._source, row, times.columns[0])
         if self._source.period or any((np.diff(wall // DAY) < 0).any() for wall in walls):
-            row = self._table.rows[(walls[0] != walls[1]).argmax()]
-            raise day_or_month(self._source, row, times.columns[0])
+            raise doubt
+        self.doubt = doubt if np.ptp(walls[0]) == np.ptp(walls[1]) else None
         day_first = np.ptp(walls[0]) <= np.ptp(walls[1])
         self._note(
             f"its dates were read {'day' if day_first else 'month'} first. The other way gives the "

@@ -45,7 +45,11 @@ def check_for_every_day(table: Table, data: list[int]) -> None:
             table.log.note(table.source, text)
             continue
         name = heading or f"column {column + 1}"
-        choices = [f"where: {in_yaml({name: cell})}" for cell in cells if cell][:_MOST_CHOICES]
+        always = [cell for cell in cells if cell and _ALWAYS.fullmatch(cell)]
+        kinds = [
+            [cell, *always] if always else cell for cell in cells if not _ALWAYS.fullmatch(cell)
+        ]
+        choices = [f"where: {in_yaml({name: kind})}" for kind in kinds[:_MOST_CHOICES]]
         raise InputError(
             f"{table.source.shown_as}: {table.title(column)} gives its rows to certain days or "
             f"seasons ({some(cells)}), but times of day hold on every day. Give each row a date."

@@ -59,6 +59,15 @@ def fixed_zone(seconds: float) -> tzinfo:
     return timezone(timedelta(seconds=seconds))
 
 
+def standard_time(zone: tzinfo, around: float) -> str:
+    """As a user would state it."""
+    instants = around + 182 * 24 * HOUR * np.arange(2)
+    hours, minutes = divmod(
+        abs(offset := round((walls_in(zone, instants) - instants).min() / 60)), 60
+    )
+    return f"UTC{'-' if offset < 0 else '+'}{hours}" + (f":{minutes:02d}" if minutes else "")
+
+
 def find_zone(name: str | None, shown_as: str) -> tzinfo | None:
     """The zone that a user has stated."""
     if not name or (zone := zone_named(name)):

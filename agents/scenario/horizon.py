@@ -9,7 +9,8 @@ from agents.errors import InputError, did_you_mean, shown
 from agents.problem.description import Clock
 from agents.problem.devices.device import BY_STEP
 from agents.problem.expression import CONSTANTS, evaluate
-from agents.readers.dates import DAY, HOUR, days_of, stamps_of
+from agents.readers.dates import DAY, HOUR, days_of, moment_of, stamps_of
+from agents.readers.days import Days
 from agents.readers.series import read_signal
 from agents.readers.source import DataSource
 from agents.readers.stamps import parse_stamp
@@ -46,6 +47,10 @@ class Timing(NamedTuple):
                 mend = source.offer("To bring its rows to the steps", "gaps: hold")
             elif self.steps:
                 mend += offer_zone(series, self.steps)
+                if series.scale in ("dated", "yearless") and rows > self.size and not source.period:
+                    mend += source.offer(
+                        "To take a part of it", f"period: {self._period_in(series)}"
+                    )
             raise InputError(
                 f"{source.shown_as} has {rows:,} time steps, and the horizon {self.size:,}"
                 f"{horizon}.{mend}"
@@ -53,6 +58,13 @@ class Timing(NamedTuple):
         if series.timeline and series.scale:
             series.table.log.times.append(f"{source.shown_as}: {series.timeline.whole_span}, {how}")
         return values
+
+    def _period_in(self, series: Series) -> str:
+        """The horizon's days, in the year with which the series begins."""
+        assert self.steps and series.timeline
+        first, last = (moment_of(wall) for wall in self.steps.walls[[0, -1]])
+        year = moment_of(series.timeline.wall[0]).year
+        return f"[{year}-{first:%m-%d}, {year + last.year - first.year}-{last:%m-%d}]"
 
 
 def _by_step(limit: schema.SharedLimit) -> list[object]:
@@ -90,6 +102,8 @@ class Horizon:
             zone, self._files.timezone = find_zone(spec.timezone, "the site"), spec.timezone
         with self._findings.at("problem", "start"):
             start = None if spec.start is None else _read_start(spec.start)
+            if start and zone and start.is_skipped(zone):
+                raise InputError(f"clocks skip {start.text} in {zone}. Give a time that there is.")
         length = whole_seconds(spec.step_hours) if spec.step_hours else None
         return Stated(start, spec.steps, length, zone)
 
@@ -131,6 +145,7 @@ class Horizon:
             self._lengths.append(values)
         else:
             self._series[values] = key
+            values.bring_to(self._stated.length, self._stated.zone)
 
     def settle(self, counts_hours: bool) -> None:
         """If it `counts_hours`, energies, windows or a bill depend on the steps' length."""
@@ -148,7 +163,7 @@ class Horizon:
                 ("problem", "steps"),
                 f"it is {spec.steps}, but the signals have {self.steps}. Leave it out.",
             )
-        for series, key in self._series.items():
+        for series, key in () if findings.broken("problem", "start") else self._series.items():
             if not findings.broken(*key or ("problem", "signals")):
                 with findings.at(*key or ("problem",)):
                     self.values[series] = self._placed(series, is_a_list=not key)
@@ -257,6 +272,13 @@ class Horizon:
     def span(self) -> str:
         """The first and the last step, if a file tells them."""
         return self.timing.steps.span if self.timing.steps and self._series else ""
+
+    @property
+    def days(self) -> Days:
+        """What a recorded day must fill."""
+        steps, walls = self.timing.steps, self.clock.wall(np.arange(self.steps))
+        zone = steps.cover.zone if steps and steps.cover else None
+        return Days(self.steps, self.clock.step_hours, walls, str(zone) if zone else None)
 
     def stamps(self) -> np.ndarray | None:
         """When each step begins, as text, where the clock alone would not tell."""

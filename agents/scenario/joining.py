@@ -28,6 +28,11 @@ class Start(NamedTuple):
         wall = np.array([(self.day or 0.0) + self.time_of_day])
         return float((instants_in(site, wall) if self.offset is None else wall - self.offset)[0])
 
+    def is_skipped(self, site: tzinfo) -> bool:
+        if self.day is None or self.offset is not None:
+            return False
+        return bool(walls_in(site, np.array([self.instant(site)])) != self.day + self.time_of_day)
+
 
 class Stated(NamedTuple):
     """What the scenario itself says of its steps."""
@@ -54,6 +59,7 @@ def dated_steps(files: list[Series], stated: Stated, listed: int | None) -> Step
     # Where there is a choice, a file that is on the site's clock decides.
     group.sort(key=lambda own: own.zone not in (site, None))
     covers = [own.cover(site, is_free=periods.count(str(own.source.period)) > 1) for own in group]
+    _check_days_are_sure(group, covers)
     cover = _common_time(group, covers, site, is_settled=bool(stated.start))
     begin = _heeded(stated.start, group, covers, cover, site) if stated.start else cover.begin
     length = stated.length or next((own.step for own in group if own.step), HOUR)
@@ -65,7 +71,8 @@ def dated_steps(files: list[Series], stated: Stated, listed: int | None) -> Step
             raise _contradiction(stated.start, leader)
         steps = _on_clock_of(site, steps._replace(length=steps.length or length), leader.zone)
     else:
-        end = begin + count * length if (count := stated.steps or listed) else cover.end
+        end = cover.end if begin < cover.end - SLACK else begin + DAY  # after a list's last change
+        end = begin + count * length if (count := stated.steps or listed) else end
         steps = Steps.even(begin, end, length, "dated", site)
     _note_clocks(group, site)
     ends, zone = (steps.begins[0], steps.end) * 2, site if any(c.zone for c in covers) else None
@@ -97,6 +104,14 @@ def steps_from(
     begin = start._replace(offset=start.offset if site else None).instant(site or UTC)
     steps = Steps.even(begin, begin + count * length, length, "dated", site or UTC)
     return steps._replace(cover=Cover(begin, steps.end, begin, steps.end, site, length))
+
+
+def _check_days_are_sure(group: list[Series], covers: list[Cover]) -> None:
+    """A date that can be read two ways must not choose rows from a longer file."""
+    longest = max(own.end - own.begin for own in covers)
+    for series, own in zip(group, covers, strict=True):
+        if series.timeline and series.timeline.doubt and own.end - own.begin < longest - HOUR:
+            raise series.timeline.doubt
 
 
 def _common_time(group: list[Series], covers: list[Cover], site: tzinfo, is_settled: bool) -> Cover:
@@ -177,7 +192,7 @@ def _heeded(
         start = start._replace(day=day) if first <= cover.begin else start
     begin = start.instant(site)
     for series, own in zip(group, covers, strict=True):
-        if not own.has(begin, begin) or begin > cover.end - SLACK:
+        if not own.has(begin, begin) or (begin > own.end - SLACK and own.latest < math.inf):
             raise _contradiction(start, series)
     if begin > cover.begin + SLACK:
         group[0].note(
@@ -188,6 +203,8 @@ def _heeded(
 
 def _contradiction(start: Start, series: Series) -> InputError:
     assert series.timeline
+    if series.timeline.doubt and start.day is not None:
+        return series.timeline.doubt
     span = series.span if series.source.period else series.timeline.whole_span
     return InputError(
         f"problem.start is {start.text}, but the rows of {series.source.shown_as} go from "
@@ -217,9 +234,11 @@ def put_on(steps: Steps | None, series: Series, stated: Stated) -> tuple[Floats,
     if steps and series.scale and stated.fits(series):
         if steps.cover and series.scale == "dated":
             is_free = series.source.period == steps.cover.period
-            if series.cover(steps.zone, is_free).meets(steps.cover):
+            cover, first = series.cover(steps.zone, is_free), steps.begins[0]
+            at_start = steps.cover._replace(end=first + steps.length, latest=first + steps.length)
+            if cover.meets(steps.cover) or (stated.start and cover.meets(at_start)):
                 return series.on(steps), "by instant"
-        if series.is_daily and (series.is_held or abs(series.step - steps.length) < SLACK):
+        if series.is_daily and (series.fills_steps or abs(series.step - steps.length) < SLACK):
             return series.on_every_day(steps), "by the time of day"
     values, own = series.by_row(steps.length if steps else stated.length or HOUR)
     if steps and own and series.scale and series.timeline and series.timeline.has_clock:
@@ -232,6 +251,10 @@ def put_on(steps: Steps | None, series: Series, stated: Stated) -> tuple[Floats,
                 f"it covers {own.span}, and the horizon {steps.span}; they are joined by row."
                 + offer_zone(series, steps)
             )
+    elif steps and steps.scale == "dated" and series.scale == "yearless":
+        series.note(
+            f"it covers {series.span}, and the horizon {steps.span}; they are joined by row."
+        )
     return values, "by row"
 
 

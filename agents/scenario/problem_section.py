@@ -331,7 +331,7 @@ class ProblemSection:
                 values[name] = dict(enumerate(map(to_value, per_agent(self._parameters[name], n))))
         horizon, steps, shared = self.horizon, self.horizon.steps, None
         clock = horizon.clock
-        random, x_limits = RandomValues(self._files, names, steps, clock), self._x_limits()
+        random, x_limits = RandomValues(self._files, names, self.horizon.days), self._x_limits()
         loads: list[Value | Sampler] = [0.0] * n
         if not findings.broken("problem", "chi"):
             with findings.at("problem", "chi"):

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from agents.errors import InputError
-from agents.problem.description import Clock, Uncertain
+from agents.problem.description import Uncertain
 from agents.problem.expression import parse
 from agents.problem.randomness import ARGUMENTS, Sampler, Value
 from agents.readers.days import Days, read_days
@@ -20,9 +20,8 @@ from .values import formulas_in, per_agent, to_value
 
 
 class RandomValues:
-    def __init__(self, files: Files, names: list[str], steps: int, clock: Clock) -> None:
-        self._files, self._names = files, names
-        self._days = Days(steps, clock.step_hours, clock.wall(np.arange(steps)))
+    def __init__(self, files: Files, names: list[str], days: Days) -> None:
+        self._files, self._names, self._days = files, names, days
         self._read: dict[str, tuple[DataSource, Sampler]] = {}
         self._in_step: dict[str, list[tuple[list[str], Sampler]]] = defaultdict(list)
 

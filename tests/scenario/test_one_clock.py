@@ -361,3 +361,121 @@ def test_the_advice_on_selling_runs():
         Scenario(data).check()
     meter |= parse_yaml("{" + re.search(r'sell: ".*"', str(caught.value))[0] + "}", "advice")[0]
     assert "no errors" in Scenario(data).check()
+
+
+def signal(plan, name):
+    return plan.slices[0].problem.signals[name]
+
+
+def held(name, **options):
+    return {name: {"file": f"{name}.csv", "gaps": "hold"} | options}
+
+
+@pytest.mark.parametrize("stated", [{}, {"timezone": "UTC"}])
+def test_times_of_day_keep_their_own_zone(stated):
+    heading = "time,price" if stated else "time (UTC),price"
+    files = {"price": f"{heading}\n00:00,1\n07:00,3", "use": csv(hours("2031-06-10"))}
+    plan = planned(files, signals=held("price", **stated), timezone="Europe/London", step_hours=1)
+    assert np.flatnonzero(signal(plan, "price") == 1).tolist() == [*range(1, 8)]
+    assert "taken for the site's" in str(planned(files, signals=held("price", **stated)).notes)
+
+
+def test_a_tariff_by_weekday_is_refused_until_its_advice_chooses_all_that_apply():
+    rows = "Days,From,To,price\nMon-Fri,06:00,22:00,3\nAll,22:00,06:00,1\nSat-Sun,06:00,22:00,2"
+    files = {"price": rows, "use": csv(hours("2031-06-10", 48))}
+    chosen = advice(refusal(files, signals=held("price")), "where")
+    prices = signal(planned(files, signals={"price": chosen}), "price")
+    assert prices.tolist() == 2 * ([1] * 6 + [3] * 16 + [1] * 2)
+    by_day_alone = held("price", where={"Days": "Mon-Fri"})
+    zeroed = advice(refusal(files, signals=by_day_alone), "zero")
+    assert signal(planned(files, signals={"price": zeroed}), "price").sum() == 2 * 16 * 3
+
+
+def test_a_value_that_holds_through_a_gap_or_past_its_end_gets_a_note():
+    meter = csv(hours("2031-06-10", 3 * 96, minutes=15))
+    lacking = csv(hours("2031-06-10").append(hours("2031-06-12")))
+    ended = "valid_from,valid_to,v\n2031-01-01,2031-06-10,1\n2031-07-01,2031-09-01,2"
+    whole = [csv(hours("2031-06-10", 72)), ended.replace("06-10", "06-30")]
+    for text in (lacking, ended, *whole):
+        notes = planned({"price": text, "use": meter}, signals=held("price"), step_hours=0.25).notes
+        assert ("there is a gap after line" in str(notes)) == (text not in whole)
+
+
+def test_an_inverters_finer_rows_keep_their_energy_and_its_nights_are_zero():
+    times = hours("2031-06-10 07:00", 130, minutes=5)
+    times, values = times.append(times + pd.Timedelta(days=1)), np.resize(DAY, 260)
+    files = {"pv": csv(times, values), "use": csv(hours("2031-06-10", 192, minutes=15))}
+    plan = planned(files, signals={"pv": {"file": "pv.csv", "gaps": "zero"}}, step_hours=0.25)
+    means = pd.Series(values, times).reindex(hours("2031-06-10", 576, minutes=5), fill_value=0)
+    np.testing.assert_allclose(signal(plan, "pv"), means.resample("15min").mean(), atol=1e-12)
+
+
+def test_a_date_of_two_readings_does_not_choose_another_files_day():
+    day = csv(hours("2031-06-10").strftime("%m/%d/%Y %H:%M"))
+    files = {"use": day, "price": csv(hours("2031-01-01", 8760), np.arange(8760))}
+    for keys in ({}, {"start": "2031-06-10 00:00"}):
+        assert "dates: month-first" in refusal(files, **keys)
+    stated = {"use": {"file": "use.csv", "dates": "month-first"}}
+    assert signal(planned(files, signals=stated), "price")[0] == 160 * 24
+
+
+def test_a_meter_on_standard_time_is_advised_its_own_offset():
+    files = {"price": csv(hours("2031-03-01", 400, "UTC"), np.arange(400))}
+    files["use"] = csv(hours("2031-03-08", 72))
+    keys = {"timezone": "America/New_York"}
+    advised = advice(str(planned(files, **keys).notes), "UTC-5")
+    assert signal(planned(files, signals={"use": advised}, **keys), "price")[0] == 7 * 24 + 5
+
+
+def test_a_spreadsheets_shares_of_a_day_and_a_loggers_late_seconds():
+    shares = [f"47999,{k / 24:.8f}" for k in range(24)]
+    late = hours("2031-05-31") + pd.to_timedelta(np.arange(24) % 4, unit="s")
+    for text in (csv(shares, heading="Date,Time,v"), csv(late)):
+        plan = planned({"use": text, "price": csv(hours("2031-05-30", 72), np.arange(72))})
+        assert (signal(plan, "use") == DAY).all() and signal(plan, "price")[0] == 24
+
+
+def test_a_start_after_the_last_change_and_one_that_clocks_skip():
+    files = {"use": "from,v\n2031-01-01,3\n2031-04-01,2"}
+    plan = planned(files, signals=held("use"), start="2032-02-10 00:00", step_hours=1)
+    assert signal(plan, "use").tolist() == [2] * 24
+    message = refusal(
+        files, signals=held("use"), start="2031-03-30 02:30", timezone="Europe/Berlin"
+    )
+    assert "clocks skip" in message and "\n" not in message
+
+
+def test_a_typical_year_is_noted_and_a_part_of_one_is_advised():
+    year = hours("2021-01-01", 8760)
+    files = {"price": csv(hours("2030-07-01", 8760))}
+    files["use"] = csv([f"{t.month},{t.day},{t.hour}" for t in year], heading="Month,Day,Hour,v")
+    assert "joined by row" in str(planned(files).notes)
+    files = {"price": csv(hours("2031-06-10", 48)), "use": csv(year, np.arange(8760))}
+    part = advice(refusal(files), "period")
+    assert signal(planned(files, signals={"use": part}), "use")[0] == 160 * 24
+
+
+def test_rows_for_days_on_which_clocks_change():
+    def days(headings, rows):
+        lines = [["Date", *headings], *([date, *values] for date, values in rows.items())]
+        text = "\n".join(",".join(map(str, line)) for line in lines)
+        return signal(planned({"use": text}, timezone="Europe/Berlin"), "use").tolist()
+
+    day = [*DAY]
+    twice = [f"Hour {k}" for k in (1, 2, "3A", "3B", *range(4, 25))]
+    usual, spring = [*day[:3], "", *day[3:]], [*day[:2], "", "", *day[3:]]
+    assert days(twice, {"2031-10-25": usual, "2031-10-26": [*day, 9]}) == [*day, *day, 9]
+    assert days(twice, {"2031-03-30": spring, "2031-03-31": usual}) == [*day[:2], *day[3:], *day]
+    plain = [f"HE{k}" for k in range(1, 25)]
+    assert days(plain, {"2031-03-30": [*day[:23], ""], "2031-03-31": day}) == [*day[:23], *day]
+
+
+def test_recorded_days_are_on_the_clock_that_a_signal_sets():
+    attached = {
+        "price.csv": csv(hours("2031-06-10", zone=BERLIN)).encode(),
+        "chi.csv": csv(hours("2031-06-01", 96, "UTC"), np.arange(96) % 24).encode(),
+    }
+    recorded = {"recorded": "chi.csv", "whole_days": True}
+    data = site(signals={"price": "price.csv"}, chi=recorded, total="equal")
+    agent = Agent(make_plan(Document(data, "s", ".", attached=attached)).slices[0].problem)
+    assert agent.draw(1, "batch").chi[0, 0] == 22
