@@ -168,6 +168,8 @@ class _TimeColumns:
 
     def times(self) -> Times | None:
         times = self._as_written()
+        if times and self._source.gaps == "hold" and self._end not in (None, *times.columns):
+            times = times._replace(ends=self._dated_ends(times.wall))
         if times is None or times.scale == "count" or (times.coarse and times.overrun is None):
             if self._source.stamps == "ends":
                 self._note("it tells no times of day, so stamps: ends has no effect.")
@@ -257,10 +259,8 @@ class _TimeColumns:
         if self._end is not None and has_end:
             ends = [self._stamp(self._end, row) for row in self._table.rows]
             until = np.array([stamp and stamp.clock for stamp in ends], dtype=float)
-            until = rounded_up(np.round(until))
-            times = times._replace(ends=self._dated_ends(ends, until, times.wall))
             if not np.isnan(until).all():
-                return times._replace(until=until % DAY)
+                return times._replace(until=rounded_up(np.round(until)) % DAY)
         clocks = np.array([stamp.clock or 0.0 for stamp in self._stamps(column)])
         if not self._are_ends(column, clocks if column == self._date else np.round(clocks)):
             return times._replace(looks_like_ends=self._looks_like_ends(times))
@@ -283,8 +283,11 @@ class _TimeColumns:
             wall=starts(times.wall), other_wall=other, until=until, are_ends=is_held
         )
 
-    def _dated_ends(self, ends: list[Stamp | None], until: Floats, wall: Floats) -> Floats | None:
+    def _dated_ends(self, wall: Floats) -> Floats | None:
         """A bare date counts whole. NaN for a row that leaves its end open."""
+        assert self._end is not None
+        ends = [self._stamp(self._end, row) for row in self._table.rows]
+        until = np.array([stamp and stamp.clock for stamp in ends], dtype=float)
         rows = [k for k, stamp in enumerate(ends) if stamp and stamp.date]
         stamps, found = [own for own in ends if own and own.date], np.full(wall.size, np.nan)
         for days in date_readings(stamps, self._source.dates) if rows else ():
