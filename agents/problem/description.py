@@ -14,6 +14,7 @@ from .user_code import UserCode
 SLOPE_ROUNDING = 1e-6  # by which a piecewise-linear cost's slope may fall, from rounded points
 ROUNDING = 1e-12  # of a limit, within which it counts as met
 CARRIED_ROUNDING = 1e-7  # the same, where it follows from an earlier solve
+LATER = "later "  # before the names in a plan's program for the rest of a stay
 
 FORGOTTEN_TOTAL = (
     "Most likely problem.total: none is missing. Without it, and without p_ref or chi, the "

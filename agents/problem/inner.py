@@ -37,6 +37,7 @@ class InnerProblem:
         self.chi = chi
         self.trace: Any = None
         self.x_moves: XMoves | None = None  # if x is in this agent's constraints
+        self.rest: InnerProblem | None = None  # of its stay, which a plan must leave feasible
         self.weights = cost.weights  # of each entry in a mean, where there are cases
         self.load = load
         self.size = load.size
@@ -78,7 +79,7 @@ class InnerProblem:
         limits = self._limits and (self._limits[0].copy(), self._limits[1].copy())
         load, chi, stated = self.load.copy(), self.chi.copy(), self._stated
         other = InnerProblem(self.cost, load, self.steps, limits, stated, self.constraints, chi)
-        other.trace, other.x_moves = self.trace, self.x_moves
+        other.trace, other.x_moves, other.rest = self.trace, self.x_moves, self.rest
         return other
 
     def report(self, p: Floats) -> None:

@@ -65,10 +65,10 @@ class Outlook:
         return start + int(wrong.argmax()) if wrong.any() else stop
 
     def problem(self, past: Past, stop: int, is_present: bool) -> InnerProblem:
-        agent, start, rest = self._agent, past.steps, None
+        start, rest = past.steps, None
         if is_present and self.stay.stop > stop:
             whole = self._part(start, self.end)._replace(shared=None, varying_p_ref=None)
-            rest = Constraints(whole, self._seen(start, self.end), True, past)
+            rest = Constraints(whole, seen_later := self._seen(start, self.end), True, past)
         seen = self._seen(start, stop)
         part = self._part(start, stop)._replace(shared=self._shared_part(start, stop, seen))
         if not is_present:
@@ -76,10 +76,20 @@ class Outlook:
             part = part._replace(limits=(0.0, 0.0), rules=rules)
         constraints = Constraints(part, seen, True, past, rest)
         constraints.is_away = not is_present
+        problem = self._inner_problem(constraints, seen)
+        linking = [own for own in rest.devices.values() if own.links_steps] if rest else []
+        # One device can tell what it leaves room for. Several, or a cycle, take a program.
+        if rest and (linking[1:] or not all(own.is_fully_checked for own in linking)):
+            rest.shared = constraints.shared
+            problem.rest = self._inner_problem(rest, seen_later)
+        return problem
+
+    def _inner_problem(self, constraints: Constraints, seen: dict[str, Any]) -> InnerProblem:
+        agent, limits = self._agent, constraints.limits
         cost = CostAtX(agent.cost, agent.x0, [seen[name] for name in self._true if name != CHI])
-        limits = constraints.limits and (constraints.limits[0][0], constraints.limits[1][0])
+        limits = limits and (limits[0][0], limits[1][0])
         load = (seen[CHI] + constraints.p_ref).ravel()
-        return InnerProblem(cost, load, stop - start, limits, None, constraints, seen[CHI])
+        return InnerProblem(cost, load, constraints.steps, limits, None, constraints, seen[CHI])
 
     def _part(self, start: int, stop: int) -> AgentProblem:
         whole = self._whole
@@ -100,6 +110,7 @@ class Outlook:
         if formulas := self.online.load_prices:
             values = {**seen, **shared.common_values}
             prices = np.array([np.full(stop - start, evaluate(own, values)) for own in formulas])
+            prices[:, 1:] = np.maximum(prices[:, 1:], 0.0)
         meters = []
         for own in shared.meters:
             if isinstance(own.peak_price, str):

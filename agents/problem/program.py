@@ -1,12 +1,15 @@
 """An agent's constraints as bounded variables v and sparse equations Gv = b, for any solver."""
 
 from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
+from .description import LATER
 from .sample_block import SampleBlock
 
 Numbers = Floats | float  # one for all, or (count or 1, samples or 1)
@@ -48,7 +51,25 @@ class Program:
         program.add("p", np.arange(block.span.start, block.span.stop), *block.own_limits())
         for device in block.constraints.devices.values():
             device.add_to(program, block)
+        if rest := block.problem.rest:
+            program._leave_room_for(block, SampleBlock(rest, slice(0, rest.size)))
         return program
+
+    def _leave_room_for(self, block: SampleBlock, rest: SampleBlock) -> None:
+        """Adds a schedule for all the rest of the stay, at no cost, that begins as p does."""
+        other, first = Program.of(rest), self.size
+        for name, own in other.variables.items():
+            self.add(LATER + name, own.steps, own.lower, own.upper, 0.0, own.size)
+        for name, (_, target, terms) in other.equations.items():
+            moved = ((weight, np.where(own < 0, own, first + own)) for weight, own in terms)
+            self.require(LATER + name, target, *moved)
+        both = self.variables["p"], self.variables[LATER + "p"]
+        _, *chosen = np.intersect1d(both[0].steps, both[1].steps, return_indices=True)
+        if chosen[0].size:
+            terms = [(1.0, both[0].places[chosen[0]]), (-1.0, both[1].places[chosen[1]])]
+            self.require("same p", 0.0, *terms)
+        for name, device in block.constraints.devices.items():
+            device.join(self, rest.constraints.devices.get(name))
 
     def add(
         self,
@@ -105,6 +126,8 @@ class Programs:
             at = slice(stop, stop := stop + own.steps.size)
             lower[at], upper[at], cost[at], size[at] = own[2:]
         self.steps = np.concatenate([own.steps for own in groups])
+        is_p = [name == "p" for program in programs for name in program.variables]
+        self.is_p = np.repeat(is_p, [own.steps.size for own in groups])
         self._stack_equations()
 
     def _stack_equations(self) -> None:
@@ -137,6 +160,27 @@ class Programs:
         for (start, stop), table in zip(ends, tables.values(), strict=True):
             self.coefficients[start:stop] = table[within[start:stop]]
 
+    def followed_by(self, other: "Programs") -> "Programs":
+        both, variables, equations = copy(self), self.starts[-1], self.equation_starts[-1]
+        vars(both).pop("equations_steps", None)
+        both.each = [*self.each, *other.each]
+        for name in ("lower", "upper", "cost", "size", "steps", "is_p", "target"):
+            setattr(both, name, np.concatenate([getattr(self, name), getattr(other, name)]))
+        both.starts = np.append(self.starts, variables + other.starts[1:])
+        both.equation_starts = np.append(
+            self.equation_starts, equations + other.equation_starts[1:]
+        )
+        both.owner = np.append(self.owner, len(self.each) + other.owner)
+        both.rows = np.append(self.rows, equations + other.rows)
+        both.columns = np.append(self.columns, variables + other.columns)
+        ones = np.ones(max(self.coefficients.shape[1], other.coefficients.shape[1]))
+        both.coefficients = np.vstack([self.coefficients * ones, other.coefficients * ones])
+        return both
+
+    @property
+    def equations_owner(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.each)), np.diff(self.equation_starts))
+
     def price_wishes(self, dearest: Floats) -> None:
         for seat, program in enumerate(self.each):
             for name, (multiple, most) in program.wishes.items():
@@ -155,6 +199,7 @@ class Programs:
         own, start = self.each[seat].variables[name].places, int(self.starts[seat])
         return slice(start + int(own[0]), start + int(own[-1]) + 1) if own.size else slice(0)
 
+    @cached_property
     def equations_steps(self) -> tuple[np.ndarray, np.ndarray]:
         """The first and the last step that each equation looks at."""
         steps, count = self.steps[self.columns], len(self.target)

@@ -86,6 +86,8 @@ class SampleBlock:
     def needs(self) -> Floats:
         """For each column, the size of p that the agent's load and constraints call for."""
         lower, upper = self.own_limits()
+        if self.constraints.past and self.constraints.stated_limits:
+            lower, upper = map(self.own, self.constraints.stated_limits)
         sizes = np.abs(self.table(self.problem.load))
         sizes[self.span] += np.abs(np.minimum(np.maximum(lower, 0.0), upper))
         energy = sum(device.needed_energy() for device in self.constraints.devices.values())

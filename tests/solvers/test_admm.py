@@ -148,8 +148,8 @@ def test_it_tells_a_conflict_from_slow_progress(tmp_path):
 
 
 def test_online_it_tells_by_how_much_a_limit_is_broken(tmp_path):
-    results = run(tmp_path, fleet(6, online={}, problem={"shared": {"site": {"max": 10}}}))
-    excess = results.dispatch.p.sum(axis=0).max() - 10
+    results = run(tmp_path, fleet(6, online={}, problem={"shared": {"site": {"max": 9}}}))
+    excess = results.dispatch.p.sum(axis=0).max() - 9
     assert 0 < excess < 0.1 and results.dispatch.violation == pytest.approx(excess)
     assert f"broken by up to {excess:.3g}" in schedule_lines(results)[-1]
 

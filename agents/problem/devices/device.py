@@ -81,8 +81,12 @@ class Device:
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
         pass
 
+    def join(self, program: "Program", rest: "Device | None") -> None:
+        """Ties what p leaves open to the same in the program's part for the `rest` of the stay."""
+
     def needed_energy(self) -> float:
-        """That it calls for, which tells the size of p."""
+        """That it calls for, which tells the size of p. It is as stated, since what a plan carries
+        over may be mere rounding."""
         return 0.0
 
     def stored_limits(self) -> dict[str, Any]:

@@ -60,6 +60,8 @@ class Energy(Device):
                 f"{priced if self._stated[1] < 0 else ''}."
             )
         self._steps_there = own.stay.stop - own.stay.start
+        stay = own.past.stay if own.past else own.stay
+        self._share_of_stay = self._steps_there / max(stay.stop - stay.start, 1)
         if own.vary:
             return
         # A need that takes all there is leaves nothing to choose, and the solver no interior.
@@ -120,7 +122,7 @@ class Energy(Device):
             prefer_early(program, block, -1.0 if self._stated[1] < 0 else 1.0)
 
     def needed_energy(self) -> float:
-        return abs(min(max(0.0, self._low), self._high))
+        return abs(min(max(0.0, self._stated[0]), self._stated[1])) * self._share_of_stay
 
     @property
     def _need(self) -> float:

@@ -48,6 +48,9 @@ class Meter:
         stated = stated[self._steps] if isinstance(stated, np.ndarray) else stated
         with about(f"problem.shared.{own.shared.names[terms.limit]}"):
             self.buy, self.sell, peak_price = map(own.common, (terms.buy, terms.sell, stated))
+            if own.past:  # a forecast may cross where the true prices do not
+                self.sell[:, 1:] = np.minimum(self.sell, self.buy)[:, 1:]
+                peak_price[:, 1:] = np.maximum(peak_price[:, 1:], 0.0)
             self._so_far = max(float(own.common(terms.peak_so_far)[0, 0]), 0.0)
             self._peak_price = _rounded(peak_price)
             if terms.is_drawn and terms.periods is not None:

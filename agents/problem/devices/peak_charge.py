@@ -96,6 +96,7 @@ class PeakCharge:
             self._go_on(Earlier(*(own[since:] for own in earlier)), blocks[since : steps.start + 1])
         self._charges = _charges(self._periods, self._prices)
         self.whole = float(self._prices.max())  # the dearest, if one step bears it all
+        self.least = float(self._floors.max())  # the highest peak that is paid anyway
 
     def _go_on(self, earlier: Earlier, blocks: np.ndarray) -> None:
         """From the period's steps so far. `blocks` has theirs, and that of the present step."""

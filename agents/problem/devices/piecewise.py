@@ -33,7 +33,8 @@ class Piecewise(Device):
             raise InputError("give two or more finite points [p, cost], in the order of rising p.")
         self._slopes = slopes = np.diff(costs, axis=0) / np.diff(p, axis=0)
         self.usual_price = float(np.abs(slopes).max())
-        if (falls := np.diff(slopes, axis=0) < -SLOPE_ROUNDING * np.abs(slopes[1:])).any():
+        falls = np.diff(slopes, axis=0) < -SLOPE_ROUNDING * np.abs(slopes[1:])
+        if falls[:, : 1 if own.past else None].any():  # a forecast's slopes are made to rise
             point, step = np.argwhere(falls)[0]
             raise InputError(
                 f"it is not convex: at p = {p[point + 1, step]:g} its slope falls from "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents.errors import InputError
-from agents.problem.description import interval
+from agents.problem.description import LATER, interval
 from agents_comm.neighbourhood import Floats
 
 from .device import BY_STEP, Device, Key, Schedules, Values, Violation
@@ -50,9 +50,10 @@ class Storage(Device):
         if not own.presence.size:
             lower[:], upper[:] = -np.inf, np.inf
         self._limits, self._pace = (lower, upper), -np.inf
+        self._stated_limits = own.past and (lower.copy(), upper.copy())  # without a plan's end
         self._set_ends(stated, own)
         self.is_fully_checked = not self._is_cyclic
-        if own.is_checked:
+        if own.is_checked and not self._is_open_cycle:
             self._check_reach(own)
 
     def _set_ends(self, stated: dict[str, Any], own: "Constraints") -> None:
@@ -62,12 +63,15 @@ class Storage(Device):
             final = ends[0][0, 0], ends[1][0, 0]
         self._is_cyclic = stated["initial"] == _CYCLIC and not own.knows(_CYCLIC)
         self._initial = first = 0.0 if self._is_cyclic else own.number(stated["initial"])
+        self._stated_start = first
         if past and past.steps > past.stay.start:
             self._initial = past.results["state"][past.steps - 1]
             if self._is_cyclic:  # the first plan chose it
                 first, self._is_cyclic = past.results["cyclic_state"], False
                 final = first, first
         rest = own.rest and own.rest.devices["storage"]
+        self._is_open_cycle = self._is_cyclic and bool(rest)  # it closes after the plan
+        final = None if self._is_open_cycle else final
         if past and isinstance(rest, Storage) and not self._is_cyclic:
             done = (past.steps + own.steps - past.stay.start) / (past.stay.stop - past.stay.start)
             aim = final[0] if final and final[0] > -np.inf else first
@@ -81,7 +85,7 @@ class Storage(Device):
             lower[:, -1] = np.maximum(lower[:, -1], final[0])
             upper[:, -1] = np.minimum(upper[:, -1], final[1])
         if self._is_cyclic:  # only an origin for the program's states
-            self._initial = float(np.clip(0.0, lower[0, -1], upper[0, -1]))
+            self._initial = self._stated_start = float(np.clip(0.0, lower[0, -1], upper[0, -1]))
 
     def _leaving_room(self, steps: int) -> tuple[float, float]:
         """The states after so many steps from which all later limits can be kept."""
@@ -125,6 +129,9 @@ class Storage(Device):
         state = program.add("state", steps, lower, upper, size=steps.size)
         kept, before = block.columns(flows.kept), np.roll(state, 1)
         before[0] = before[0] if self._is_cyclic else -1
+        if self._is_open_cycle:
+            before[:1] = program.add("start", steps[:1], -np.inf, np.inf, size=steps.size)
+            keep_pace(program, block, "storage", 0.0, np.inf, (1.0, state[-1:]), (-1.0, before[:1]))
         change: list[Term] = [(1.0, state), (-kept, before)]
         if before[0] == state[0]:
             change = [(1 - kept, state)]
@@ -136,10 +143,22 @@ class Storage(Device):
         if block.constraints.past and flows.only_charges and "window" in block.constraints.devices:
             prefer_early(program, block, flows.sign)
 
+    def join(self, program: "Program", rest: Device | None) -> None:
+        """The state at the plan's end, and where a cycle begins."""
+        assert isinstance(rest, Storage)
+        own, later = (program.variables[name].places for name in ("state", LATER + "state"))
+        pairs = np.array([[own[-1], later[own.size - 1]]])
+        if self._is_open_cycle:
+            pairs = np.vstack([pairs, [*program.variables["start"].places, later[-1]]])
+        unit, ratio = self._flows.unit.item(), (rest._flows.unit / self._flows.unit).item()
+        offset = (rest._initial - self._initial) / unit
+        program.require("same state", offset, (1.0, pairs[:, 0]), (-ratio, pairs[:, 1]))
+
     def needed_energy(self) -> float:
-        flows, held = self._flows, np.clip(self._initial, *self._limits)
+        flows, start = self._flows, self._stated_start
+        held = np.clip(start, *(self._stated_limits or self._limits))
         drift = np.abs(flows.inflow - (1 - flows.kept) * held).sum(axis=1).max()
-        return float((np.abs(held - self._initial).max() + drift) * flows.hours / flows.unit.min())
+        return float((np.abs(held - start).max() + drift) * flows.hours / flows.unit.min())
 
     def stored_limits(self) -> dict[str, Any]:
         lower, upper = (np.full((len(side), self._steps), np.inf) for side in self._limits)
@@ -158,13 +177,17 @@ class Storage(Device):
             found["spill"], spilt = np.zeros(p.shape), unit * values("spill")
             found["spill"][self.active] = spilt / flows.hours
         first = solved[-1] if self._is_cyclic else np.full(block.count, self._initial)
+        if self._is_open_cycle:
+            first = self._initial + unit[0] * values("start")[0]
         kept, (lower, upper) = block.columns(flows.kept), map(block.columns, self._limits)
         gains = flows.gains(p[self.active], block.columns) + block.columns(flows.inflow) - spilt
         states = highest(first[:, None], kept.T, gains.T, np.full(1, np.inf)).T
         turnover = np.abs(gains).sum(axis=0) + np.ptp(states, axis=0)
         tolerance = WASTE_TOLERANCE * (turnover + np.abs(solved).max(axis=0))
         overflows = (states > upper + tolerance).any(axis=0)
-        overflows |= self._is_cyclic & (states[-1] > first + tolerance)
+        overflows |= (self._is_cyclic and not self._is_open_cycle) & (
+            states[-1] > first + tolerance
+        )
         wasted = kept * np.vstack([first, solved[:-1]]) + gains - solved
         wasted = np.where(overflows & (wasted > tolerance / block.width), wasted, 0.0)
         within = np.clip(np.where(overflows, solved, states), lower, upper)

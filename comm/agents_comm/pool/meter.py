@@ -8,9 +8,10 @@ import numpy as np
 from agents_comm.neighbourhood import Neighbourhood
 
 from .levels import Level
-from .pattern import Layer
+from .pattern import Pattern, ranges
 
 UP, DOWN = 0, 1
+Shapes = Sequence[tuple[Pattern, int]]  # of a message's parts: each one's rows and columns
 
 
 class Member(Protocol):
@@ -34,36 +35,32 @@ class Meter:
     """A sender counts each message. Stamped messages are counted by the members themselves."""
 
     def __init__(self, members: Sequence[Member], levels: list[Level]) -> None:
-        self._members, self._levels, first = members, levels, members[0].place
+        self._members, first = members, members[0].place
         self._depth, self._is_stamped = first.tree_depth, members[0].stamps_messages
         self._has_root = first.parent is None
         self._edges = np.array(
             [(m.place.parent is not None, len(m.place.children)) for m in members]
         )
+        self._senders = _senders(levels, self._has_root)
         self._clear()
 
     def _clear(self) -> None:
         self._passes, self._in_turn = [0, 0], 0
         self._numbers = np.zeros(len(self._members), dtype=int)
-        self._columns: dict[tuple[int, int, Layer], int] = {}  # that are not yet among those
+        self._columns: dict[tuple[int, Pattern], int] = {}  # that are not yet among those
 
-    def count_pass(self, way: int, takes_rounds: bool = True) -> None:
+    def count_pass(self, way: int, shapes: Shapes, takes_rounds: bool = True) -> None:
         self._passes[way] += 1
         self._in_turn += takes_rounds
-
-    def count_rows(self, way: int, level: int, layer: Layer, columns: int) -> None:
-        self._columns[way, level, layer] = self._columns.get((way, level, layer), 0) + columns
+        for pattern, columns in shapes:
+            self._columns[way, pattern] = self._columns.get((way, pattern), 0) + columns
 
     def add_up(self) -> None:
-        """Which lets go of the layers."""
-        for (way, index, layer), columns in self._columns.items():
-            level, sent = self._levels[index], columns * layer.counts
-            if way == UP and (index or not self._has_root):
-                self._numbers[level.seats] += sent[level.own]
-            elif way == DOWN and level.parents.size:
-                above = self._levels[index - 1]
-                by_node = np.bincount(level.parents, sent[: level.parents.size], len(above.agents))
-                self._numbers[above.seats] += by_node[above.own].astype(int)
+        """Which lets go of the patterns."""
+        for (way, pattern), columns in self._columns.items():
+            senders, nodes = self._senders[way]
+            counts = np.concatenate(pattern.counts)[nodes]
+            self._numbers += columns * np.bincount(senders, counts, self._numbers.size).astype(int)
         self._columns = {}
 
     @property
@@ -95,3 +92,14 @@ class Meter:
         each = (self._edges @ self._passes).tolist(), self._numbers.tolist()
         for member, messages, numbers in zip(self._members, *each, strict=True):
             member.count_tree(self._in_turn * self._depth, messages, 8 * numbers)
+
+
+def _senders(levels: list[Level], has_root: bool) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each way: the seats that send, and the nodes of all levels whose rows they send."""
+    firsts = np.cumsum([0, *(len(level.agents) for level in levels)])
+    own = np.concatenate([first + level.own for first, level in zip(firsts, levels, strict=False)])
+    seat_of = np.zeros(firsts[-1], dtype=int)
+    seat_of[own] = np.arange(own.size)
+    children = ranges(firsts[:-1], np.array([level.parents.size for level in levels]))
+    parents = [first + level.parents for first, level in zip([0, *firsts], levels, strict=False)]
+    return [(seat_of[own[has_root:]], own[has_root:]), (seat_of[np.concatenate(parents)], children)]

@@ -10,7 +10,7 @@ from agents_comm.neighbourhood import Floats
 from agents_comm.wire import Courier
 
 from .levels import Crossing, Level, levels_of
-from .meter import DOWN, UP, Member, Meter
+from .meter import DOWN, UP, Member, Meter, Shapes
 from .pattern import Layer, Pattern, distinct, one_each
 
 _STAMP = 2
@@ -41,23 +41,27 @@ class Pool:
         self._is_stamped = members[0].stamps_messages
         if courier.layout is None:
             levels = levels_of(places, courier.rank_of)
-            courier.layout = levels, one_each(levels)
+            courier.layout = levels, one_each(levels, np.arange(len(members)))
         self._levels: list[Level] = courier.layout[0]
         self.each: Pattern = courier.layout[1]  # a row for each agent
         self._by_agent = dict(zip(self.agents.tolist(), members, strict=True))
         self._seats: np.ndarray | None = None
+        self._first_seats = [*(level.seats.start for level in self._levels), len(members)]
+        self._nodes = np.concatenate([level.own for level in self._levels])  # of each seat
+        # Where a level has more to do than arithmetic.
+        self._is_busy = [
+            bool(self._is_stamped or level.to_parents or level.to_children)
+            for level in self._levels
+        ]
         self.meter = Meter(members, self._levels)
 
     def among(self, seats: np.ndarray) -> "Pool":
         """For work that only these seats, the first among them, take part in. The others still pass
         every message on."""
-        some, layers = copy(self), []
-        for level, layer in zip(self._levels, self.each.layers, strict=True):
-            layers.append(own := copy(layer))
-            own.own = slice(*np.searchsorted(seats, [level.seats.start, level.seats.stop]))
-            own.places = level.own[seats[own.own] - level.seats.start]
+        some = copy(self)
+        some.each = one_each(self._levels, seats)
+        some.each.counts = self.each.counts
         some.agents, some._seats = self.agents[seats], seats
-        some.each = Pattern(layers, seats.size, self.each.keys)
         return some
 
     @property
@@ -72,25 +76,29 @@ class Pool:
 
         The keys, which lie below `universe`, go up the tree ahead of the first values.
         """
-        layers: list[Layer] = []
+        layers, places, first = list[Layer](), list[np.ndarray](), 0
         below, seats = np.empty(0, dtype=int), seats if self._seats is None else self._seats[seats]
         self.meter.add_up()
+        starts = seats.searchsorted(self._first_seats).tolist()
+        all_own = self._nodes[seats] * universe + keys
         for index, level in reversed(list(enumerate(self._levels))):
-            rows = slice(*np.searchsorted(seats, [level.seats.start, level.seats.stop]))
-            own = level.own[seats[rows] - level.seats.start] * universe + keys[rows]
-            borders = universe * np.arange(len(level.agents) + 1)
-            tagged = self._swap_keys(level, distinct(np.concatenate([own, below])), borders)
-            starts = np.searchsorted(tagged, borders)
+            own = all_own[starts[index] : starts[index + 1]]
+            tagged = distinct(np.concatenate([own, below]))
+            if level.to_parents or level.to_children:
+                tagged = self._swap_keys(level, tagged, universe * np.arange(len(level.agents) + 1))
+            nodes, of_nodes = np.divmod(tagged, universe)
             if layers:
-                layers[-1].targets = np.searchsorted(tagged, below)
-            layers.append(Layer(level, np.diff(starts), rows, np.searchsorted(tagged, own)))
-            attached = level.parents.size
-            shifts = (level.parents - np.arange(attached)) * universe
-            below = tagged[: starts[attached]] + np.repeat(shifts, layers[-1].counts[:attached])
-            self.meter.count_rows(UP, index, layers[-1], 1)
+                layers[-1].targets = tagged.searchsorted(below)
+            layers.append(Layer(level, np.bincount(nodes, minlength=len(level.agents)), first))
+            places.append(first + tagged.searchsorted(own))
+            attached, first = nodes.searchsorted(level.parents.size), layers[-1].rows.stop
+            below = level.parents[nodes[:attached]] * universe + of_nodes[:attached]
             self._stamp_upwards(level, layers[-1].counts)
-        self.meter.count_pass(UP, takes_rounds=False)
-        return Pattern(layers[::-1], keys.size, tagged if self.has_root else tagged[:0])
+        pattern = Pattern(
+            layers[::-1], np.concatenate(places[::-1]), tagged[: self.has_root * first]
+        )
+        self.meter.count_pass(UP, [(pattern, 1)], takes_rounds=False)
+        return pattern
 
     def _swap_keys(self, level: Level, tagged: np.ndarray, borders: np.ndarray) -> np.ndarray:
         starts, pieces = np.searchsorted(tagged, borders), [tagged]
@@ -106,72 +114,75 @@ class Pool:
 
     def to_root(self, *parts: Up) -> list[Floats] | None:
         """The root gets each part's total, (keys, columns); the others None."""
-        below: list[Floats] = []
+        tables, shapes = [], [(pattern, values.shape[1]) for pattern, values, _ in parts]
+        for pattern, values, _ in parts:
+            tables.append(np.zeros((pattern.size, values.shape[1])))
+            _put(tables[-1], pattern.places, values)
+        flat = [
+            (own.ravel(), np.maximum if part.is_maximum else np.add)
+            for own, part in zip(tables, parts, strict=True)
+        ]
         for index in reversed(range(len(self._levels))):
-            level, here = self._levels[index], []
-            for k, (pattern, values, is_maximum) in enumerate(parts):
-                layer, columns = pattern.layers[index], values.shape[1]
-                here.append(rows := np.zeros((layer.size, columns)))
-                _put(rows, layer.places, values[layer.own])
-                if below and (targets := pattern.layers[index + 1].flat_targets(columns)).size:
-                    children = below[k].ravel()[: targets.size]
-                    (np.maximum if is_maximum else np.add).at(rows.ravel(), targets, children)
-            layers = [part.pattern.layers[index] for part in parts]
-            self._swap_rows(level, layers, here, upwards=True)
-            self._stamp_upwards(level, self._count(index, layers, here, UP))
-            below = here
-        self.meter.count_pass(UP)
+            if self._is_busy[index]:
+                self._swap_rows(index, shapes, tables, upwards=True)
+                self._stamp_upwards(self._levels[index], self._widths(index, shapes))
+            for (pattern, columns), (table, how) in zip(shapes, flat, strict=True):
+                if (layer := pattern.layers[index]).targets.size:
+                    targets, first = layer.flat_targets(columns), layer.rows.start * columns
+                    above = table[layer.rows.stop * columns :]
+                    how.at(above, targets, table[first : first + targets.size])
+        self.meter.count_pass(UP, shapes)
         self._courier.beat()
-        return below if self.has_root else None
+        if not self.has_root:
+            return None
+        return [
+            own[part.pattern.layers[0].rows].copy() for own, part in zip(tables, parts, strict=True)
+        ]
 
     def from_root(self, *parts: Down) -> list[Floats]:
         """For each part, the root's values at the agents' own keys."""
-        own = [np.empty((part.pattern.rows, part.columns)) for part in parts]
-        above: list[Floats] = []
+        shapes = [(pattern, columns) for pattern, columns, _ in parts]
+        self.meter.count_pass(DOWN, shapes)
+        self._courier.beat()
+        if not any(self._is_busy):
+            return [
+                np.asarray(values).take(pattern.origins, axis=0) for pattern, _, values in parts
+            ]
+        tables = [np.empty((pattern.size, columns)) for pattern, columns in shapes]
         stamps: dict[int, Sequence[float]] = {}
         for index, level in enumerate(self._levels):
-            layers, here = [part.pattern.layers[index] for part in parts], []
-            for k, (layer, part) in enumerate(zip(layers, parts, strict=True)):
-                here.append(rows := np.empty((layer.size, part.columns)))
-                if index:
-                    rows[: layer.targets.size] = above[k].take(layer.targets, axis=0)
-                elif self.has_root:
-                    rows[:] = part.values
-            self._swap_rows(level, layers, here, upwards=False)
-            stamps = self._stamp_downwards(level, stamps, self._count(index, layers, here, DOWN))
-            for mine, layer, rows in zip(own, layers, here, strict=True):
-                mine[layer.own] = rows.take(layer.places, axis=0)
-            above = here
-        self.meter.count_pass(DOWN)
-        self._courier.beat()
-        return own
+            for (pattern, _, values), table in zip(parts, tables, strict=True):
+                if not index and self.has_root:
+                    table[pattern.layers[0].rows] = values
+                elif (layer := pattern.layers[index]).targets.size:
+                    rows = table[layer.rows.stop :].take(layer.targets, axis=0)
+                    table[layer.rows][: len(rows)] = rows
+            if self._is_busy[index]:
+                self._swap_rows(index, shapes, tables, upwards=False)
+                stamps = self._stamp_downwards(level, stamps, self._widths(index, shapes))
+        return [
+            own.take(part.pattern.places, axis=0) for own, part in zip(tables, parts, strict=True)
+        ]
 
-    def _swap_rows(
-        self, level: Level, layers: list[Layer], here: list[Floats], upwards: bool
-    ) -> None:
+    def _swap_rows(self, index: int, shapes: Shapes, tables: list[Floats], upwards: bool) -> None:
         """With other ranks."""
+        level, layers = self._levels[index], [pattern.layers[index] for pattern, _ in shapes]
         sides = [(level.to_parents, "to_parents"), (level.to_children, "to_children")]
         (outgoing, sent), (incoming, heard) = sides if upwards else sides[::-1]
         for k, crossing in enumerate(outgoing):
-            pairs = zip(layers, here, strict=True)
+            pairs = zip(layers, tables, strict=True)
             message = [rows.take(getattr(layer, sent)[k], axis=0) for layer, rows in pairs]
             self._courier.post(*_ends(crossing, upwards), np.concatenate(message, axis=None))
         for k, crossing in enumerate(incoming):
             places = [getattr(layer, heard)[k] for layer in layers]
-            sizes = [own.size * rows.shape[1] for own, rows in zip(places, here, strict=True)]
+            sizes = [own.size * rows.shape[1] for own, rows in zip(places, tables, strict=True)]
             whole, start = self._courier.fetch(*_ends(crossing, not upwards), sum(sizes)), 0
-            for own, rows, size in zip(places, here, sizes, strict=True):
+            for own, rows, size in zip(places, tables, sizes, strict=True):
                 _put(rows, own, whole[start : (start := start + size)].reshape(-1, rows.shape[1]))
 
-    def _count(self, index: int, layers: list[Layer], here: list[Floats], way: int) -> Any:
-        """If they are stamped, returns the numbers in the message of each node's edge."""
-        for layer, rows in zip(layers, here, strict=True):
-            self.meter.count_rows(way, index, layer, rows.shape[1])
-        if self._is_stamped:
-            return sum(
-                layer.counts * rows.shape[1] for layer, rows in zip(layers, here, strict=True)
-            )
-        return None
+    def _widths(self, index: int, shapes: Shapes) -> Any:
+        """If they are stamped, the numbers in the message of each node's edge."""
+        return self._is_stamped and sum(own.counts[index] * columns for own, columns in shapes)
 
     def _stamp_upwards(self, level: Level, widths: np.ndarray) -> None:
         if not self._is_stamped:

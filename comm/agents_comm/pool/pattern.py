@@ -1,6 +1,7 @@
 """Which numbers each message of the tree has: those of its agent, and of all below it."""
 
-from typing import NamedTuple
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,14 +24,14 @@ def distinct(numbers: np.ndarray) -> np.ndarray:
 
 
 class Layer:
-    """One level's messages, as the rows of one array."""
+    """One level's messages, as some rows of a table that has those of all levels."""
 
-    def __init__(self, level: Level, counts: np.ndarray, own: slice, places: np.ndarray) -> None:
-        """The rows `own` of the agents' values stand at these `places`."""
-        self.counts, self.size, self.own, self.places = counts, int(counts.sum()), own, places
-        starts = np.cumsum(counts) - counts
+    def __init__(self, level: Level, counts: np.ndarray, first: int) -> None:
+        """`counts` are each node's rows."""
+        ends = counts.cumsum()
+        self.counts, self.rows = counts, slice(first, first + int(ends[-1]))
         self.to_parents, self.to_children = (
-            [ranges(starts[crossing.nodes], counts[crossing.nodes]) for crossing in crossings]
+            [ranges(first + (ends - counts)[own.nodes], counts[own.nodes]) for own in crossings]
             for crossings in (level.to_parents, level.to_children)
         )
         self.targets: np.ndarray = np.empty(0, dtype=int)  # of its first rows, in the layer above
@@ -45,16 +46,45 @@ class Layer:
         return self._flat[columns]
 
 
-class Pattern(NamedTuple):
-    layers: list[Layer]
-    rows: int  # of the agents' own values
-    keys: np.ndarray  # at the root: what the rows of the total stand for, in order
+class Pattern:
+    """Its table begins with the deepest layer."""
+
+    def __init__(self, layers: list[Layer], places: np.ndarray, keys: np.ndarray) -> None:
+        self.layers, self.size = layers, layers[0].rows.stop
+        self.places = places  # of the agents' own rows
+        self.keys = keys  # at the root: what the rows of the total stand for, in order
+        self.counts = [layer.counts for layer in layers]  # of the rows that each node sends
+
+    @cached_property
+    def origins(self) -> np.ndarray:
+        """Of the agents' own rows among the root's, if all the tree is on one rank."""
+        origins = np.empty(self.size, dtype=int)
+        origins[self.layers[0].rows] = np.arange(self.keys.size)
+        for above, layer in pairwise(self.layers):
+            origins[layer.rows] = origins[above.rows][layer.targets]
+        return origins.take(self.places)
 
 
-def one_each(levels: list[Level]) -> Pattern:
-    """Every message is one row."""
-    layers = []
-    for level in levels:
-        layers.append(Layer(level, np.ones(len(level.agents), dtype=int), level.seats, level.own))
-        layers[-1].targets = level.parents
-    return Pattern(layers, levels[-1].seats.stop, np.zeros(1, dtype=int))
+def one_each(levels: list[Level], seats: np.ndarray) -> Pattern:
+    """A row for each of these seats, and for the nodes that carry theirs or another rank's. What
+    the others would add is zero."""
+    layers, places, first, below = list[Layer](), list[np.ndarray](), 0, np.empty(0, dtype=int)
+    for level in reversed(levels):
+        start, stop = seats.searchsorted([level.seats.start, level.seats.stop])
+        own, counts = (
+            level.own[seats[start:stop] - level.seats.start],
+            np.zeros(len(level.agents), int),
+        )
+        for nodes in (
+            own,
+            below,
+            *(edge.nodes for edge in (*level.to_parents, *level.to_children)),
+        ):
+            counts[nodes] = 1
+        rows = counts.cumsum() - 1
+        if layers:
+            layers[-1].targets = rows[below]
+        layers.append(Layer(level, counts, first))
+        places.append(first + rows[own])
+        below, first = level.parents[counts[: level.parents.size] > 0], layers[-1].rows.stop
+    return Pattern(layers[::-1], np.concatenate(places[::-1]), np.zeros(1, dtype=int))

@@ -1,24 +1,19 @@
-"""A primal-dual interior-point method whose shared rows are summed over the spanning tree.
+"""A proximal primal-dual interior-point method whose shared rows are summed over the spanning tree.
 
-Start with `iteration.py`: Mehrotra's predictor and corrector, in three passes of the tree
-(`messages.py`). Its limits and safeguards are in `tolerances.py`.
+**The method.** Start with `iteration.py`: Mehrotra's predictor and corrector. `newton.py` has the
+agents' arithmetic, for a rank's programs side by side, on `objective.py` and the smooth `costs.py`.
+They hand `reports.py` to `control.py`, which sets the steps, asks `termination.py` whether a sample
+is certified, and turns to `recovery.py` if it lags. `kkt/` solves Newton's equations, and
+`settings.py` has the constants.
 
-**The agents' side.** A rank's agents are one `stack.py`: their programs side by side, worked on in
-the same array calls. By `elimination.py`, on `sparse.py`'s arrays, each is rid of its own
-equations. What is left is how it answers the prices at its `ports.py`. On a long horizon,
-`stretches.py` leaves the equations that cross a cut to the root. `costs.py` has the smooth costs.
+**Who decides.** In `together.py` the reports go up the tree (`messages.py`) to `root.py`, which
+also solves for the prices at the agents' `ports.py`. `shared_rows.py` has the root's own program.
+In `alone.py` each agent solves a problem of its own, such as its answer to given prices.
 
-**The root's side.** `root.py` solves for the prices, `step_rule.py` sets the steps, and
-`termination.py` says when a sample is certified or hopeless. `shared_rows.py` and `grid_rows.py`
-make rows of the ports, and `shared_system.py` factorises them stretch by stretch, with `dense.py`.
-
-**Without a root.** `alone.py` solves each agent's own problem, such as its answer to given prices.
-
-**Around one solve.** `solver.py` cuts a batch into blocks. For each, `fleet.py` takes the units
-out, `idle_rows.py` drops shared rows that cannot bind, and `search.py` adds others as they are
-violated. `price_scale.py` prices a plan's wishes. `idle_shortfall.py` and `waste.py` solve
-again where that helps, and `outcome.py` reads the results off. If a sample fails,
-`infeasibility.py` finds out why, and `conflict.py` says so. Where x moves the constraints,
-`through_constraints.py` adds their part of the gradient, and `edges.py` finds the way back from an
-x that leaves no schedule. `team.py` makes an online run's plans.
+**Around one solve.** `solver.py` cuts a batch into blocks. For each, `fleet.py` sets up, with the
+sizes of `scaling.py`; `idle_rows.py` drops shared rows that cannot bind, and `search.py` adds
+others that are violated. `waste.py` solves again where that helps, and `outcome.py` reads off the
+results. If a sample fails, `infeasibility.py` finds out why, and `conflict.py` says so. Where x moves
+the constraints, `through_constraints.py` adds their part of the gradient, and `edges.py` finds the
+way back from an x that leaves no schedule. `team.py` makes an online run's plans.
 """

@@ -12,13 +12,14 @@ from agents.problem.program import Programs
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
+from . import reports
+from .control import Control
 from .costs import SmoothCosts
-from .elimination import turns_of
-from .messages import M
+from .iteration import minimise
+from .kkt.agents import AgentsSystem
+from .kkt.elimination import turns_of
+from .newton import Newton
 from .ports import Coupling
-from .stack import Stack
-from .step_rule import StepRule
-from .tolerances import TOLERANCES
 
 _NONE = np.empty(0, dtype=int)
 _NO_PORTS = Coupling(_NONE, _NONE, np.empty((0, 1)), _NONE, _NONE)
@@ -40,33 +41,29 @@ class Alone:
     def __init__(self, programs: Programs, costs: SmoothCosts | None, size: Floats) -> None:
         """`size` is that of each agent's p: (agents, samples)."""
         self._programs, self._costs, self._size = programs, costs, size
-        turns = turns_of(*programs.equations_steps())
-        self.stack = Stack(programs, _NO_PORTS, turns, costs, is_bold=False)
+        self._system = AgentsSystem(programs, _NO_PORTS, turns_of(*programs.equations_steps))
+        self._no_prices = np.empty((0, programs.samples))
 
     def solve(self) -> OwnOptimum:
-        stack, owner, shape = self.stack, self._programs.owner, self._size.shape
-        no_prices = np.empty((0, shape[1]))
+        newton = Newton(self._programs, self._system, self._costs)
+        best = minimise(newton, self, self._size, np.zeros(self._programs.lower.shape)).best
+        ended = self._control.termination
+        return OwnOptimum(best.v, np.where(ended.certificate <= 1, ended.gap, np.inf))
 
-        def flat(message: M) -> M:
-            """An entry for each agent and sample."""
-            rows = (field[:, None] if field.ndim == 1 else field for field in message)
-            nothing = np.empty((0, self._size.size))
-            return type(message)(
-                *(np.broadcast_to(own, shape).ravel() if len(own) else nothing for own in rows)
-            )
+    def scale(self, start: reports.Start, size: Floats) -> reports.Scale:
+        self._control = Control(start, size, self._size, 0.0)
+        return self._control.scale
 
-        stakes = stack.place(self._size[owner], np.zeros(self._programs.lower.shape), True)
-        rule = StepRule(flat(stakes), 0.0, is_bold=False)
-        stack.centre(rule.cost_scale.reshape(shape)[owner])
-        for _ in range(TOLERANCES.most_iterations):
-            standing = flat(stack.standing(rule.cost_scale.reshape(shape)[owner], 0.0))
-            stack.keep(rule.judge(standing, standing.imbalance).reshape(shape))
-            if not rule.termination.running.any():
-                break
-            weights = rule.corrections(flat(stack.predict(no_prices)))
-            worst = stack.correct(no_prices, *(own.reshape(shape) for own in weights))
-            stack.advance(rule.length(flat(worst)).reshape(shape), no_prices)
-        stack.settle()
-        ended = rule.termination
-        gap = np.where(ended.certificate <= 1, ended.gap, np.inf)
-        return OwnOptimum(stack.solution, gap.reshape(shape))
+    def predictor(self, status: reports.Status) -> reports.Predictor:
+        return reports.Predictor(self._no_prices, *self._control.judge(status))
+
+    def corrector(self, prediction: reports.Prediction) -> reports.Corrector:
+        return reports.Corrector(self._no_prices, self._control.target(prediction))
+
+    def stride(self, blocking: reports.Blocking) -> reports.Stride:
+        return reports.Stride(
+            self._no_prices, *self._control.lengths(blocking), *self._control.scale
+        )
+
+    def growth(self) -> Floats:
+        return self._control.growth.amount

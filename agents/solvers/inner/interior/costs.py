@@ -65,11 +65,11 @@ class SmoothCosts:
         for seat, block in enumerate(blocks):
             seats_of.setdefault(block.problem.cost.tapes, []).append(seat)
         self.slope_at_zero, self._curvature = np.zeros((2, *programs.lower.shape))
-        self.is_p = np.zeros(len(programs.lower), dtype=bool)
+        self.is_p = programs.is_p
         self._forms: list[_Form] = []
         for tapes, seats in seats_of.items():
             rows = ranges(programs.starts[seats], lengths[seats])
-            form, self.is_p[rows] = _Form(tapes, [blocks[seat] for seat in seats], rows), True
+            form = _Form(tapes, [blocks[seat] for seat in seats], rows)
             if tapes.quadratic:
                 zeros = np.zeros((rows.size, programs.samples))
                 self.slope_at_zero[rows] = form.at(tapes.slope, zeros)
@@ -140,33 +140,28 @@ class SmoothCosts:
             omega = np.maximum(least, 0.0) / 2
         return np.where(self._free & self.is_p[:, None], 1 / (omega + 0.0), 0.0)
 
-    def blocking(
-        self, v: Floats, step: Floats, allowed: Floats, noise: Floats, falls: Floats
-    ) -> Floats:
-        """1 / the length of each variable's step, if it must be shorter than the bounds' `falls`
-        allow: at its end the cost is defined, and the slope is within half of `allowed`, for each
-        unit of length, of what the curvature foretold."""
+    def trusted_share(self, v: Floats, step: Floats, allowed: Floats, noise: Floats) -> Floats:
+        """Of each variable's step: at its end the cost is defined, and the slope is within half of
+        `allowed`, for each unit of that share, of what the curvature foretold."""
         (gradient, curvature), zeros = self.derivatives(v), np.zeros(v.shape)
         hopeless = ~np.isfinite(step) | (step == 0) | ~self.curved_rows[:, None]
 
-        def is_fine(length: Floats) -> np.ndarray:
-            there = v + length * step
-            surprise = self._evaluate("slope", there, zeros) - gradient - length * curvature * step
-            fine = np.abs(surprise) <= 0.5 * length * allowed + noise + 1e-14 * np.abs(gradient)
+        def is_fine(share: Floats) -> np.ndarray:
+            there = v + share * step
+            surprise = self._evaluate("slope", there, zeros) - gradient - share * curvature * step
+            fine = np.abs(surprise) <= 0.5 * share * allowed + noise + 1e-14 * np.abs(gradient)
             return np.asarray((fine & self._is_defined(there)) | hopeless)
 
-        length = longest = 0.999 / np.fmax(falls, 0.999)
+        share = np.ones(v.shape)
         for _ in range(_MOST_HALVINGS):
-            if (fine := is_fine(length)).all():
+            if (fine := is_fine(share)).all():
                 break
-            length = np.where(fine, length, length / 2)
-        if not (is_short := length < longest).any():
-            return zeros
-        more = length * is_short
-        for _ in range(_REFINEMENTS):
+            share = np.where(fine, share, share / 2)
+        more = share * (share < 1)
+        for _ in range(_REFINEMENTS if more.any() else 0):
             more /= 2
-            length = length + more * is_fine(length + more)
-        return np.asarray(is_short / length)
+            share = share + more * is_fine(share + more)
+        return share
 
     def most_gain(self, v: Floats, force: Floats, furthest: Floats) -> Floats:
         """By moving each p the way of its `force`, which only falls as p goes. So it is at most the
@@ -182,7 +177,7 @@ class SmoothCosts:
                 * whole
                 * (following - share)
             )
-        return np.where(self.curved_rows[:, None], gain, np.inf)
+        return np.asarray(gain)
 
     def change_over(self, v: Floats, sizes: Floats) -> Floats:
         """Of the cost, to both sides. It is finite where a slope at a bound is not."""

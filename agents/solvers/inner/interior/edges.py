@@ -22,10 +22,10 @@ from agents_comm.neighbourhood import Floats
 from .conflict import limits_in_conflict
 from .fleet import Fleet
 from .infeasibility import BINDS, elastic_slack
-from .iteration import Task
 from .messages import Largest, combine, spread_numbers, spread_text
 from .search import by_limit, search
 from .through_constraints import Statement, through_constraints, x_slopes
+from .together import Task
 
 _NEGLIGIBLE = 1e-10  # of the size of p: ten times what the solver aims for
 _OWN_KEYS = ("constraints", *DEVICES)
@@ -128,14 +128,14 @@ def _least_giving(fleet: Fleet) -> tuple[_Gaps | None, Floats | None]:
     for seat, program in enumerate(programs.each):
         for name in (name for name in program.variables if name.endswith((" short", " over"))):
             key = _OWN_KEYS.index(name.split()[0]) if name.split()[0] in _OWN_KEYS else 0
-            by_key[seat, 1 + key] += attempt.agents.values(seat, name).sum(axis=0)
+            by_key[seat, 1 + key] += attempt.solution.values(seat, name).sum(axis=0)
     amounts, by_key[:, 0] = by_key.sum(axis=1), _NEGLIGIBLE * fleet.size
     slopes = through_constraints(fleet, Statement(_elastic_program, elastic_slack), attempt)
     gradients = np.array([own.gradients for own in slopes])
     gaps = combine(fleet.pool, _Gaps(amounts, gradients, _culprits(fleet, by_key.argmax(axis=1))))
     if gaps is None or (root := attempt.root) is None:
         return None, None
-    gaps.amounts[:] += (root.slack.programs.cost * root.slack.solution).sum(axis=0)
+    gaps.amounts[:] += attempt.solution.programs.linear_costs(attempt.solution.v)[-1]
     gaps.amounts[gaps.amounts <= _NEGLIGIBLE * fleet.size] = 0.0
     prices = by_limit(fleet.block, root.rows, root.prices)
     return gaps, prices * (

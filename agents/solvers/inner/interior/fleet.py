@@ -9,37 +9,14 @@ from agents.problem.program import Program, Programs
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 from agents_comm.pool.passes import Pool
+from agents_comm.pool.pattern import Pattern
 
 from .costs import SmoothCosts
 from .idle_rows import find_idle
-from .messages import Keyed, Largest, combine, spread, spread_numbers
+from .kkt.stretches import choose_stretches
 from .ports import Coupling, agents_coupling, agents_loads, ports_in_a_step
-from .price_scale import dearest_price, own_prices
+from .scaling import agreed_price, find_sizes
 from .shared_rows import Rows, Slack, first_rows, roots_slack
-from .sparse import Segments
-from .stretches import choose_stretches
-
-
-class _Hints(NamedTuple):
-    loads: Keyed
-    load_sizes: Keyed
-    needs: Floats
-    agents: Floats
-    narrowness: Largest  # 1 / the agent's largest finite limit
-    weights: Largest
-    is_curved: Largest
-
-
-class _Sizes(NamedTuple):
-    size: Floats
-    share: Keyed
-    is_curved: Floats  # any agent's cost
-    agents: Floats  # that are not away
-
-
-class _Prices(NamedTuple):
-    usual: Largest
-    of_shortfall: Largest
 
 
 class InUse(NamedTuple):
@@ -53,7 +30,7 @@ class InUse(NamedTuple):
 
 
 class Fleet:
-    """`size` is that of all agents' p together, for each sample.
+    """`size` is that of all agents' p together, for each sample, and p starts at `first_size`.
 
     Only the root has `weights`, the largest in each limit, and the `loads` at all ports.
     """
@@ -66,22 +43,41 @@ class Fleet:
         self.programs = Programs([Program.of(block) for block in blocks], self.samples)
         self.costs = SmoothCosts(blocks, self.programs, pool.agents)
         self._couplings: dict[tuple[bytes, bytes], Coupling] = {}
+        self._patterns: dict[int, Pattern] = {}
         rows = first_rows(self.block)
         limits = np.asarray(rows[: self.block.shared.first_line].any(axis=1))
         coupling, keys, idle = self.coupling(self.programs, limits), None, None
         if self.block.width > 1 and limits[1:].any() and not self.block.shared.moved_by_x:
-            keys, idle = find_idle(pool, self.block, self.programs, coupling)
+            keys, idle = find_idle(
+                pool, self.block, self.programs, coupling, self.pattern(coupling)
+            )
         if idle is not None:
             idle &= rows  # of the others nothing was heard
             rows = rows & ~idle
         self.first = InUse(limits, Rows.where(rows) if pool.has_root else None, keys, idle)
         self.stretches = choose_stretches(
-            pool, self.programs, coupling.without(keys), rows.sum(axis=0)
+            pool,
+            self.programs,
+            coupling.without(keys),
+            rows.sum(axis=0),
+            bool(self.block.constraints.past),
         )
-        self._find_sizes()
-        if self.block.constraints.past:
-            self.programs.price_wishes(self._dearest_price())
-        self._dearest = self._dearest_price() if self.block.shared.may_give_way else None
+        self.own_loads = seats, keys, _ = agents_loads(blocks)
+        self.of_loads = pool.pattern(seats, keys, self.ports)
+        sizes, at_root = find_sizes(
+            pool, blocks, self.programs, self.costs, self.own_loads, self.of_loads
+        )
+        self.size, self.first_size, self.share = sizes
+        if at_root:
+            self.weights = at_root.weights
+            self.loads, self.load_sizes = (
+                self.at_ports(self.of_loads.keys, own) for own in at_root[1:]
+            )
+        self._dearest = None
+        if self.block.constraints.past or self.block.shared.may_give_way:
+            dearest = agreed_price(pool, blocks, self.programs, self.costs, self.size)
+            self.programs.price_wishes(dearest)
+            self._dearest = dearest if self.block.shared.may_give_way else None
 
     def coupling(self, programs: Programs, limits: np.ndarray) -> Coupling:
         key = programs.starts.tobytes(), limits.tobytes()
@@ -108,61 +104,10 @@ class Fleet:
         table[keys] = values
         return table
 
-    def _find_sizes(self) -> None:
-        """From what must be served. Limits count only if nothing must: they may be huge."""
-        pool, self.own_loads = self.pool, agents_loads(self.blocks)
-        seats, keys, loads = self.own_loads
-        self.of_loads = pool.pattern(seats, keys, self.ports)
-        needs = np.array([block.needs() for block in self.blocks])
-        weights = np.array(
-            [np.abs(own.constraints.weights).max(axis=(1, 2)) for own in self.blocks]
-        )
-        is_here = np.array([float(not own.constraints.is_away) for own in self.blocks])
-        own = _Hints(
-            loads, np.abs(loads), needs, is_here, self._narrowness(), weights * is_here[:, None],
-            is_here * self.costs.is_curved,
-        )  # fmt: skip
-        hints, sizes = combine(pool, own, keyed=self.of_loads), None
-        if hints:
-            sizes = self._conclude(hints)
-        each = (self.samples,)
-        self.size, shares, self.is_curved, self.agents = spread(
-            pool, _Sizes, sizes, each, each, (), (), keyed=self.of_loads
-        )
-        self.share = None  # an equal one of the total, for the p of curved costs
-        if self.costs.is_curved.any():
-            rows = np.flatnonzero(self.costs.curved_rows)
-            wanted = self.programs.steps[rows] * ports_in_a_step(self.block)
-            wanted += self.programs.owner[rows] * self.ports
-            order = np.argsort(tagged := seats * self.ports + keys)
-            self.share = np.zeros(self.programs.lower.shape)
-            self.share[rows] = shares[order[np.searchsorted(tagged[order], wanted)]]
-
-    def _dearest_price(self) -> Floats:
-        """Of a unit of p; that of a shortfall only if there is no other."""
-        usual, of_shortfall = own_prices(self.blocks, self.programs, self.costs, self.size)
-        found = combine(self.pool, _Prices(usual, of_shortfall))
-        return spread_numbers(self.pool, found and dearest_price(self.block, *found), self.samples)
-
-    def _narrowness(self) -> Floats:
-        ends, best = (
-            np.abs([self.programs.lower, self.programs.upper]),
-            np.abs(self.costs.preferred()),
-        )
-        ends = np.where(best > 0, np.minimum(ends, best), ends)
-        finite = np.where(np.isfinite(ends), ends, 0.0).max(axis=(0, 2)) * self.costs.is_p
-        widest = Segments(self.programs.starts, 1).largest(finite[:, None])
-        return np.where(widest > 0, 1 / widest, 0.0)
-
-    def _conclude(self, hints: _Hints) -> _Sizes:
-        block, keys, shared = self.block, self.of_loads.keys, self.block.shared
-        named = np.where(hints.weights > 0, hints.weights, 1.0)
-        self.weights = np.append(named, np.ones(len(shared.names) - named.size))  # a line's are ≲ 1
-        self.loads, self.load_sizes = (self.at_ports(keys, own) for own in hints[:2])
-        needed = np.maximum(hints.needs, block.forced_size(named))
-        room = np.abs(block.shared_limits()) / self.weights[:, None, None]
-        narrowest = min(1 / hints.narrowness[0], room.min(initial=np.inf, where=room > 0))
-        size = np.where(needed > 0, needed, narrowest if narrowest < np.inf else 1.0)
-        by_step = self.loads.reshape(block.width, -1, self.samples).sum(axis=1)
-        shares = by_step[keys // ports_in_a_step(block)] / max(hints.agents, 1)
-        return _Sizes(size, shares, hints.is_curved, hints.agents)
+    def pattern(self, coupling: Coupling) -> Pattern:
+        """Of its ports. All agents ask together, for a coupling that `coupling` has made."""
+        if id(coupling) not in self._patterns:
+            self._patterns[id(coupling)] = self.pool.pattern(
+                coupling.seats, coupling.keys, self.ports
+            )
+        return self._patterns[id(coupling)]

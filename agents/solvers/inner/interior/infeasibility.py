@@ -21,10 +21,10 @@ from agents_comm.pool.passes import Down
 from .alone import Alone, own_size
 from .conflict import describe, rounded_up
 from .fleet import Fleet, InUse
-from .iteration import Task
 from .messages import spread_numbers
 from .search import Attempt, by_limit, search
 from .shared_rows import Rows, Slack, real_rows, unmetered_slack
+from .together import Task
 
 _NEGLIGIBLE = 1e-9  # of the size of p
 BINDS = 1e-5  # of a multiplier that is at most 1
@@ -57,7 +57,7 @@ def explain(whole: Fleet, attempt: Attempt, delta: float, out_of_rounds: bool) -
         in_use, sides = _relaxing(fleet.block, loose.in_use, limit)
         alone = search(fleet, task._replace(slack=partial(_relaxed_slack, fleet, sides)), in_use)
         if alone.failed is None and alone.root:
-            amounts[limit] = alone.root.slack.values(0, "amount").max()
+            amounts[limit] = alone.solution.values(len(fleet.blocks), "amount").max()
     involved = _involved(fleet, loose, conflict)
     if conflict and tried:
         raise Infeasible(describe(fleet.block, *conflict, amounts, involved))
@@ -110,7 +110,7 @@ def _relaxed_slack(fleet: Fleet, sides: Floats, rows: Rows) -> Slack:
         lower=np.where(sides[:, None] < 0, -np.inf, level.lower),
         upper=np.where(sides[:, None] > 0, np.inf, level.upper),
     )
-    slack.allow_in_all("amount", sides, fleet.stretches.length)
+    slack.allow_in_all("amount", sides)
     return slack
 
 
@@ -118,7 +118,7 @@ def _involved(fleet: Fleet, loose: Attempt, conflict: _Conflict | None) -> np.nd
     """At the root, the agents that would ease the conflict if their own constraints let them."""
     pool, programs, at_ports = fleet.pool, fleet.programs, None
     coupling = fleet.coupling(programs, loose.in_use.limits)
-    ports = pool.pattern(coupling.seats, coupling.keys, fleet.ports)
+    ports = fleet.pattern(coupling)
     if conflict and (root := loose.root):
         at_ports = root.row_map.prices(root.prices * conflict.prices.any(axis=(0, 1)))[ports.keys]
     pull = np.zeros(programs.lower.shape)
@@ -126,7 +126,10 @@ def _involved(fleet: Fleet, loose: Attempt, conflict: _Conflict | None) -> np.nd
     np.add.at(pull, coupling.variables, coupling.weights * prices[coupling.ports])
     seats = []
     for seat, block in enumerate(fleet.blocks):
-        pulled, p = np.abs(pull[programs.places(seat, "p")]) > BINDS, loose.agents.values(seat, "p")
+        pulled, p = (
+            np.abs(pull[programs.places(seat, "p")]) > BINDS,
+            loose.solution.values(seat, "p"),
+        )
         present = np.logical_or(*block.own_limits())
         if "energy" in block.constraints.devices and not pulled[present].all():
             pulled &= np.abs(p) > BINDS * np.abs(p).max()  # it could use other steps

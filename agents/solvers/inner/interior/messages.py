@@ -21,17 +21,22 @@ Paired = Annotated[Floats, "paired"]  # and of a second one
 
 
 @cache
-def kinds_of(message: type) -> dict[str, list[int]]:
-    """The fields of each kind."""
-    kinds: dict[str, list[int]] = {}
-    for index, annotation in enumerate(message.__annotations__.values()):
-        kinds.setdefault(getattr(annotation, "__metadata__", ["plain"])[0], []).append(index)
-    return kinds
+def kinds_of(message: type) -> list[str]:
+    """Of each field."""
+    return [getattr(own, "__metadata__", ["plain"])[0] for own in message.__annotations__.values()]
+
+
+@cache
+def _by_kind(message: type) -> dict[str, list[int]]:
+    fields: dict[str, list[int]] = {}
+    for index, kind in enumerate(kinds_of(message)):
+        fields.setdefault(kind, []).append(index)
+    return fields
 
 
 def combine(pool: Pool, message: M, **patterns: Pattern) -> M | None:
     """All agents' at the root."""
-    kinds = kinds_of(type(message))
+    kinds = _by_kind(type(message))
     parts = [
         Up(
             patterns.get(kind, pool.each),
@@ -50,7 +55,7 @@ def spread(
 ) -> M:
     """The root's, at every agent. A keyed field's shape is that of one row."""
     parts = []
-    for name, own in kinds_of(kind).items():
+    for name, own in _by_kind(kind).items():
         values = None
         if message is not None:
             values = _side_by_side(
@@ -83,7 +88,7 @@ def _unpacked(
     kind: type[M], tables: list[Floats], shapes: list[tuple[int, ...]], patterns: dict[str, Pattern]
 ) -> M:
     fields: list[Any] = [None] * len(shapes)
-    for (name, own), table in zip(kinds_of(kind).items(), tables, strict=True):
+    for (name, own), table in zip(_by_kind(kind).items(), tables, strict=True):
         start = 0
         for k in own:
             columns = table[:, start : (start := start + math.prod(shapes[k]))]

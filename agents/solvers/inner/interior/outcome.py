@@ -23,9 +23,9 @@ _TRACE = 1e-9
 
 def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
     """For each agent. The root's is the first. `linear` is the cost of its program."""
-    found, costs = [], fleet.programs.linear_costs(attempt.agents.solution)
+    found, costs = [], attempt.solution.programs.linear_costs(attempt.solution.v)
     for seat, block in enumerate(fleet.blocks):
-        p, values = np.zeros((block.width, block.count)), partial(attempt.agents.values, seat)
+        p, values = np.zeros((block.width, block.count)), partial(attempt.solution.values, seat)
         p[block.span] = values("p")
         found.append(own := {"p": p, "linear": costs[seat]})
         for device in block.constraints.devices.values():
@@ -33,8 +33,7 @@ def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
     shed = _shed(fleet, attempt) if "shortfall" in fleet.block.constraints.devices else {}
     if attempt.root and attempt.sums is not None:
         found[0] |= shed | _of_limits(fleet.block, attempt.root, attempt.sums)
-        slack = attempt.root.slack
-        found[0]["linear"] = costs[0] + slack.programs.linear_costs(slack.solution)[0]
+        found[0]["linear"] = costs[0] + costs[-1]
     if with_prices and (doubts := attempt.iteration.doubts(_TRIALS)) is not None and attempt.root:
         found[0] |= _unique_prices(fleet, attempt.root, doubts)
     return found
@@ -42,10 +41,9 @@ def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
 
 def _shed(fleet: Fleet, attempt: Attempt) -> Found:
     """At a grid's buses; for the root."""
-    stack, shared = attempt.agents, fleet.block.shared
-    feeds = feeds_coupling(fleet.block, stack.programs)
-    is_real = stack.solution > _TRACE * fleet.size
-    own = feeds.at_ports(feeds.weights * (stack.solution * is_real)[feeds.variables])
+    feeds, shared = feeds_coupling(fleet.block, fleet.programs), fleet.block.shared
+    values = attempt.solution.v[feeds.variables]
+    own = feeds.at_ports(feeds.weights * values * (values > _TRACE * fleet.size))
     pattern = fleet.pool.pattern(feeds.seats, feeds.keys, fleet.ports)
     if (totals := fleet.pool.to_root(Up(pattern, own))) is None or not shared.grid:
         return {}

@@ -34,6 +34,17 @@ class Coupling(NamedTuple):
         of_entries = places[self.ports[entries]], self.variables[entries], self.weights[entries]
         return Coupling(*of_entries, self.keys[stays], self.seats[stays])
 
+    def followed_by(self, other: "Coupling", programs: Programs) -> "Coupling":
+        """That of a program which stands after these."""
+        ones = np.ones(max(self.weights.shape[1], other.weights.shape[1]))
+        return Coupling(
+            np.append(self.ports, self.keys.size + other.ports),
+            np.append(self.variables, programs.starts[-1] + other.variables),
+            np.vstack([self.weights * ones, other.weights * ones]),
+            np.append(self.keys, other.keys),
+            np.append(self.seats, len(programs.each) + other.seats),
+        )
+
     def at_ports(self, by_entry: Floats) -> Floats:
         if self.ports.size == self.keys.size and (np.diff(self.ports) > 0).all():
             return by_entry

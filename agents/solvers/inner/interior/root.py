@@ -1,206 +1,141 @@
-"""What only the tree's root does: solve for the multipliers' step, and apply the step rule.
+"""What only the tree's root does: solve for the multipliers' step, and control the iteration.
 
 Its unknowns are the shared rows, then the agents' equations that cross a cut, then its own.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from agents.problem.program import Programs
+from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
+from . import reports
+from .control import Control
 from .fleet import Fleet
-from .messages import Keyed, M, kinds_of
-from .ports import ports_in_a_step
-from .shared_rows import RowMap, Rows, Slack
-from .shared_system import SharedSystem
-from .stack import Blocking, Prediction, Stack, Stakes, Standing
-from .step_rule import StepRule
+from .kkt.arrays import Sparse
+from .kkt.dense import DenseSystem
+from .kkt.row_map import Pairs, RowMap
+from .shared_rows import Rows
+
+if TYPE_CHECKING:
+    from .kkt.sparse import SparseSystem
 
 
-class Start(NamedTuple):
-    cost_scale: Floats  # of one variable
+class Nodes(NamedTuple):
+    """Those that are kept, and the pairs of them between which there is a response."""
 
-
-class Predictor(NamedTuple):
-    step: Keyed
-    is_best: Floats
-    goes_on: Floats
-    gap: Floats  # the worst sample's, relatively, to show
-
-
-class Corrector(NamedTuple):
-    step: Keyed
-    second_order: Floats  # the weights of the two corrections
-    centring: Floats
-
-
-class Stride(NamedTuple):
-    multipliers: Keyed  # at its end
-    length: Floats
-    cost_scale: Floats
+    keys: np.ndarray
+    pairs: Pairs
 
 
 class Root:
-    """Keyed fields have a row for each unknown here. `for_agents` and `for_slack` take them on."""
+    """Keyed and paired fields have all agents' total, and then the slack's rows."""
 
-    def __init__(
-        self,
-        fleet: Fleet,
-        rows: Rows,
-        slack: Slack,
-        keys: np.ndarray,
-        pairs: tuple[np.ndarray, np.ndarray],
-        is_bold: bool,
-    ) -> None:
-        """`keys` are those of the agents' kept nodes, between `pairs` of which they respond."""
-        self._fleet, self.rows, self._size = fleet, rows, rows.limit.size
-        programs = Programs([slack.program], fleet.samples)
-        self.slack = Stack(
-            programs, slack.coupling(), fleet.stretches.turns(programs), None, is_bold
+    def __init__(self, fleet: Fleet, rows: Rows, agents: Nodes, slack: Nodes, delta: float) -> None:
+        """The slack's keys are its equations' numbers, after those of all rows."""
+        self._fleet, self.rows, self._rows = fleet, rows, slice(rows.limit.size)
+        self._delta, self.row_map = delta, _row_map(fleet.block, rows)
+        self._ports = agents.keys[: np.searchsorted(agents.keys, fleet.ports)]
+        crossing = agents.keys.size - self._ports.size
+        of_slack = slack.keys + crossing * (slack.keys >= rows.limit.size)
+        self._assembly, self._agents_pairs = self.row_map.assembly(*agents), agents.pairs[0].size
+        first, second = (
+            np.append(own, of_slack[side])
+            for own, side in zip(self._assembly[:2], slack.pairs, strict=True)
         )
-        self._is_bold, equations = is_bold, self.slack.kept.size - self._size
-        self.row_map = self._row_map(fleet, rows)
-        self._ports = keys[: np.searchsorted(keys, fleet.ports)]
-        self._crossing = slice(self._size, self._size + keys.size - self._ports.size)
-        # The slack's kept nodes are its equations that cross a cut, then the rows.
-        self._of_slack = np.append(self._crossing.stop + np.arange(equations), slack.rows)
-        self._lay_out(keys, pairs)
+        self._shape = slack.keys.size + crossing, fleet.samples
+        unknowns = self.row_map.unknowns(agents.keys)
+        nodes = np.append(np.nonzero(unknowns >= 0)[1], agents.keys.size + np.arange(of_slack.size))
+        self._direct = Sparse(
+            np.append(unknowns[unknowns >= 0], of_slack),
+            nodes,
+            np.ones((1, 1)),
+            (self._shape[0], agents.keys.size + of_slack.size, fleet.samples),
+        )
+        self._system = _system(fleet)(self._shape[0], first, second, fleet.samples)
         self._loads = self.row_map.sums(fleet.loads)
         self._load_sizes = self.row_map.sums(fleet.load_sizes, by_size=True)
-        self._multipliers = self.best = np.zeros(
-            (self._of_slack.size - self._size + self._crossing.stop, fleet.samples)
-        )
 
-    @staticmethod
-    def _row_map(fleet: Fleet, rows: Rows) -> RowMap:
-        if not fleet.block.shared.grid:
-            return RowMap(fleet.block, rows)
-        from .grid_rows import GridRowMap  # which loads SciPy
-
-        return GridRowMap(fleet.block, rows)
-
-    def _lay_out(self, keys: np.ndarray, pairs: tuple[np.ndarray, np.ndarray]) -> None:
-        length, ports = self._fleet.stretches.length, self._ports.size
-        of_rows, equations = self.rows.step // length, self._of_slack.size - self._size
-        known = np.append(
-            self._ports // ports_in_a_step(self._fleet.block) // length,
-            np.full(keys.size - ports, -1),
-        )
-        begins, ends = _stretches_of(known, pairs)
-        i, j = (np.searchsorted(self.slack.kept, side) for side in self.slack.pairs)
-        own = _stretches_of(np.append(np.full(equations, -1), of_rows), (i, j))
-        self._system = SharedSystem(
-            *(
-                np.concatenate([of_rows, agents[ports:], slacks[:equations]])
-                for agents, slacks in zip((begins, ends), own, strict=True)
-            )
-        )
-        front_of = np.minimum(ends[pairs[0]], ends[pairs[1]])
-        self._assemble = self.row_map.assembly(self._system, keys, pairs, front_of)
-        self._slack_places = self._system.places(self._of_slack[i], self._of_slack[j])
-
-    def total(self, agents: M, slack: M) -> M:
-        """Of two messages; but the responses are left as a pair."""
-        fields = list(agents)
-        for kind, indices in kinds_of(type(agents)).items():
-            for k in indices:
-                if kind == "keyed":
-                    is_size = agents._fields[k] == "magnitude"  # type: ignore[attr-defined]
-                    fields[k] = self._at_unknowns(agents[k], slack[k], is_size)
-                elif kind == "paired":
-                    fields[k] = agents[k], slack[k]
-                else:
-                    fields[k] = (np.maximum if kind == "largest" else np.add)(
-                        agents[k], slack[k][0]
-                    )
-        return type(agents)(*fields)
-
-    def _at_unknowns(self, agents: Floats, slack: Floats | float, by_size: bool = False) -> Floats:
-        values, ports = np.zeros(self._multipliers.shape), self._ports
-        values[: self._size] = self.row_map.sums(
-            self._fleet.at_ports(ports, agents[: ports.size]), by_size
-        )
-        values[self._crossing] = agents[ports.size :]
-        values[self._of_slack] += slack
+    def _at_unknowns(self, nodes: Floats, by_size: bool = False) -> Floats:
+        values, ports = self._direct.times(nodes), self._ports
+        if self._fleet.block.shared.grid:
+            at_ports = self._fleet.at_ports(ports, nodes[: ports.size])
+            self.row_map.add_lines(values[self._rows], at_ports, by_size)
         return values
 
-    def for_agents(self, unknowns: Floats) -> Floats:
-        at_ports = self.row_map.prices(unknowns[: self._size])[self._ports]
-        return np.concatenate([at_ports, unknowns[self._crossing]])
+    def _at_nodes(self, unknowns: Floats) -> Floats:
+        values, ports = self._direct.transposed_times(unknowns), self._ports
+        if self._fleet.block.shared.grid:
+            values[: ports.size] = self.row_map.prices(unknowns[self._rows])[ports]
+        return values
 
-    def for_slack(self, unknowns: Floats) -> Floats:
-        return unknowns[self._of_slack]
+    def factor(self, responses: Floats) -> None:
+        agents, slack = responses[: self._agents_pairs], responses[self._agents_pairs :]
+        self._system.factor(np.concatenate([self._assembly.values(agents), slack]))
 
     @property
     def prices(self) -> Floats:
         """Of the rows, at each sample's best iterate."""
-        return self.best[: self._size]
+        return self._best[self._rows]
 
-    def start(self, stakes: Stakes, delta: float) -> Start:
-        self.rule = StepRule(stakes, delta, self._is_bold)
-        self.termination = self.rule.termination
-        return Start(self.rule.cost_scale)
+    def scale(self, start: reports.Start, size: Floats) -> reports.Scale:
+        self.control = Control(start, size, self._fleet.size, self._delta)
+        self.termination = self.control.termination
+        self._multipliers = self._best = np.zeros(self._shape)
+        return self.control.scale
 
-    def factor(self, agents: Floats, slack: Floats) -> None:
-        entries = np.zeros((self._system.entries, self._fleet.samples))
-        self._assemble(entries, agents)
-        entries[self._slack_places] += slack
-        self._system.factor(np.ascontiguousarray(entries.T))
-
-    def predictor(self, standing: Standing, may_go_on: bool) -> Predictor:
-        rows, termination = slice(self._size), self.termination
-        standing.predicted[rows] -= self._loads
-        of_rows = standing._replace(
-            imbalance=standing.imbalance[rows] - self._loads,
-            magnitude=standing.magnitude[rows] + self._load_sizes,
+    def predictor(self, status: reports.Status, may_go_on: bool) -> reports.Predictor:
+        imbalance = np.abs(self._at_unknowns(status.imbalance)[self._rows] - self._loads)
+        terms = self._at_unknowns(status.terms, by_size=True)[self._rows] + self._load_sizes
+        prices, shares = np.abs(self._multipliers[self._rows]), imbalance / (terms + 1e-300)
+        whole = status._replace(
+            primal_gap=status.primal_gap + 2 * (prices * imbalance).sum(axis=0),
+            infeasibility=np.maximum(status.infeasibility, shares.max(axis=0, initial=0.0)),
         )
-        is_best = self.rule.judge(of_rows, self._multipliers[rows])
-        self.best = np.where(is_best, self._multipliers, self.best)
-        self.factor(*standing.response)
-        self._step = self._system.solve(standing.predicted)
-        goes_on = np.array([may_go_on and termination.running.any()], dtype=float)
-        return Predictor(
-            self._step, 1.0 * is_best, goes_on, termination.relative_gap.max(keepdims=True)
-        )
+        is_best, gap = self.control.judge(whole, (prices * terms).sum(axis=0), may_go_on)
+        self._best = np.where(is_best, self._multipliers, self._best)
+        self._step = sides = self._at_unknowns(status.predicted)
+        if gap.any():
+            sides[self._rows] -= self._loads
+            self.factor(status.response)
+            self._step = self._system.solve(sides)
+        return reports.Predictor(self._at_nodes(self._step), is_best, gap)
 
-    def corrector(self, prediction: Prediction) -> Corrector:
-        second_order, centring = self.rule.corrections(prediction)
-        moved = second_order * prediction.second_order + centring * prediction.centring
-        self._step = self._step + self._system.solve(moved)
-        return Corrector(self._step, second_order, centring)
+    def corrector(self, prediction: reports.Prediction) -> reports.Corrector:
+        target = self.control.target(prediction)
+        moves = prediction.second_order + target * prediction.centring
+        self._step = self._step + self._system.solve(self._at_unknowns(moves))
+        return reports.Corrector(self._at_nodes(self._step), target)
 
-    def stride(self, worst: Blocking) -> Stride:
-        length = self.rule.length(worst)
-        self._multipliers = np.where(
-            length > 0, self._multipliers + length * self._step, self._multipliers
-        )
-        return Stride(self._multipliers, length, self.rule.cost_scale)
+    def stride(self, blocking: reports.Blocking) -> reports.Stride:
+        primal, dual = self.control.lengths(blocking)
+        moved = self._multipliers + dual * self._step
+        self._multipliers = np.where(primal > 0, moved, self._multipliers)
+        return reports.Stride(self._at_nodes(self._multipliers), primal, dual, *self.control.scale)
 
     def answer(self, moves: Floats) -> Floats:
-        """The step of the agents' multipliers that makes up for these moves of their kept nodes."""
-        return self.for_agents(self._system.solve(self._at_unknowns(moves, 0.0)))
+        """The step of the multipliers that makes up for these moves of the kept nodes."""
+        return self._at_nodes(self._system.solve(self._at_unknowns(moves)))
 
     def doubts(self, count: int) -> Floats:
         """Random changes of the rows' prices that move the variables by about 1, as the system was
         last factorised: (count, rows, samples)."""
-        noise = np.random.default_rng(0).standard_normal((count, len(self.best), 1))
-        noise = noise + np.zeros(self._fleet.samples)
-        return np.array([self._system.scatter(own)[: self._size] for own in noise])
+        noises = np.random.default_rng(0).standard_normal((count, self._shape[0], 1))
+        return self._system.scatter(noises + np.zeros(self._shape))[:, self._rows]
 
 
-def _stretches_of(
-    known: np.ndarray, pairs: tuple[np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the last in which each node takes part. An equation, whose stretch is not
-    `known`, lasts as long as the ports or rows that it touches."""
-    ends = np.maximum(known, 0)
-    if (known >= 0).all():
-        return ends, ends
-    both = np.append(pairs[0], pairs[1]), np.append(pairs[1], pairs[0])
-    own, other = (side[known[both[0]] < 0] for side in both)
-    np.maximum.at(ends, own, known[other])
-    begins = ends.copy()
-    np.minimum.at(begins, own, ends[other])
-    return begins, ends
+def _row_map(block: SampleBlock, rows: Rows) -> RowMap:
+    if not block.shared.grid:
+        return RowMap(block, rows)
+    from .kkt.grid_map import GridRowMap  # which loads SciPy
+
+    return GridRowMap(block, rows)
+
+
+def _system(fleet: Fleet) -> "type[DenseSystem | SparseSystem]":
+    if not fleet.stretches.length:
+        return DenseSystem
+    from .kkt.sparse import SparseSystem  # which loads SciPy
+
+    return SparseSystem

@@ -4,24 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.problem.program import Programs
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
+from . import settings
 from .fleet import Fleet, InUse
-from .iteration import Iteration, Task
-from .messages import Keyed, Largest, combine, spread
+from .messages import Keyed, combine, spread
 from .root import Root
 from .shared_rows import Rows, real_rows
-from .stack import Stack
-from .tolerances import TOLERANCES
+from .together import Solution, Task, Together
 
 _FIRST_ADDED = 30
 _FEW_IN_A_STRETCH = 500
-_FAR_OUT = 1e10  # times the size of p
 
 
 class Attempt(NamedTuple):
-    iteration: Iteration
+    iteration: Together
     in_use: InUse
     failed: int | None  # the first sample that is not certified
     runs_away: bool
@@ -29,8 +28,8 @@ class Attempt(NamedTuple):
     sums: Floats | None  # of all limits, (limits, width, samples); at the root
 
     @property
-    def agents(self) -> Stack:
-        return self.iteration.agents
+    def solution(self) -> Solution:
+        return self.iteration.solution
 
     @property
     def root(self) -> Root | None:
@@ -47,27 +46,28 @@ def by_limit(block: SampleBlock, rows: Rows, prices: Floats) -> Floats:
 class _Sums(NamedTuple):
     sums: Keyed
     magnitudes: Keyed
-    furthest: Largest
 
 
 class _Outcome(NamedTuple):
     failed: Floats
     runs_away: Floats
     goes_on: Floats
-    may_differ: Floats  # in a second try of what failed
     limits: Floats
 
 
 def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) -> Attempt:
     iterations, named = 0, in_use.limits.size
     while True:
-        iteration = Iteration(fleet, task, in_use)
-        iteration.run(last_round)
-        iterations += iteration.count
+        iteration = Together(fleet, task, in_use, last_round)
+        iterations += iteration.iterations
         outcome, sums, rows = None, None, in_use.rows
-        if (totals := _sums_of(fleet, iteration.agents)) and iteration.root and rows is not None:
+        if (
+            (totals := _sums_of(fleet, task.programs, iteration.solution.v))
+            and iteration.root
+            and rows is not None
+        ):
             sums, failing = totals.sums, ~(iteration.root.termination.certificate <= 1)
-            runs_away = bool((totals.furthest > _FAR_OUT * fleet.size)[failing].any())
+            runs_away = bool(iteration.root.control.growth.runs_away[failing].any())
             left_out = real_rows(fleet.block)
             left_out[rows] = False
             if in_use.idle_rows is not None:
@@ -77,31 +77,24 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
                 added = _violated(fleet, totals, left_out, rows.limit.size)
             rows = Rows(*np.hstack([rows, Rows.where(added)]))
             news = failing.argmax() if failing.any() else -1, runs_away, added.any()
-            may_differ = (failing & (iteration.is_bold | iteration.root.rule.has_far_bounds)).any()
-            outcome = _Outcome._make(
-                [
-                    *np.array([*news, may_differ], dtype=float),
-                    in_use.limits | added[:named].any(axis=1),
-                ]
-            )
-        outcome = spread(fleet.pool, _Outcome, outcome, (), (), (), (), (named,))
-        if outcome.may_differ and not task.is_second_try and fleet.pool.rounds < last_round:
-            task = task._replace(is_second_try=True)
-        elif not outcome.goes_on:
+            limits = in_use.limits | added[:named].any(axis=1)
+            outcome = _Outcome._make([*np.array(news, dtype=float), limits])
+        outcome = spread(fleet.pool, _Outcome, outcome, (), (), (), (named,))
+        if not outcome.goes_on:
             failed = int(outcome.failed) if outcome.failed >= 0 else None
             return Attempt(iteration, in_use, failed, bool(outcome.runs_away), iterations, sums)
         in_use = in_use._replace(limits=outcome.limits > 0, rows=rows)
         del iteration
 
 
-def _sums_of(fleet: Fleet, agents: Stack) -> _Sums | None:
+def _sums_of(fleet: Fleet, programs: Programs, values: Floats) -> _Sums | None:
     """At the root, by limit."""
     block, shared = fleet.block, fleet.block.shared
     limits = np.asarray(real_rows(block)[: shared.first_line].any(axis=1))
-    coupling = fleet.coupling(agents.programs, limits)
-    shares = coupling.weights * agents.solution[coupling.variables]
-    pattern = fleet.pool.pattern(coupling.seats, coupling.keys, fleet.ports)
-    own = _Sums(coupling.at_ports(shares), coupling.at_ports(np.abs(shares)), agents.furthest)
+    coupling = fleet.coupling(programs, limits)
+    shares = coupling.weights * values[coupling.variables]
+    pattern = fleet.pattern(coupling)
+    own = _Sums(coupling.at_ports(shares), coupling.at_ports(np.abs(shares)))
     totals = combine(fleet.pool, own, keyed=pattern)
     if totals is None:
         return None
@@ -120,7 +113,7 @@ def _sums_of(fleet: Fleet, agents: Stack) -> _Sums | None:
         sizes = np.vstack(
             [sizes[: shared.first_line], np.broadcast_to(size, (len(lines), *size.shape))]
         )
-    return _Sums(sums, sizes, totals.furthest)
+    return _Sums(sums, sizes)
 
 
 def _violated(fleet: Fleet, totals: _Sums, left_out: np.ndarray, taken: int) -> np.ndarray:
@@ -131,7 +124,7 @@ def _violated(fleet: Fleet, totals: _Sums, left_out: np.ndarray, taken: int) -> 
     shares = np.where(excess > 0, excess / size, 0.0).max(axis=2) * left_out
     most = max(_FIRST_ADDED, taken, 2 * width)
     worst = np.sort(shares, axis=None)[-min(most, shares.size)]
-    violated = (shares >= worst) & (shares > TOLERANCES.infeasibility_aim)
+    violated = (shares >= worst) & (shares > settings.AIM)
     # What is held back in one step moves to another, so whole limits are taken while they are few.
     whole = left_out & violated.any(axis=1, keepdims=True)
     are_few = (taken + whole.sum()) * fleet.stretches.length / width <= _FEW_IN_A_STRETCH

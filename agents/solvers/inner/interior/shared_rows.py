@@ -3,7 +3,6 @@
 A row says  Σᵢ weightᵢ·pᵢ − loads − level = 0,  where the root's variable `level` has the limits.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +12,13 @@ from agents.problem.program import Numbers, Program
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
-from .ports import Coupling, ports_in_a_step
-from .shared_system import SharedSystem
+from .ports import Coupling
 
 # Up to so many rows, or numbers in all samples' systems, are quicker to take in at once than to add
 # as they are violated. So are a site's few limits over many steps.
 _FEW_ROWS, _FEW_NUMBERS, _FEW_LIMITS = 32, 100_000, 12
 # More than any row's multiplier at a site, and little enough to leave the costs their digits.
 _GIVING_WAY = 100.0
-
-Assembly = Callable[[Floats, Floats], None]  # adds the agents' entries to the root's
 
 
 class Rows(NamedTuple):
@@ -64,59 +60,6 @@ def first_rows(block: SampleBlock) -> np.ndarray:
     return chosen
 
 
-class RowMap:
-    """Between rows and tables of all ports. Without a grid, each row is one port."""
-
-    def __init__(self, block: SampleBlock, rows: Rows) -> None:
-        self._in_a_step = ports_in_a_step(block)
-        self._shape = block.width * self._in_a_step, block.count
-        self._size = rows.limit.size
-        self._named = np.flatnonzero(rows.limit < block.shared.first_line)
-        self._ports = (rows.step * self._in_a_step + rows.limit)[self._named]
-        # The rows and their ports in two turns, since a port may have a row for each of its sides.
-        is_first = np.zeros(self._ports.size, dtype=bool)
-        is_first[np.unique(self._ports, return_index=True)[1]] = True
-        turns = (chosen for chosen in (is_first, ~is_first) if chosen.any())
-        self._copies = [(self._named[chosen], self._ports[chosen]) for chosen in turns]
-
-    def sums(self, ports: Floats, by_size: bool = False) -> Floats:
-        sums = np.zeros((self._size, ports.shape[1]))
-        sums[self._named] = ports[self._ports]
-        return sums
-
-    def prices(self, of_rows: Floats) -> Floats:
-        ports = np.zeros(self._shape)
-        for rows, own in self._copies:
-            ports[own] += of_rows[rows]
-        return ports
-
-    def assembly(
-        self,
-        system: SharedSystem,
-        keys: np.ndarray,
-        pairs: tuple[np.ndarray, np.ndarray],
-        front_of: np.ndarray,
-    ) -> Assembly:
-        """The entries lie between `pairs` of the `keys`. Keys past the ports follow the rows."""
-        ports = int(np.searchsorted(keys, self._shape[0]))
-        unknowns = np.full((2, keys.size), -1)
-        unknowns[0, ports:] = self._size + np.arange(keys.size - ports)
-        for own, (rows, their_ports) in zip(unknowns, self._copies, strict=False):
-            of_port = np.full(self._shape[0], -1)
-            of_port[their_ports] = rows
-            own[:ports] = of_port[keys[:ports]]
-        turns, copies = [], unknowns[: max(len(self._copies), 1)]
-        for i, j in ((first[pairs[0]], second[pairs[1]]) for first in copies for second in copies):
-            chosen = np.flatnonzero((i >= 0) & (j >= 0) & ((pairs[0] != pairs[1]) | (i >= j)))
-            turns.append((system.places(i[chosen], j[chosen]), chosen))
-
-        def assemble(entries: Floats, values: Floats) -> None:
-            for places, chosen in turns:
-                entries[places] += values.take(chosen, axis=0)
-
-        return assemble
-
-
 class Slack:
     """The root's program: the rows' levels, and whatever else may make up a difference."""
 
@@ -128,12 +71,10 @@ class Slack:
         level = self.program.add("level", rows.step, lower, upper, size=self._weights[:, None])
         self._entries = [(self.rows, level, np.full(level.size, -1.0))]
 
-    def allow(
-        self, name: str, rows: np.ndarray, sign: float, cost: Numbers, most: Numbers = np.inf
-    ) -> None:
+    def allow(self, name: str, rows: np.ndarray, sign: float, cost: Numbers) -> None:
         """A positive variable in each of these rows, at a cost."""
         size = self._weights[rows, None]
-        amounts = self.program.add(name, self._steps[rows], 0.0, most, cost, size)
+        amounts = self.program.add(name, self._steps[rows], 0.0, np.inf, cost, size)
         self._entries.append((rows, amounts, np.full(rows.size, sign)))
 
     def let_give_way(self, block: SampleBlock, rows: Rows, dearest: Floats) -> None:
@@ -147,14 +88,13 @@ class Slack:
         self.allow("under", self.rows, 1.0, price)
         self.allow("over", self.rows, -1.0, price)
 
-    def allow_in_all(self, name: str, signs: Floats, stretch: int) -> None:
-        """One amount at a cost of 1. Each stretch has a copy, so that it ties no two together."""
+    def allow_in_all(self, name: str, signs: Floats) -> None:
+        """One amount at a cost of 1. Each row has a copy, so that it ties no far steps together."""
         rows = np.flatnonzero(signs)
-        own, copy = np.unique(self._steps[rows] // stretch, return_inverse=True)
-        size = self._weights[rows].max(initial=0.0)
-        amounts = self.program.add(name, own * stretch, 0.0, np.inf, 1 / own.size, size)
-        self._entries.append((rows, amounts[copy], signs[rows]))
-        if own.size > 1:
+        rows, size = rows[np.argsort(self._steps[rows], kind="stable")], self._weights[rows].max()
+        amounts = self.program.add(name, self._steps[rows], 0.0, np.inf, 1 / rows.size, size)
+        self._entries.append((rows, amounts, signs[rows]))
+        if rows.size > 1:
             self.program.require(name, 0.0, (1.0, amounts[1:]), (-1.0, amounts[:-1]))
 
     def coupling(self) -> Coupling:
@@ -162,23 +102,19 @@ class Slack:
         return Coupling(rows, variables, weights[:, None], self.rows, 0 * self.rows)
 
 
-def unmetered_slack(
-    block: SampleBlock, rows: Rows, weights: Floats, most_unmet: Numbers = np.inf
-) -> Slack:
+def unmetered_slack(block: SampleBlock, rows: Rows, weights: Floats) -> Slack:
     """Enough to tell whether there is a schedule."""
     slack, shared = Slack(block, rows, weights), block.shared
     if shared.total_may_be_missed and shared.load_prices is not None:
         of_total = np.flatnonzero(rows.limit == 0)
         short, surplus = block.of_steps(shared.load_prices)[:, rows.step[of_total]]
-        slack.allow("short", of_total, 1.0, short, most_unmet)
-        slack.allow("surplus", of_total, -1.0, surplus, most_unmet)
+        slack.allow("short", of_total, 1.0, short)
+        slack.allow("surplus", of_total, -1.0, surplus)
     return slack
 
 
-def roots_slack(
-    block: SampleBlock, rows: Rows, weights: Floats, most_unmet: Numbers = np.inf
-) -> Slack:
-    slack = unmetered_slack(block, rows, weights, most_unmet)
+def roots_slack(block: SampleBlock, rows: Rows, weights: Floats) -> Slack:
+    slack = unmetered_slack(block, rows, weights)
     cost = np.zeros((rows.limit.size, block.count))
     for meter in block.constraints.meters:
         own = np.flatnonzero(rows.limit == meter.limit)

@@ -16,12 +16,11 @@ from agents_comm.network import Network
 from agents_comm.pool.passes import Pool
 
 from .fleet import Fleet
-from .idle_shortfall import without_idle_shortfall
-from .iteration import Iteration, Task
 from .outcome import Found, read_off
 from .search import search
 from .shared_rows import roots_slack
 from .through_constraints import Statement, through_constraints
+from .together import Task, Together
 from .waste import without_needless_waste
 
 if TYPE_CHECKING:
@@ -60,7 +59,7 @@ class InteriorPoint(NamedTuple):
         from .team import TreeTeam
 
         def run(pool: Pool, items: list[T]) -> list[None]:
-            work(TreeTeam(pool, self._replace(for_show=True), delta), items)
+            work(TreeTeam(pool, partial(self._replace(for_show=True).solve_all, delta)), items)
             return [None] * len(items)
 
         network.pooled(item, run)
@@ -84,8 +83,6 @@ class InteriorPoint(NamedTuple):
     def _solve_block(self, fleet: Fleet, delta: float, last_round: float) -> "_Solved | None":
         shared, task = fleet.block.shared, Task(fleet.programs, True, fleet.slack, delta)
         attempt = search(fleet, task, fleet.first, last_round)
-        if shared.moved_by_x and shared.total_may_be_missed:
-            attempt = without_idle_shortfall(fleet, task, attempt, last_round)
         if attempt.failed is not None:
             if not self.explains:
                 return None
@@ -134,7 +131,7 @@ class _Solved(NamedTuple):
     found: list[Found]
     x_slopes: list[tuple[Floats, Floats]]
     proof: tuple[float, float, float, int] | None  # at the root
-    kept: tuple[Fleet, Iteration] | None
+    kept: tuple[Fleet, Together] | None
 
 
 def _solution(solves: list[_Solved], seat: int, problem: InnerProblem) -> InnerSolution:

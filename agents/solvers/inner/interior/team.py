@@ -1,6 +1,6 @@
 """A rank's agents make an online run's plans together, over the spanning tree."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from agents_comm.network import Traffic
 from agents_comm.pool.passes import Pool, Up
 
 from .messages import spread_numbers
-from .solver import InteriorPoint
+
+Solve = Callable[[Pool, list[InnerProblem]], Sequence[InnerSolution | None]]
 
 
 class TreeTeam:
-    def __init__(self, pool: Pool, solver: InteriorPoint, delta: float) -> None:
-        self._pool, self._solver, self._delta = pool, solver, delta
+    def __init__(self, pool: Pool, solve: Solve) -> None:
+        self._pool, self._solve = pool, solve
 
     def begin(self, plan: int) -> None:
         self._pool.meter.restart(plan)
@@ -31,7 +32,7 @@ class TreeTeam:
         """A rank's first agent always has a problem, if an empty one, which tells the shapes."""
         seats = sorted({0, *seats})
         some, problems = self._pool.among(np.array(seats)), list(map(problem_of, seats))
-        solutions = self._solver.solve_all(self._delta, some, problems)
+        solutions = self._solve(some, problems)
         return {seat: own for seat, own in zip(seats, solutions, strict=True) if own}
 
     def traffic(self) -> Traffic:

@@ -1,4 +1,4 @@
-"""The root's judgement of each sample: certified, still improving, or hopeless.
+"""The judgement of each problem: certified, still improving, or hopeless.
 
 For any multipliers, primal less dual value bounds the excess cost. If the costs are ω-strongly
 convex it also gives ‖p − p*‖² ≤ 2·gap/ω. `gap` includes what the residuals could hide.
@@ -8,73 +8,61 @@ import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
-from .stack import Standing
-from .tolerances import TOLERANCES
+from . import settings
+from .reports import Start, Status
 
 
 class Termination:
-    """Its arrays describe each sample's best iterate. A `delta` of 0 asks only for the cost."""
+    """Its arrays describe each problem's best iterate. A `delta` of 0 asks only for the cost."""
 
-    def __init__(self, samples: int, delta: float, least_cost_size: Floats) -> None:
-        self._delta, self._infeasibility = delta, np.full(samples, np.inf)
-        self._least_cost_size = least_cost_size
-        self.running = np.ones(samples, dtype=bool)
-        self.gap, self.p_error = np.full((2, samples), np.inf)
-        self.relative_gap = np.full(samples, np.inf)  # to the cost alone
-        self.cost_share = np.full(samples, np.inf)  # of the tolerances; certified if at most 1
-        self.certificate = self.cost_share.copy()  # the same, or of Δ where p* is unique
-        self._score = np.full(samples, np.inf)
-        self._lowest = np.full((2, samples), np.inf)
-        self.idle = np.zeros(samples)  # iterations without a gain
-
-    def judge(self, standing: Standing, prices: Floats) -> np.ndarray:
-        """From the standing of the shared rows. Returns the samples that are at their best."""
-        imbalance, prices, within = np.abs(standing.imbalance), np.abs(prices), TOLERANCES
-        gap = standing.gap + 2 * (prices * imbalance).sum(axis=0)
-        shares = np.where(imbalance > 0, imbalance / standing.magnitude, 0.0)
-        infeasibility = np.maximum(standing.infeasibility, shares.max(axis=0, initial=0.0))
-        # Prices times the rows' rounding errors cannot be proven away.
-        priced = 1e-6 * (prices * standing.magnitude).sum(axis=0)
-        unpriced = standing.cost_size + self._least_cost_size
-        self.cost_size = unpriced + priced
-        relative = gap / self.cost_size
-        cost_share = np.maximum(relative / within.gap, infeasibility / within.infeasibility)
-        p_error = np.where(standing.flatness < np.inf, np.sqrt(2 * gap * standing.flatness), np.inf)
-        distance_share = np.where(p_error < np.inf, p_error / (self._delta or np.inf), 0.0)
-        # A curved cost may be as good as flat at its optimum, so there Δ is only an aim.
-        by_distance = (distance_share > 0) & (cost_share <= 1)
-        by_distance &= (distance_share <= 1) | (standing.is_curved == 0)
-        certificate = np.where(by_distance, distance_share, cost_share)
-        to_aim = np.maximum(relative / within.gap_aim, infeasibility / within.infeasibility_aim)
-        score = np.maximum(to_aim, distance_share)
-        was_certified = self.certificate <= 1
-        gained = (
-            1.0 * (certificate <= 1) + (cost_share <= 1) - was_certified - (self.cost_share <= 1)
+    def __init__(self, start: Start, delta: float) -> None:
+        self._delta, self._is_curved, self._known_cost = (
+            delta,
+            start.is_curved > 0,
+            start.known_cost,
         )
-        better = self.running & ((gained > 0) | ((gained == 0) & (score < self._score)))
-        for kept, now in (
-            (self.gap, gap),
-            (self.relative_gap, gap / unpriced),
-            (self.p_error, p_error),
-            (self.cost_share, cost_share),
-            (self.certificate, certificate),
-            (self._score, score),
-        ):
-            np.copyto(kept, now, where=better)
-        # Only the equations' errors are left, and the last step did not halve them.
-        self.is_stuck = (standing.complementarity < gap / 10) & (cost_share > 1)
-        self.is_stuck &= infeasibility > self._infeasibility / 2
-        self._infeasibility = infeasibility
-        self._count_idle(gap, infeasibility)
-        self.running &= (score > 1) & np.isfinite(gap)
-        return np.asarray(better)
-
-    def _count_idle(self, gap: Floats, infeasibility: Floats) -> None:
-        is_near = (self.certificate <= 1) & (self.cost_share <= 0.01)
-        measures = np.array([gap, np.maximum(infeasibility, TOLERANCES.infeasibility_aim)])
-        gains = measures < np.where(self.certificate <= 1, 0.5, 0.95) * self._lowest
-        self._lowest = np.where(gains, measures, self._lowest)
-        self.idle = np.where(gains.any(axis=0), 0, self.idle + 1)
-        self.running &= self.idle < np.where(
-            is_near, TOLERANCES.patience_near_aim, TOLERANCES.patience
+        self._least_cost_size = np.where(
+            start.cost > 0, settings.LEAST_COST * start.known_cost, 1.0
         )
+        shape = start.cost.shape
+        self.running, self._idle = np.ones(shape, dtype=bool), np.zeros(shape)
+        self._best, self._lowest = np.full((6, *shape), np.inf), np.full((2, *shape), np.inf)
+        self.gap, self.p_error, self.relative_gap, self._to_aim = self._best[:4]
+        self.cost_share = self._best[4]  # of the tolerances; certified if at most 1
+        self.certificate = self._best[5]  # the same, or of Δ where p* is unique
+
+    def judge(self, status: Status, priced: Floats | float) -> np.ndarray:
+        """Returns the problems that are at their best."""
+        gap, infeasibility = status.complementarity + status.dual_gap, status.infeasibility
+        gap, unpriced = gap + status.primal_gap, status.cost_size + self._least_cost_size
+        self.cost_size = unpriced + settings.PRICED_IN_AIM * priced
+        at_stake = settings.PRICED_IN_GAP * np.minimum(priced, self._known_cost)
+        allowed = settings.GAP * (self.cost_size + at_stake)
+        certificate = cost_share = np.maximum(gap / allowed, infeasibility / settings.INFEASIBILITY)
+        to_aim = np.maximum(gap / self.cost_size, infeasibility) / settings.AIM
+        p_error = np.where(status.flatness < np.inf, np.sqrt(2 * gap * status.flatness), np.inf)
+        if self._delta:
+            distance = np.where(p_error < np.inf, p_error / self._delta, 0.0)
+            # A curved cost may be as good as flat at its optimum, so there Δ is only an aim.
+            counts = (distance > 0) & (cost_share <= 1) & ((distance <= 1) | ~self._is_curved)
+            certificate, to_aim = (
+                np.where(counts, distance, cost_share),
+                np.maximum(to_aim, distance),
+            )
+        now = np.array([gap, p_error, gap / unpriced, to_aim, cost_share, certificate])
+        gained = (now[4:] <= 1).sum(axis=0) - (self._best[4:] <= 1).sum(axis=0)
+        is_best = self.running & (gained + 0.5 * (to_aim < self._to_aim) > 0)
+        np.copyto(self._best, now, where=is_best)
+        self.running &= (to_aim > 1) & np.isfinite(gap) & self._gains(gap, infeasibility)
+        return np.asarray(is_best)
+
+    def _gains(self, gap: Floats, infeasibility: Floats) -> np.ndarray:
+        """Whether either has fallen lately. Once a problem is certified, they must halve."""
+        is_certified = self.certificate <= 1
+        measures = np.array([gap, np.maximum(infeasibility, settings.AIM)])
+        falls = measures < np.where(is_certified, 0.5, 0.95) * self._lowest
+        np.copyto(self._lowest, measures, where=falls)
+        self._idle = (self._idle + 1) * ~(falls[0] | falls[1])
+        is_near = is_certified & (self.cost_share <= 0.01)
+        patience = np.where(is_near, settings.PATIENCE_NEAR_AIM, settings.PATIENCE)
+        return np.asarray(self._idle < patience)

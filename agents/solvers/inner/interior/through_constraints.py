@@ -19,7 +19,7 @@ from .fleet import Fleet
 from .ports import ports_in_a_step
 from .search import Attempt
 from .shared_rows import Rows, Slack
-from .stack import Stack
+from .together import Solution
 
 
 class XSlopes(NamedTuple):
@@ -54,7 +54,7 @@ def through_constraints(fleet: Fleet, statement: Statement, attempt: Attempt) ->
         at_loads = root.row_map.prices(root.prices)[fleet.of_loads.keys]
     (prices,) = fleet.pool.from_root(Down(fleet.of_loads, fleet.samples, at_loads))
     of_total = loads.keys % ports_in_a_step(fleet.block) == 0
-    reduced, slopes = attempt.agents.reduced_costs(), []
+    reduced, slopes = attempt.solution.reduced_costs(), []
     for seat, block in enumerate(fleet.blocks):
         rows = root.rows if root and not seat else None
 
@@ -69,10 +69,10 @@ def through_constraints(fleet: Fleet, statement: Statement, attempt: Attempt) ->
         if block.x_moves:
             multipliers = [
                 prices[of_total & (loads.seats == seat)],
-                _multipliers(attempt.agents, reduced, seat),
+                _multipliers(attempt.solution, reduced, seat),
             ]
             if root and rows is not None:
-                multipliers.append(_multipliers(root.slack, root.slack.reduced_costs(), 0))
+                multipliers.append(_multipliers(attempt.solution, reduced, len(fleet.blocks)))
         slopes.append(x_slopes(block, data, np.vstack(multipliers)))
     return slopes
 
@@ -82,8 +82,8 @@ def _numbers(program: Program, samples: int) -> Floats:
     return np.vstack([own.lower, own.upper, own.target])
 
 
-def _multipliers(stack: Stack, reduced_costs: Floats, seat: int) -> Floats:
+def _multipliers(solution: Solution, reduced_costs: Floats, seat: int) -> Floats:
     """In the order of `_numbers`."""
-    own = reduced_costs[slice(*stack.programs.starts[seat : seat + 2])]
-    equations = stack.at.u[slice(*stack.programs.equation_starts[seat : seat + 2])]
+    own = reduced_costs[slice(*solution.programs.starts[seat : seat + 2])]
+    equations = solution.multipliers[slice(*solution.programs.equation_starts[seat : seat + 2])]
     return np.vstack([np.maximum(own, 0.0), np.minimum(own, 0.0), -equations])

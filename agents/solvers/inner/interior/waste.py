@@ -12,12 +12,12 @@ import numpy as np
 from agents.problem.program import Programs
 from agents_comm.neighbourhood import Floats
 
+from . import settings
 from .fleet import Fleet
-from .iteration import Task
 from .messages import Largest, combine, spread_numbers
 from .outcome import Found, read_off
 from .search import Attempt, search
-from .tolerances import TOLERANCES
+from .together import Task
 
 
 class _Waste(NamedTuple):
@@ -38,14 +38,14 @@ def without_needless_waste(
         return found
     for seat, (block, program) in enumerate(zip(fleet.blocks, task.programs.each, strict=True)):
         for device in block.constraints.devices.values():
-            device.avoid_waste(program, partial(attempt.agents.values, seat), penalty)
+            device.avoid_waste(program, partial(attempt.solution.values, seat), penalty)
     programs = Programs(task.programs.each, fleet.samples)
     again = search(fleet, task._replace(programs=programs, delta=0.0), attempt.in_use)
     others = read_off(fleet, again, with_prices=False)
     second, as_good = combine(pool, _waste(fleet, others)), None
     if first and second and root:
         proof, dearer = root.termination, np.maximum(second.cost - first.cost, 0.0)
-        as_good = dearer <= proof.gap + 100 * TOLERANCES.gap_aim * proof.cost_size
+        as_good = dearer <= proof.gap + 100 * settings.AIM * proof.cost_size
         as_good &= (is_wasteful > 0) & (proof.p_error == np.inf) & (again.failed is None)
         proof.gap += as_good * dearer
     is_taken = spread_numbers(pool, as_good, fleet.samples) > 0

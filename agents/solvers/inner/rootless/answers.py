@@ -11,7 +11,7 @@ from agents.problem.program import Program, Programs
 from agents.problem.sample_block import SampleBlock
 from agents.solvers.inner.interior.alone import Alone, own_size
 from agents.solvers.inner.interior.costs import SmoothCosts
-from agents.solvers.inner.interior.sparse import Segments
+from agents.solvers.inner.interior.kkt.arrays import Segments
 from agents_comm.neighbourhood import Floats
 
 from .one_equation import OneEquation

@@ -7,7 +7,7 @@ few steps from where it last was.
 import numpy as np
 
 from agents.problem.program import Programs
-from agents.solvers.inner.interior.sparse import Segments
+from agents.solvers.inner.interior.kkt.arrays import Segments
 from agents_comm.neighbourhood import Floats
 
 _MOST_STEPS = 200

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.solvers.inner.interior.price_scale import dearest_price, own_prices, stated_price
+from agents.solvers.inner.interior.scaling import dearest_price, own_prices, stated_price
 from agents_comm.neighbourhood import Floats
 
 from .rows import SharedRows

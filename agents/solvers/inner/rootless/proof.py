@@ -14,7 +14,7 @@ from agents.judge.own import device_costs, summed_costs
 from agents.problem.description import FORGOTTEN_TOTAL, name_of
 from agents.solvers.inner import InnerSolution
 from agents.solvers.inner.interior.conflict import limits_in_conflict
-from agents.solvers.inner.interior.tolerances import TOLERANCES
+from agents.solvers.inner.interior.settings import REACH
 from agents_comm.neighbourhood import Floats
 
 from .levels import Levels
@@ -148,7 +148,7 @@ class Proof:
 
     def _reach(self, heard: _Heard) -> float:
         """The optimum is taken to lie within it, as by the interior solver."""
-        return TOLERANCES.reach * self._network.size * max(heard.largest_p, self._penalty.size)
+        return REACH * self._network.size * max(heard.largest_p, self._penalty.size)
 
     def _bound_cost(self, at: Iterate, heard: _Heard) -> tuple[Floats, Floats, Floats]:
         """For each realisation: the most that it exceeds the least, the most that it is off that as

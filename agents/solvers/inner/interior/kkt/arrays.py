@@ -15,7 +15,8 @@ _NUMBERS_FOR_A_CALL = 2000  # that make one more NumPy call worth while
 class Scatter:
     """Adds each term to the row that is its target, in the terms' order."""
 
-    def __init__(self, targets: np.ndarray, samples: int) -> None:
+    def __init__(self, targets: np.ndarray, rows: int, samples: int) -> None:
+        self._shape = rows, samples
         self._turns: list[tuple[np.ndarray, np.ndarray]] = []
         self._flat = targets
         if samples >= _WIDE and targets.size:
@@ -36,6 +37,9 @@ class Scatter:
             np.add.at(table.reshape(-1), self._flat, terms.reshape(-1))
         return table
 
+    def sum(self, terms: Floats) -> Floats:
+        return self.add(np.zeros(self._shape), terms)
+
 
 class Sparse:
     """A matrix with `values` at these rows and columns, which may differ by sample."""
@@ -44,19 +48,18 @@ class Sparse:
         self, rows: np.ndarray, columns: np.ndarray, values: Floats, shape: tuple[int, int, int]
     ) -> None:
         """`shape` ends with the number of samples."""
-        self.rows, self.columns, self.values, self._shape = rows, columns, values, shape
-        self._sizes = np.abs(values)
-        self._to_rows, self._to_columns = (Scatter(own, shape[2]) for own in (rows, columns))
+        self.rows, self.columns, self.values, self._sizes = rows, columns, values, np.abs(values)
+        self._to_rows, self._to_columns = Scatter(rows, *shape[::2]), Scatter(columns, *shape[1:])
 
     def times(self, table: Floats, by_size: bool = False) -> Floats:
         terms = table.take(self.columns, axis=0)
         terms *= self._sizes if by_size else self.values
-        return self._to_rows.add(np.zeros(self._shape[::2]), terms)
+        return self._to_rows.sum(terms)
 
     def transposed_times(self, table: Floats) -> Floats:
         terms = table.take(self.rows, axis=0)
         terms *= self.values
-        return self._to_columns.add(np.zeros(self._shape[1:]), terms)
+        return self._to_columns.sum(terms)
 
 
 class Segments:
@@ -73,6 +76,7 @@ class Segments:
             for a, b in zip(changes, changes[1:] if samples >= _WIDE else (), strict=False)
             if lengths[a]
         ]
+        self._is_plain = self._filled.size == lengths.size and not self._alike
 
     def sum(self, table: Floats) -> Floats:
         return self._reduce(np.add, table)
@@ -82,6 +86,8 @@ class Segments:
         return self._reduce(np.maximum, table)
 
     def _reduce(self, how: np.ufunc, table: Floats) -> Floats:
+        if self._is_plain:
+            return np.asarray(how.reduceat(table, self._starts, axis=0))
         reduced = np.zeros(self._shape)
         for first, stop, rows in self._alike:
             how.reduce(

@@ -13,8 +13,8 @@ import numpy as np
 from agents_comm.neighbourhood import Floats
 from agents_comm.pool.pattern import distinct, ranges
 
-from .sparse import Scatter, Sparse
-from .tolerances import TOLERANCES
+from .. import settings
+from .arrays import Scatter, Sparse
 
 KEPT = 2**20  # the turn of a node that stays
 _SMALL = 2**16  # entries × samples, up to which a plan is kept for the next solve
@@ -60,15 +60,15 @@ class _Plan:
         diagonal = np.arange(size) * (size + 1)
         rounds = self._rounds(distinct(given), turns)
         keys = distinct(np.concatenate([diagonal, given, *(own[-1] for own in rounds)]))
-        self.entries, self.diagonal = keys.size, np.searchsorted(keys, diagonal)
-        self.to_entries = Scatter(np.searchsorted(keys, given), samples)
+        self.diagonal = np.searchsorted(keys, diagonal)
+        self.to_entries = Scatter(np.searchsorted(keys, given), keys.size, samples)
         self.rounds = []
         for pivots, pivot, other, left, right, filled in rounds:
             below = np.searchsorted(
                 keys, np.maximum(pivot, other) * size + np.minimum(pivot, other)
             )
             pivot_of, changed = np.searchsorted(pivots, pivot), np.searchsorted(keys, filled)
-            scatters = (Scatter(own, samples) for own in (changed, other, pivot_of))
+            scatters = (Scatter(own, 0, samples) for own in (changed, other, pivot_of))
             self.rounds.append(_Round(pivots, below, pivot_of, other, left, right, *scatters))
         i, j = np.divmod(keys, max(size, 1))
         self.kept = np.flatnonzero((turns == KEPT)[i] & (turns == KEPT)[j])
@@ -105,7 +105,7 @@ def _remembered_plan(rows: bytes, columns: bytes, turns: bytes, samples: int) ->
 
 
 class Elimination:
-    """`kept_pairs` are the nodes of the entries that `factor` returns."""
+    """Of the entries that `factor` returns, those that are `kept` lie between the `kept_pairs`."""
 
     def __init__(self, matrix: Sparse, moves: np.ndarray, turns: np.ndarray, samples: int) -> None:
         """Only the variables that are marked in `moves` take part."""
@@ -117,22 +117,22 @@ class Elimination:
             )
         else:
             self._plan = _Plan(rows, columns, turns, samples)
-        plan, self._samples = self._plan, samples
+        plan = self._plan
         self._variables, self._products = (
             columns[plan.first],
             values[plan.first] * values[plan.second],
         )
         # Θ's second half serves the diagonal, which gets a little more.
         self._variables += moves.size * (plan.first == plan.second)
-        self.kept_pairs = plan.kept_pairs
+        self.kept, self.kept_pairs = plan.kept, plan.kept_pairs
         self._factors: list[tuple[Floats, Floats]] = []
 
     def factor(self, theta: Floats, give: Floats | float) -> Floats:
-        """Returns what is left between the kept nodes. `give` counts only on the diagonal."""
-        plan, boost = self._plan, TOLERANCES.diagonal_boost
+        """`give` counts only on the diagonal."""
+        plan, boost = self._plan, settings.DELTA
         terms = np.concatenate([theta, theta * (1 + boost) + give]).take(self._variables, axis=0)
         terms *= self._products
-        entries = plan.to_entries.add(np.zeros((plan.entries, self._samples)), terms)
+        entries = plan.to_entries.sum(terms)
         least = boost * entries.take(plan.diagonal, axis=0)
         self._factors = []
         for own in plan.rounds:
@@ -145,7 +145,7 @@ class Elimination:
             changes *= below.take(own.right, axis=0)
             own.to_entries.add(entries, changes)
             self._factors.append((inverse, minus_l))
-        return entries.take(plan.kept, axis=0)
+        return entries
 
     def forward(self, sides: Floats) -> Floats:
         """In place. The kept nodes' rows become the right-hand sides of what `factor` returned."""

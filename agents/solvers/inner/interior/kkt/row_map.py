@@ -1,0 +1,73 @@
+"""Between the agents' ports and the root's rows. Without a grid, each row is one port."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.problem.sample_block import SampleBlock
+from agents_comm.neighbourhood import Floats
+
+from ..ports import ports_in_a_step
+from ..shared_rows import Rows
+
+Pairs = tuple[np.ndarray, np.ndarray]
+
+
+class Assembly(NamedTuple):
+    """The pairs of unknowns that the agents' responses add to, and what they add."""
+
+    first: np.ndarray
+    second: np.ndarray
+    values: Callable[[Floats], Floats]
+
+
+class RowMap:
+    """Tables have all ports, or all rows."""
+
+    def __init__(self, block: SampleBlock, rows: Rows) -> None:
+        self._in_a_step = ports_in_a_step(block)
+        self._shape = block.width * self._in_a_step, block.count
+        self._size = rows.limit.size
+        self._named = np.flatnonzero(rows.limit < block.shared.first_line)
+        self._ports = (rows.step * self._in_a_step + rows.limit)[self._named]
+        # The rows and their ports in two turns, since a port may have a row for each of its sides.
+        is_first = np.zeros(self._ports.size, dtype=bool)
+        is_first[np.unique(self._ports, return_index=True)[1]] = True
+        turns = (chosen for chosen in (is_first, ~is_first) if chosen.any())
+        self._copies = [(self._named[chosen], self._ports[chosen]) for chosen in turns]
+
+    def sums(self, ports: Floats, by_size: bool = False) -> Floats:
+        sums = np.zeros((self._size, ports.shape[1]))
+        sums[self._named] = ports[self._ports]
+        self.add_lines(sums, ports, by_size)
+        return sums
+
+    def add_lines(self, sums: Floats, ports: Floats, by_size: bool) -> None:
+        """What the buses of a grid add to the rows."""
+
+    def prices(self, of_rows: Floats) -> Floats:
+        ports = np.zeros(self._shape)
+        for rows, own in self._copies:
+            ports[own] += of_rows[rows]
+        return ports
+
+    def unknowns(self, keys: np.ndarray) -> np.ndarray:
+        """(turns, keys): each one's, or −1. Keys past the ports follow the rows."""
+        ports = int(np.searchsorted(keys, self._shape[0]))
+        unknowns = np.full((max(len(self._copies), 1), keys.size), -1)
+        unknowns[0, ports:] = self._size + np.arange(keys.size - ports)
+        for own, (rows, their_ports) in zip(unknowns, self._copies, strict=False):
+            of_port = np.full(self._shape[0], -1)
+            of_port[their_ports] = rows
+            own[:ports] = of_port[keys[:ports]]
+        return unknowns
+
+    def assembly(self, keys: np.ndarray, pairs: Pairs) -> Assembly:
+        """For responses between these `pairs` of the `keys`."""
+        unknowns, parts = self.unknowns(keys), []
+        for i, j in ((one[pairs[0]], other[pairs[1]]) for one in unknowns for other in unknowns):
+            chosen = np.flatnonzero((i >= 0) & (j >= 0) & ((pairs[0] != pairs[1]) | (i >= j)))
+            parts.append((i[chosen], j[chosen], chosen))
+        first, second, chosen = map(np.concatenate, zip(*parts, strict=True))
+        return Assembly(first, second, lambda responses: responses.take(chosen, axis=0))

@@ -1,0 +1,52 @@
+"""What is done when the plain method lags. Arrays have an entry for each problem."""
+
+import numpy as np
+
+from agents_comm.neighbourhood import Floats
+
+from . import settings
+from .reports import Status
+
+
+class Rho:
+    """A residual that outlasts the complementarity tells which way ρ is wrong. ρ itself leaves one
+    in the slopes, and the rounding in a response of 1/ρ leaves one in the equations."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.share = np.full(shape, settings.FIRST_RHO)  # of the usual price
+        self._dual_gap, self._length = np.full(shape, np.inf), np.ones(shape)
+
+    def balance(self, status: Status) -> None:
+        # That of the start falls with every step, so only what the last one added counts.
+        dual = np.maximum(status.dual_gap - (1 - 0.9 * self._length) * self._dual_gap, 0.0)
+        dual, self._dual_gap = dual / self._length, status.dual_gap
+        if (lags := np.maximum(status.primal_gap, dual) > status.complementarity).any():
+            most = settings.MOST_RHO_CHANGE
+            share = self.share * np.clip(np.sqrt(status.primal_gap / dual), 1 / most, most)
+            share = np.clip(share, settings.LEAST_RHO, settings.MOST_RHO)
+            self.share = np.where(lags & (share > 0), share, self.share)
+
+    def stepped(self, dual_length: Floats) -> None:
+        self._length = dual_length
+
+
+class Growth:
+    """Data cannot tell a tiny need beside real limits from a real need beside limits that stand for
+    none. So p starts at the size of the needs, and again at its own if it outgrows that."""
+
+    def __init__(self, size: Floats, of_data: Floats) -> None:
+        self._most, self._far_out = settings.OUTGROWN * size, settings.FAR_OUT * of_data
+        self._reached = np.zeros(size.shape)
+
+    def has_outgrown(self, status: Status, running: np.ndarray) -> np.ndarray:
+        outgrows = running & (status.largest_p > self._most)
+        np.copyto(self._reached, status.largest_p, where=outgrows)
+        return np.asarray(outgrows)
+
+    @property
+    def runs_away(self) -> np.ndarray:
+        return self._reached > self._far_out
+
+    @property
+    def amount(self) -> Floats:
+        return np.where(self.runs_away, 0.0, self._reached)

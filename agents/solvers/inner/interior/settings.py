@@ -1,0 +1,41 @@
+"""The constants of the iteration, each with its reason. None has a unit."""
+
+# Of the cost's size, and of each equation's terms. Iteration goes on to the aim if rounding lets
+# it, and must reach the other two.
+AIM = 1e-11
+GAP = 1e-6
+INFEASIBILITY = 1e-7
+MOST_ITERATIONS = 200
+PATIENCE = 10  # iterations without a gain
+PATIENCE_NEAR_AIM = 2  # within a hundredth of what must be reached
+
+# What counts in those sizes. A variable that is zero counts as a share of what it might have been:
+LEAST_IN_COST = 1e-5
+LEAST_COST = 1e-12  # the same for the whole, where a parabola's slope is zero too
+LEAST_IN_TERMS = 0.2  # since rounding in an equation follows the limits
+# And so does Σ price × terms over the shared rows. A site that supplies itself may cost nothing,
+# while its prices still magnify the rounding in its rows.
+PRICED_IN_AIM = 1e-6
+PRICED_IN_GAP = 1e-2  # up to the stated costs, so that an endless slope loosens no proof
+REACH = 10  # the optimum is taken to lie within so many times a variable's size
+
+FIRST_COMPLEMENTARITY = 3.0  # times a variable's usual cost; with less, the first steps are short
+TO_BOUNDARY = 0.99  # of the longest step
+# A predictor that would go further past a bound than this says little of its second-order term
+# there. Taken whole, that term can make the corrector cycle, and halves a fleet's steps.
+FAR_PAST = 2.0
+
+# The proximal term ρ. A variable without bounds is damped as if it had some about three times its
+# size away, or else the rounding in its response would swamp its equations.
+AS_IF_BOUNDED = 0.1
+# In the end ρ is this share of the usual price, for a move by the variable's own size. A large one
+# lets prices cross a narrow kink, and a small one lets p follow a near tie.
+FIRST_RHO, LEAST_RHO, MOST_RHO, MOST_RHO_CHANGE = 1e-3, 1e-12, 1.0, 100.0
+# δ is a share of each diagonal entry: two roundings, so that no pivot vanishes. More would act
+# like a tolerance on the equations, which a long chain of them adds up.
+DELTA = 4.5e-16
+LEAST_RESPONSE = 1e-14
+
+OUTGROWN = 1e3  # times its size, from which p has started so small that its steps jam
+FAR_OUT = 1e30  # the same, from which it has no end: 10⁻¹⁵ and 10⁹ may be in one problem
+HELD = 1e3  # multiplier ÷ slack, from which a bound holds its variable

@@ -1,0 +1,110 @@
+"""Sites whose numbers sit on ties and kinks, offline and online, against HiGHS.
+
+DISCRN_DEPOTS=300 takes more of each kind.
+"""
+
+import os
+
+import numpy as np
+import pytest
+
+from depots import Depot
+from support import run_scenarios
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+SEEDS = range(int(os.environ.get("DISCRN_DEPOTS", 12)))
+
+
+def bills(folder, depots, scenarios=None):
+    runs = run_scenarios(folder, scenarios or [depot.scenario() for depot in depots])
+    return [d.hours * own.dispatch.cost.sum() for d, own in zip(depots, runs, strict=True)], runs
+
+
+def assert_least(folder, depots):
+    for depot, bill in zip(depots, bills(folder, depots)[0], strict=True):
+        assert bill == pytest.approx(depot.optimum(), rel=2e-7, abs=2e-7), depot.seed
+
+
+def test_sites_at_their_best_sizes(tmp_path):
+    assert_least(tmp_path, [Depot(seed).at_best_sizes([5, 9, 16][seed % 3]) for seed in SEEDS])
+
+
+def test_states_and_limits_within_a_hair_of_a_bound_or_of_zero(tmp_path):
+    assert_least(tmp_path, [Depot(seed, [4, 24, 48][seed % 3]).near_bounds() for seed in SEEDS])
+
+
+def operated(seeds):
+    return [Depot(seed, [12, 24, 48][seed % 3]).to_operate() for seed in seeds]
+
+
+@pytest.mark.parametrize(("solver", "seeds"), [("interior", SEEDS), ("admm", SEEDS[::4])])
+def test_no_online_run_aborts_or_beats_foresight(tmp_path, solver, seeds):
+    depots = operated(seeds if solver == "interior" else range(len(SEEDS) // 3))
+    keys = [d.scenario() | {"online": d.online, "inner": {"solver": solver}} for d in depots]
+    for depot, bill, results in zip(depots, *bills(tmp_path, depots, keys), strict=True):
+        least = depot.optimum()
+        assert bill >= least - 1e-6 and results.dispatch.violation <= 1e-6, depot.seed
+        foresight = results.comparison().loc["with foresight", "cost"]
+        assert foresight == pytest.approx(least, rel=2e-7, abs=2e-7), depot.seed
+
+
+def test_with_nothing_unknown_the_bill_is_that_of_foresight(tmp_path):
+    """But for the nudge to charge early, of 10⁻⁴ of the dearest price on what the cars take."""
+    depots = operated(SEEDS[: len(SEEDS) // 2])
+    for depot in depots:
+        depot.cars = [[0, leave, need] for _, leave, need in depot.cars]
+    keys = [depot.scenario() | {"online": {"every": 2}} for depot in depots]
+    for depot, bill in zip(depots, bills(tmp_path, depots, keys)[0], strict=True):
+        dearest = max(depot.price.max(), depot.peak_price / depot.hours)
+        nudge = 1e-4 * dearest * np.sum(depot.cars, axis=0)[2]
+        assert -1e-6 <= bill - depot.optimum() <= nudge + 1e-6, depot.seed
+
+
+def one_agent(online, **problem):
+    problem = {"total": "none", "cost": "pr*p"} | problem
+    return {"agents": 1, "graph": {"kind": "path"}, "problem": problem, "online": online}
+
+
+def test_no_plan_leads_into_a_dead_end(tmp_path):
+    rising = {"signals": {"pr": [-1, -1, 4, 4, 5, 9]}, "limits": [0, 5], "ramp": 1}
+    store = {"initial": "cyclic", "limits": ["lo", 10], "loss": 0.01}
+    cycle = {"signals": {"lo": [0, 0, 8, 0, 0, 0], "pr": [1, 2] * 3}, "limits": [-2, 2]}
+    cases = [
+        one_agent({"look_ahead": 2}, **rising, energy=9),
+        one_agent({"look_ahead": 2}, **rising, storage={"initial": 0, "limits": [0, 9]}),
+        one_agent({"look_ahead": 2}, **rising, energy=9, shortfall={"energy": 20}),
+        one_agent({"look_ahead": 2}, **cycle, storage=store),
+        one_agent({"look_ahead": 1}, **cycle, storage=store, ramp=1),
+    ]
+    runs = [results.dispatch for results in run_scenarios(tmp_path, cases)]
+    assert all(own.violation <= 1e-8 for own in runs)
+    # By hand: at most 3.75 and 2.75 can be ramped down from within 9.
+    assert runs[0].cost.sum() == pytest.approx(3.5)
+    assert runs[3].state[0, 0, 2] >= 8 - 1e-8
+    assert runs[3].state[0, 0, -1] == pytest.approx(runs[3].cyclic_state.item())
+
+
+def test_rounding_that_is_carried_over_sets_no_size(tmp_path):
+    store = {"initial": 0, "limits": [0, 3], "loss": 0.01}
+    small = one_agent({"every": 1}, signals={"pr": [5, 1, 5, 1]}, limits=[-3, 3], storage=store)
+    store = {"initial": 3, "limits": [0, 10], "loss": 0.01, "efficiency": 0.9}
+    metered = {"cost": 0, "limits": [-5, 5], "storage": store, "shared": {"m": {"buy": "pr"}}}
+    by_admm = one_agent({"every": 1}, signals={"pr": [5, 4, 1, 5]}, **metered)
+    runs = run_scenarios(tmp_path, [small, by_admm | {"inner": {"solver": "admm"}}])
+    assert runs[0].dispatch.cost.sum() == pytest.approx(3 * (1 - 5 * 0.99))
+    assert runs[1].dispatch.cost.sum() == pytest.approx(-28.4125, rel=0.01)
+
+
+def test_a_forecast_cannot_make_true_prices_invalid(tmp_path):
+    signals = {"pr": [1, 3, 5, 2], "fi": [0.5, 2, 4, 1]}
+    common = {"signals": signals, "cost": 0, "limits": [-1, 1]}
+    common["storage"] = {"initial": 1, "limits": [0, 2]}
+    variants = [
+        {"shared": {"m": {"buy": "pr", "sell": "fi"}}},
+        {"shared": {"m": {"buy": 1, "peak_price": "pr - fi"}}},
+        {"piecewise": [[-1, "-fi"], [0, 0], [1, "pr"]]},
+        {"total": "equal", "p_ref": 0.9, "shortfall": {"load": "pr - fi"}},
+    ]
+    online = {"every": 1, "forecast": {"pr": "yesterday"}}
+    runs = run_scenarios(tmp_path, [one_agent(online, **common | own) for own in variants])
+    assert [results.dispatch.plans for results in runs] == [4] * 4
