@@ -45,8 +45,8 @@ def hold_against_certificate(
             _check_cost(cases[0], shared, *of_costs)
     for_each = pool.from_root(Down(pool.each, 1, allowed))[0][:, 0].tolist()
     for agent, of_agent, most in zip(pool.agents.tolist(), violations, for_each, strict=True):
-        for name, (amounts, per_p) in of_agent.items():
-            if not (amount := amounts[0].max()) <= most * max(per_p, 0.0) + 1e-300:
+        for name, (amounts, per_p, rounding) in of_agent.items():
+            if not (amount := amounts[0].max()) <= most * max(per_p, 0.0) + rounding + 1e-300:
                 error = RunError(
                     f"the solver has certified a schedule that breaks its {name} by {amount:.6g}. "
                     f"{_OUR_FAULT}"

@@ -55,7 +55,7 @@ def judge_in_pool(pool: Pool, cases: Sequence[Case]) -> tuple[list[Judgement], P
     shape = len(first.schedules), len(first.schedules[0].p)
     for of_agent, trace in zip(own, (_TRACE * ports.sizes).tolist(), strict=True):
         worst = np.zeros(shape)
-        for amount, per_p in of_agent.values():
+        for amount, per_p, _ in of_agent.values():
             np.maximum(worst, amount, out=worst, where=~(amount <= trace * per_p))
         judgements.append(Judgement(worst, [{}] * shape[0]))
     if (size := pool.to_root(Up(pool.each, ports.sizes[:, None]))) and ports.sums is not None:

@@ -37,14 +37,14 @@ def operated(seeds):
     return [Depot(seed, [12, 24, 48][seed % 3]).to_operate() for seed in seeds]
 
 
-@pytest.mark.parametrize(("solver", "seeds"), [("interior", SEEDS), ("admm", SEEDS[::4])])
-def test_no_online_run_aborts_or_beats_foresight(tmp_path, solver, seeds):
-    depots = operated(seeds if solver == "interior" else range(len(SEEDS) // 3))
+@pytest.mark.parametrize("solver", ["interior", pytest.param("admm", marks=pytest.mark.thorough)])
+def test_no_online_run_aborts_or_beats_foresight(tmp_path, solver):
+    depots = operated(SEEDS if solver == "interior" else SEEDS[::3])
     keys = [d.scenario() | {"online": d.online, "inner": {"solver": solver}} for d in depots]
     for depot, bill, results in zip(depots, *bills(tmp_path, depots, keys), strict=True):
         least = depot.optimum()
         assert bill >= least - 1e-6 and results.dispatch.violation <= 1e-6, depot.seed
-        foresight = results.comparison().loc["with foresight", "cost"]
+        foresight = results.comparison().set_index("schedule").horizon_cost["with foresight"]
         assert foresight == pytest.approx(least, rel=2e-7, abs=2e-7), depot.seed
 
 

@@ -46,6 +46,7 @@ class Schedules(NamedTuple):
 class Violation(NamedTuple):
     amount: Floats  # (schedules, realisations); negative where there is room
     per_p: float = 1.0  # the most by which it changes if every p is off by one
+    rounding: float = 0.0  # of a state, which may be far larger than any p
 
 
 class Device:

@@ -39,6 +39,7 @@ class StateRange:
             upper[..., -1:] = np.minimum(upper[..., -1:], self.first)
         self._propagate()
         size = np.abs(self._most).sum(axis=-1) + np.abs(self._highs).max(axis=-1)
+        self.rounding = WASTE_TOLERANCE * float(size.max())
         self._wastes = may_waste * (self.violation > WASTE_TOLERANCE * size)[..., None]
         if self._wastes.any():
             self._least = self._least - np.where(self._wastes, flows.most_waste(p), 0.0)

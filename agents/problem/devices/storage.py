@@ -204,7 +204,8 @@ class Storage(Device):
 
     def violation(self, schedules: Schedules) -> Violation:
         per_p = self._flows.most_per_p * (self.active.stop - self.active.start)
-        return Violation(self._states(schedules).violation, per_p)
+        states = self._states(schedules)
+        return Violation(states.violation, per_p, states.rounding)
 
     def follow(self, schedules: Schedules) -> dict[str, Floats]:
         possible, (state, spill) = self._states(schedules), np.zeros((2, *schedules.p.shape))

@@ -13,7 +13,7 @@ In `alone.py` each agent solves a problem of its own, such as its answer to give
 **Around one solve.** `solver.py` cuts a batch into blocks. For each, `fleet.py` sets up, with the
 sizes of `scaling.py`; `idle_rows.py` drops shared rows that cannot bind, and `search.py` adds
 others that are violated. `waste.py` solves again where that helps, and `outcome.py` reads off the
-results. If a sample fails, `infeasibility.py` finds out why, and `conflict.py` says so. Where x moves
-the constraints, `through_constraints.py` adds their part of the gradient, and `edges.py` finds the
-way back from an x that leaves no schedule. `team.py` makes an online run's plans.
+results. If a sample fails, `infeasibility.py` finds out why, and `conflict.py` says so. Where x
+moves the constraints, `through_constraints.py` adds their part of the gradient, and `edges.py`
+finds the way back from an x that leaves no schedule. `team.py` makes an online run's plans.
 """
