@@ -44,7 +44,7 @@ def test_no_online_run_aborts_or_beats_foresight(tmp_path, solver):
     for depot, bill, results in zip(depots, *bills(tmp_path, depots, keys), strict=True):
         least = depot.optimum()
         assert bill >= least - 1e-6 and results.dispatch.violation <= 1e-6, depot.seed
-        foresight = results.comparison().set_index("schedule").horizon_cost["with foresight"]
+        foresight = results.comparison().set_index("schedule").horizon_cost["foresight"]
         assert foresight == pytest.approx(least, rel=2e-7, abs=2e-7), depot.seed
 
 

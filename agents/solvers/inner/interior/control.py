@@ -5,7 +5,7 @@ import numpy as np
 from agents_comm.neighbourhood import Floats
 
 from . import settings
-from .recovery import Growth, Rho
+from .recovery import Growth, Lag
 from .reports import Blocking, Prediction, Scale, Start, Status
 from .termination import Termination
 
@@ -20,7 +20,7 @@ class Control:
         cost = np.where(has_cost, start.cost / self._variables, 1.0)
         self.scale = Scale(size, settings.FIRST_COMPLEMENTARITY * cost, 0 * cost, cost)
         self.termination = Termination(start, delta)
-        self._rho, self.growth = Rho(size.shape), Growth(size, of_data)
+        self._lag, self.growth = Lag(size.shape), Growth(size, of_data)
 
     @property
     def usual_cost(self) -> Floats:
@@ -44,22 +44,24 @@ class Control:
         primal, dual = (1 / np.maximum(blocking, 1.0) for blocking in prediction[-2:])
         then = (1 - dual) * now + (primal - dual) * prediction.primal_change
         then += primal * dual * prediction.product
-        self._sigma = np.fmin(np.maximum(then / now, 0.0), 1.0) ** 3
+        self._lag.measure(self._status)
+        least = settings.OF_LAG * self._lag.gap / now
+        self._sigma = np.fmin(np.fmax((then / now) ** 3, least), 1.0)
         return np.asarray(self._sigma * now / self._bounds)
 
     def lengths(self, blocking: Blocking) -> tuple[Floats, Floats]:
         """Of the primal and the dual step. Also sets the `scale` for the next iteration."""
-        status, running, share = self._status, self.termination.running, settings.TO_BOUNDARY
+        status, running = self._status, self.termination.running
+        share = 1 - np.minimum(np.maximum(self._sigma, settings.LEAST_LEFT), settings.MOST_LEFT)
         primal, dual = (running * share / np.maximum(own, share) for own in blocking)
         self._iterations += 1
-        self._rho.balance(status)
-        self._rho.stepped(dual)
+        self._lag.stepped(dual)
         left = 1 - np.minimum(primal, dual) * (1 - self._sigma)
         whole = self.termination.cost_size + self._priced
         scale = Scale(
             np.maximum(self._of_data, status.largest_p),
             left * status.complementarity / self._bounds,
-            self._rho.share * whole / (status.extent + 1e-300),
+            self._lag.rho * whole / (status.extent + 1e-300),
             whole / self._variables,
         )
         self.scale = scale if running.all() else Scale(*np.where(running, scale, self.scale))

@@ -153,11 +153,12 @@ class Newton:
     def predict(
         self, point: Point, at: Linearised, at_kept: Floats
     ) -> tuple[Corrections, Prediction]:
-        system, far = self.system, settings.FAR_PAST
+        system = self.system
         moves = system.expand(at.force, at.reduced.copy(), at_kept)
         step, changes, blocking = self._step(point, at, *moves, 0.0)
         products, primal = step.s * step.z, step.s * point.z
-        second_order = products * at.per_slack * (far / np.fmin(np.fmin(*changes), -far))
+        # A pair that would go past zero counts only so far. Taken whole, the corrector can cycle.
+        second_order = products * at.per_slack / np.fmin(np.fmin(*changes), -1.0)
         reduced = [system.reduce(own[0] - own[1]) for own in (second_order, at.per_slack)]
         return Corrections(second_order, reduced), Prediction(
             reduced[0].take(system.kept, axis=0),
@@ -200,7 +201,7 @@ class Newton:
         """Leaves the system factorised at that point, with next to no proximal term."""
         extent = self._sizes(scale.size) + np.abs(point.v) + 1e-100
         curvature = self.objective.derivatives(point.v)[1]
-        scale = scale._replace(proximal=1e-5 * scale.proximal)
+        scale = scale._replace(proximal=scale.proximal * settings.RHO_IN_DERIVATIVES)
         return self._factor(point.z / point.s, curvature, extent, scale)[0]
 
     def freedom(self, point: Point, size: Floats, usual_cost: Floats) -> Floats:

@@ -8,23 +8,25 @@ from . import settings
 from .reports import Status
 
 
-class Rho:
-    """A residual that outlasts the complementarity tells which way ρ is wrong. ρ itself leaves one
-    in the slopes, and the rounding in a response of 1/ρ leaves one in the equations."""
+class Lag:
+    """A residual that outlasts the complementarity. It tells which way ρ is wrong: ρ itself leaves
+    one in the slopes, and the rounding in a response of 1/ρ leaves one in the equations."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.share = np.full(shape, settings.FIRST_RHO)  # of the usual price
+        self.rho = np.full(shape, settings.FIRST_RHO)  # as a share of the usual price
+        self.gap = np.zeros(shape)  # what the residual is worth
         self._dual_gap, self._length = np.full(shape, np.inf), np.ones(shape)
 
-    def balance(self, status: Status) -> None:
+    def measure(self, status: Status) -> None:
         # That of the start falls with every step, so only what the last one added counts.
         dual = np.maximum(status.dual_gap - (1 - 0.9 * self._length) * self._dual_gap, 0.0)
-        dual, self._dual_gap = dual / self._length, status.dual_gap
-        if (lags := np.maximum(status.primal_gap, dual) > status.complementarity).any():
+        dual, self._dual_gap = np.fmin(dual / self._length, status.dual_gap), status.dual_gap
+        self.gap = np.maximum(status.primal_gap, dual)
+        if (lags := self.gap > status.complementarity).any():
             most = settings.MOST_RHO_CHANGE
-            share = self.share * np.clip(np.sqrt(status.primal_gap / dual), 1 / most, most)
-            share = np.clip(share, settings.LEAST_RHO, settings.MOST_RHO)
-            self.share = np.where(lags & (share > 0), share, self.share)
+            rho = self.rho * np.clip(np.sqrt(status.primal_gap / dual), 1 / most, most)
+            rho = np.clip(rho, settings.LEAST_RHO, settings.MOST_RHO)
+            self.rho = np.where(lags & (rho > 0), rho, self.rho)
 
     def stepped(self, dual_length: Floats) -> None:
         self._length = dual_length

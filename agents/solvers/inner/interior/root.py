@@ -53,7 +53,7 @@ class Root:
             np.ones((1, 1)),
             (self._shape[0], agents.keys.size + of_slack.size, fleet.samples),
         )
-        self._system = _system(fleet)(self._shape[0], first, second, fleet.samples)
+        self._system = _system(bool(fleet.stretches.length and first.size))(self._shape[0], first, second, fleet.samples)
         self._loads = self.row_map.sums(fleet.loads)
         self._load_sizes = self.row_map.sums(fleet.load_sizes, by_size=True)
 
@@ -133,8 +133,8 @@ def _row_map(block: SampleBlock, rows: Rows) -> RowMap:
     return GridRowMap(block, rows)
 
 
-def _system(fleet: Fleet) -> "type[DenseSystem | SparseSystem]":
-    if not fleet.stretches.length:
+def _system(is_sparse: bool) -> "type[DenseSystem | SparseSystem]":
+    if not is_sparse:
         return DenseSystem
     from .kkt.sparse import SparseSystem  # which loads SciPy
 

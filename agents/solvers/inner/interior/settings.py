@@ -20,17 +20,20 @@ PRICED_IN_GAP = 1e-2  # up to the stated costs, so that an endless slope loosens
 REACH = 10  # the optimum is taken to lie within so many times a variable's size
 
 FIRST_COMPLEMENTARITY = 3.0  # times a variable's usual cost; with less, the first steps are short
-TO_BOUNDARY = 0.99  # of the longest step
-# A predictor that would go further past a bound than this says little of its second-order term
-# there. Taken whole, that term can make the corrector cycle, and halves a fleet's steps.
-FAR_PAST = 2.0
+# Of the way to the nearest bound, a step leaves as much as it centres, within these. More costs
+# iterations at the end, and less costs them at the start.
+LEAST_LEFT, MOST_LEFT = 1e-4, 1e-2
 
 # The proximal term ρ. A variable without bounds is damped as if it had some about three times its
 # size away, or else the rounding in its response would swamp its equations.
 AS_IF_BOUNDED = 0.1
 # In the end ρ is this share of the usual price, for a move by the variable's own size. A large one
 # lets prices cross a narrow kink, and a small one lets p follow a near tie.
-FIRST_RHO, LEAST_RHO, MOST_RHO, MOST_RHO_CHANGE = 1e-3, 1e-12, 1.0, 100.0
+FIRST_RHO, LEAST_RHO, MOST_RHO, MOST_RHO_CHANGE = 1e-5, 1e-12, 1.0, 100.0
+RHO_IN_DERIVATIVES = 1e-3  # of that, since there it would pass for curvature
+# The complementarity stays above this share of what a lagging residual is worth. Otherwise p would
+# stick to bounds that it has yet to leave.
+OF_LAG = 1e-2
 # δ is a share of each diagonal entry: two roundings, so that no pivot vanishes. More would act
 # like a tolerance on the equations, which a long chain of them adds up.
 DELTA = 4.5e-16
