@@ -51,3 +51,20 @@ class Moments:
                 scatter = np.maximum(self._squares[name] - total**2 / n, 0.0)
                 found[f"{name}_sd"] = np.sqrt(scatter / freedom)
         return found
+
+
+def moments_of(samples: Mapping[str, Floats], chances: Floats) -> dict[str, Floats]:
+    """Of one chunk. A single schedule may be large, and is its own mean."""
+    if any(len(values) > 1 for values in samples.values()):
+        moments = Moments(chances)
+        moments.add(samples)
+        return moments.result()
+    found = {name: values[0] for name, values in samples.items()}
+    for name, (values,) in samples.items():
+        if QUANTITIES[name].over_samples == "mean and sd":
+            is_known = np.isfinite(values)
+            spread = (
+                np.zeros(np.shape(values)) if is_known.all() else np.where(is_known, 0.0, np.nan)
+            )
+            found[f"{name}_sd"] = spread
+    return found

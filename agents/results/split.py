@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.problem.description import Clock
 
-from .moments import Moments
+from .moments import moments_of
 from .quantities import QUANTITIES, RECORDED
 from .reader import Dispatch, MethodResults, Results
 
@@ -145,6 +145,4 @@ def _of_recorded(source: Dispatch | MethodResults, chances: np.ndarray) -> dict[
             by_sample[quantity.name] = values.swapaxes(0, quantity.axes.index("R"))
         else:
             numbers[quantity.name] = values
-    moments = Moments(chances)
-    moments.add(by_sample)
-    return moments.result() | numbers
+    return moments_of(by_sample, chances) | numbers

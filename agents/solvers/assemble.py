@@ -21,6 +21,7 @@ from .settings import InnerSettings, MethodSettings, OuterSettings
 from .sub import Subsolver
 from .sub.dgd import DGD
 
+_FIRST_SAMPLES = 1000  # where F has kinks. More would not make a step from far away any better
 _LINK_FAILURES = ("HANDLES_LINK_FAILURES", "network.failure")
 
 
@@ -82,8 +83,12 @@ def objective_of(agent: Agent) -> type[Batch]:
     return KinkedBatch
 
 
+def _cuts_planes(settings: MethodSettings, agent: Agent) -> bool:
+    return has_kinks(agent.constraints.shared) and settings.follows_kinks
+
+
 def _stepper(settings: MethodSettings, agent: Agent) -> Stepper:
-    if has_kinks(agent.constraints.shared) and settings.follows_kinks:
+    if _cuts_planes(settings, agent):
         from .outer.bundle import Bundle
 
         return Bundle()
@@ -108,4 +113,9 @@ def assemble(settings: MethodSettings, agent: Agent, links_fail: bool) -> Method
     )
     inner = _inner_solver(settings.inner, agent, links_fail)
     delta = settings.inner.delta or math.nan
-    return Method(objective_of(agent), inner, delta, recipe, _stepper(settings, agent))
+    method = Method(objective_of(agent), inner, delta, recipe, _stepper(settings, agent))
+    return (
+        method._replace(most_first_samples=_FIRST_SAMPLES)
+        if _cuts_planes(settings, agent)
+        else method
+    )

@@ -49,23 +49,24 @@ class Size(NamedTuple):
         movable, prices = problem.lower < problem.upper, block.shared.load_prices
         if problem.quadratic:
             p = np.clip(0.0, problem.lower, problem.upper)
+        forced = block.forced_size(np.abs(constraints.weights).max(axis=(1, 2)))
+        curvature = problem.curvature(p)
+        size = self._replace(
+            preferred=max(self.preferred, block.needs().max(), forced.max()),
+            flatness=float((1 / curvature).max(initial=0.0, where=movable)),
+        )
+        if size.flatness == math.inf:  # then Δ is not proven at all
+            return size
         slopes = np.abs(problem.gradient(p)) + sum(
             own.shortfall_price for own in constraints.devices.values()
         )
         slopes += 0.0 if prices is None else prices.max()
         # Not `constraints.meters`, which would keep their tables at every agent.
         slopes += sum(Meter(terms, constraints).dearest for terms in block.shared.meters)
-        curvature = problem.curvature(p)
         slope, steepening = (
             block.table(np.where(movable, v, 0.0)).sum(axis=0).max() for v in (slopes, curvature)
         )
-        forced = block.forced_size(np.abs(constraints.weights).max(axis=(1, 2)))
-        return self._replace(
-            preferred=max(self.preferred, block.needs().max(), forced.max()),
-            slope=float(slope),
-            curvature=float(steepening),
-            flatness=float((1 / curvature).max(initial=0.0, where=movable)),
-        )
+        return size._replace(slope=float(slope), curvature=float(steepening))
 
 
 class Agreed(NamedTuple):

@@ -128,7 +128,7 @@ class Meter:
             stated = terms.peak_price
             if isinstance(stated, str):
                 stated = evaluate(stated, {**terms.earlier, **self._common_values})
-            prices = _rounded(np.resize(stated, past.steps))
+            prices = _rounded(np.ravel(stated)[: past.steps]) + np.zeros(past.steps)
             if terms.is_drawn:
                 prices[:] = self._peak_price[0, 0]
             sums = past.results["shared_sum"][terms.limit - 1, : past.steps]

@@ -44,7 +44,8 @@ class Worker:
     def begin_method(self, index: int, record: Records) -> None:
         """`record` is filled in here, and again by each iteration."""
         self._index, self._record, self._network = index, record, self._metered_network()
-        fresh = Checkpoint(self._methods[index].start(self._agent), 0.0)
+        recorded = self._orders.template.shape.samples
+        fresh = Checkpoint(self._methods[index].start(self._agent, recorded), 0.0)
         self.state, self._clock = self._orders.checkpoints.get(
             self._own.methods[index].label, fresh
         )

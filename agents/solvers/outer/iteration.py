@@ -21,13 +21,15 @@ class Method(NamedTuple):
     delta: float
     recipe: Recipe
     stepper: Stepper
+    most_first_samples: float = math.inf
 
     def batch(self, agent: Agent, network: Network, samples: int, k: int = 0) -> Batch:
         draws = agent.draw(samples if self.recipe.is_random else 1, "batch", k)
         return self.objective(Solver(agent, network, self.inner, self.delta), draws)
 
-    def start(self, agent: Agent) -> State:
-        return State(agent.x0, self.recipe.settings.batch, self.stepper.first_weight, 0, math.inf)
+    def start(self, agent: Agent, recorded_samples: int) -> State:
+        samples = min(self.recipe.settings.batch, max(self.most_first_samples, recorded_samples))
+        return State(agent.x0, int(samples), self.stepper.first_weight, 0, math.inf)
 
 
 class Step(NamedTuple):
@@ -43,6 +45,8 @@ def iterate(agent: Agent, network: Network, method: Method, state: State) -> Ste
     models = Models(solved, method.recipe)
     decision = method.stepper.step(models, state)
     check_divergence(decision.x, settings.x_bound or LARGEST_X)
+    if method.recipe.is_random and batch.samples < settings.batch:
+        decision = decision._replace(has_arrived=False)
     following = State(
         decision.x,
         next_batch_size(models, decision.x),

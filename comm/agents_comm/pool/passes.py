@@ -11,7 +11,7 @@ from agents_comm.wire import Courier
 
 from .levels import Crossing, Level, levels_of
 from .meter import DOWN, UP, Member, Meter, Shapes
-from .pattern import Layer, Pattern, distinct, one_each
+from .pattern import Layer, Move, Pattern, distinct, one_each
 
 _STAMP = 2
 
@@ -48,11 +48,8 @@ class Pool:
         self._seats: np.ndarray | None = None
         self._first_seats = [*(level.seats.start for level in self._levels), len(members)]
         self._nodes = np.concatenate([level.own for level in self._levels])  # of each seat
-        # Where a level has more to do than arithmetic.
-        self._is_busy = [
-            bool(self._is_stamped or level.to_parents or level.to_children)
-            for level in self._levels
-        ]
+        # Otherwise no level has more to do than arithmetic.
+        self._is_shared = self._is_stamped or len(members) < self.size
         self.meter = Meter(members, self._levels)
 
     def among(self, seats: np.ndarray) -> "Pool":
@@ -114,37 +111,36 @@ class Pool:
 
     def to_root(self, *parts: Up) -> list[Floats] | None:
         """The root gets each part's total, (keys, columns); the others None."""
-        tables, shapes = [], [(pattern, values.shape[1]) for pattern, values, _ in parts]
-        for pattern, values, _ in parts:
-            tables.append(np.zeros((pattern.size, values.shape[1])))
-            _put(tables[-1], pattern.places, values)
-        flat = [
-            (own.ravel(), np.maximum if part.is_maximum else np.add)
-            for own, part in zip(tables, parts, strict=True)
-        ]
-        for index in reversed(range(len(self._levels))):
-            if self._is_busy[index]:
-                self._swap_rows(index, shapes, tables, upwards=True)
-                self._stamp_upwards(self._levels[index], self._widths(index, shapes))
-            for (pattern, columns), (table, how) in zip(shapes, flat, strict=True):
-                if (layer := pattern.layers[index]).targets.size:
-                    targets, first = layer.flat_targets(columns), layer.rows.start * columns
-                    above = table[layer.rows.stop * columns :]
-                    how.at(above, targets, table[first : first + targets.size])
+        shapes = [(pattern, values.shape[1]) for pattern, values, _ in parts]
         self.meter.count_pass(UP, shapes)
         self._courier.beat()
+        tables = [self._gathered(*part) for part in parts]
+        for index in reversed(range(len(self._levels))) if self._is_shared else ():
+            self._swap_rows(index, shapes, tables, upwards=True)
+            self._stamp_upwards(self._levels[index], self._widths(index, shapes))
+            for (pattern, values, is_maximum), table in zip(parts, tables, strict=True):
+                _pass_on(table, [pattern.moves(values.shape[1])[-1 - index]], is_maximum)
         if not self.has_root:
             return None
-        return [
-            own[part.pattern.layers[0].rows].copy() for own, part in zip(tables, parts, strict=True)
-        ]
+        rows = (len(own) - part.pattern.keys.size for own, part in zip(tables, parts, strict=True))
+        return [own[first:].copy() for own, first in zip(tables, rows, strict=True)]
+
+    def _gathered(self, pattern: Pattern, values: Floats, is_maximum: bool) -> Floats:
+        """A table with the agents' own rows. Without other ranks, it ends with the total."""
+        if is_maximum and pattern is self.each and not self._is_shared:  # in any order
+            return np.asarray(values.max(axis=0, keepdims=True, initial=0.0))
+        table = np.zeros((pattern.size, values.shape[1]))
+        _put(table, pattern.places, values)
+        if not self._is_shared:
+            _pass_on(table, pattern.moves(values.shape[1]), is_maximum)
+        return table
 
     def from_root(self, *parts: Down) -> list[Floats]:
         """For each part, the root's values at the agents' own keys."""
         shapes = [(pattern, columns) for pattern, columns, _ in parts]
         self.meter.count_pass(DOWN, shapes)
         self._courier.beat()
-        if not any(self._is_busy):
+        if not self._is_shared:
             return [
                 np.asarray(values).take(pattern.origins, axis=0) for pattern, _, values in parts
             ]
@@ -157,9 +153,8 @@ class Pool:
                 elif (layer := pattern.layers[index]).targets.size:
                     rows = table[layer.rows.stop :].take(layer.targets, axis=0)
                     table[layer.rows][: len(rows)] = rows
-            if self._is_busy[index]:
-                self._swap_rows(index, shapes, tables, upwards=False)
-                stamps = self._stamp_downwards(level, stamps, self._widths(index, shapes))
+            self._swap_rows(index, shapes, tables, upwards=False)
+            stamps = self._stamp_downwards(level, stamps, self._widths(index, shapes))
         return [
             own.take(part.pattern.places, axis=0) for own, part in zip(tables, parts, strict=True)
         ]
@@ -226,6 +221,13 @@ class Pool:
 
 def _ends(crossing: Crossing, child_first: bool) -> tuple[int, int]:
     return (crossing.child, crossing.parent) if child_first else (crossing.parent, crossing.child)
+
+
+def _pass_on(table: Floats, moves: Sequence[Move], is_maximum: bool) -> None:
+    flat, how = table.ravel(), np.maximum.at if is_maximum else np.add.at
+    for above, targets, children in moves:
+        if targets.size:
+            how(flat[above], targets, flat[children])
 
 
 def _put(rows: Floats, places: np.ndarray, values: Floats) -> None:

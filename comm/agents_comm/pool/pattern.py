@@ -35,15 +35,11 @@ class Layer:
             for crossings in (level.to_parents, level.to_children)
         )
         self.targets: np.ndarray = np.empty(0, dtype=int)  # of its first rows, in the layer above
-        self._flat: dict[int, np.ndarray] = {}
 
-    def flat_targets(self, columns: int) -> np.ndarray:
-        """`ufunc.at` is quick only along one axis."""
-        if columns == 1:
-            return self.targets
-        if columns not in self._flat:
-            self._flat[columns] = (self.targets[:, None] * columns + np.arange(columns)).ravel()
-        return self._flat[columns]
+
+Move = tuple[
+    slice, np.ndarray, slice
+]  # in a flat table: the layer above, places in it, and from where
 
 
 class Pattern:
@@ -54,6 +50,20 @@ class Pattern:
         self.places = places  # of the agents' own rows
         self.keys = keys  # at the root: what the rows of the total stand for, in order
         self.counts = [layer.counts for layer in layers]  # of the rows that each node sends
+        self._moves: dict[int, list[Move]] = {}
+
+    def moves(self, columns: int) -> list[Move]:
+        """Of each layer's rows to their parents', from the deepest on. `ufunc.at` is quick only
+        along one axis."""
+        if columns not in self._moves:
+            moves = self._moves[columns] = []
+            for layer in reversed(self.layers):
+                targets, first = layer.targets, layer.rows.start * columns
+                if columns > 1:
+                    targets = (targets[:, None] * columns + np.arange(columns)).ravel()
+                above = slice(layer.rows.stop * columns, None)
+                moves.append((above, targets, slice(first, first + targets.size)))
+        return self._moves[columns]
 
     @cached_property
     def origins(self) -> np.ndarray:

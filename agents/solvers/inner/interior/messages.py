@@ -5,7 +5,8 @@ are added, unless their type says otherwise. On the way down they are the same f
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
+from itertools import accumulate
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -18,6 +19,8 @@ M = TypeVar("M", bound=tuple[Any, ...])
 Largest = Annotated[Floats, "largest"]
 Keyed = Annotated[Floats, "keyed"]  # a row for each key of a pattern
 Paired = Annotated[Floats, "paired"]  # and of a second one
+_KEYED = "keyed", "paired"
+Shapes = tuple[tuple[int, ...], ...]  # of each field's rows
 
 
 @cache
@@ -36,18 +39,17 @@ def _by_kind(message: type) -> dict[str, list[int]]:
 
 def combine(pool: Pool, message: M, **patterns: Pattern) -> M | None:
     """All agents' at the root."""
-    kinds = _by_kind(type(message))
     parts = [
         Up(
             patterns.get(kind, pool.each),
             _side_by_side([message[k] for k in own]),
             kind == "largest",
         )
-        for kind, own in kinds.items()
+        for kind, own in _by_kind(type(message)).items()
     ]
     if (totals := pool.to_root(*parts)) is None:
         return None
-    return _unpacked(type(message), totals, [field.shape[1:] for field in message], patterns)
+    return _unpacked(type(message), totals, tuple(field.shape[1:] for field in message))
 
 
 def spread(
@@ -55,15 +57,13 @@ def spread(
 ) -> M:
     """The root's, at every agent. A keyed field's shape is that of one row."""
     parts = []
-    for name, own in _by_kind(kind).items():
+    for name, (columns, fields) in _layout(kind, shapes).items():
         values = None
         if message is not None:
-            values = _side_by_side(
-                [message[k] if name in patterns else message[k][None] for k in own]
-            )
-        columns = sum(math.prod(shapes[k]) for k in own)
+            rows = (message[k] if name in patterns else message[k][None] for k, *_ in fields)
+            values = _side_by_side(list(rows))
         parts.append(Down(patterns.get(name, pool.each), columns, values))
-    return _unpacked(kind, pool.from_root(*parts), list(shapes), patterns)
+    return _unpacked(kind, pool.from_root(*parts), shapes)
 
 
 def spread_numbers(pool: Pool, numbers: Any, *shape: int) -> Floats:
@@ -80,22 +80,29 @@ def spread_text(pool: Pool, text: str) -> str:
 
 
 def _side_by_side(fields: list[Floats]) -> Floats:
-    tables = [field.reshape(len(field), math.prod(field.shape[1:])) for field in fields]
+    tables = [
+        own if own.ndim == 2 else own.reshape(len(own), math.prod(own.shape[1:])) for own in fields
+    ]
     return np.concatenate(tables, axis=1, dtype=float) if tables[1:] else tables[0]
 
 
-def _unpacked(
-    kind: type[M], tables: list[Floats], shapes: list[tuple[int, ...]], patterns: dict[str, Pattern]
-) -> M:
+@lru_cache(maxsize=256)
+def _layout(message: type, shapes: Shapes) -> dict[str, tuple[int, list[tuple[int, Any, Any]]]]:
+    """For each kind, its columns; and its fields, each with its part of them and its shape."""
+    layout = {}
+    for kind, own in _by_kind(message).items():
+        ends, is_keyed = [0, *accumulate(math.prod(shapes[k]) for k in own)], kind in _KEYED
+        layout[kind] = ends[-1], [
+            (k, np.s_[:, start:stop] if is_keyed else np.s_[0, start:stop], shapes[k])
+            for k, start, stop in zip(own, ends, ends[1:], strict=False)
+        ]  # fmt: skip
+    return layout
+
+
+def _unpacked(kind: type[M], tables: list[Floats], shapes: Shapes) -> M:
     fields: list[Any] = [None] * len(shapes)
-    for (name, own), table in zip(_by_kind(kind).items(), tables, strict=True):
-        start = 0
-        for k in own:
-            columns = table[:, start : (start := start + math.prod(shapes[k]))]
-            is_keyed = name in patterns
-            fields[k] = (
-                columns.reshape(len(table), *shapes[k])
-                if is_keyed
-                else columns[0].reshape(shapes[k])
-            )
+    for (_, own), table in zip(_layout(kind, shapes).values(), tables, strict=True):
+        for k, part, shape in own:
+            values = table[part]
+            fields[k] = values if len(shape) == 1 else values.reshape(values.shape[:-1] + shape)
     return kind(*fields)

@@ -53,7 +53,9 @@ class Root:
             np.ones((1, 1)),
             (self._shape[0], agents.keys.size + of_slack.size, fleet.samples),
         )
-        self._system = _system(bool(fleet.stretches.length and first.size))(self._shape[0], first, second, fleet.samples)
+        self._system = _system(bool(fleet.stretches.length and first.size))(
+            self._shape[0], first, second, fleet.samples
+        )
         self._loads = self.row_map.sums(fleet.loads)
         self._load_sizes = self.row_map.sums(fleet.load_sizes, by_size=True)
 
