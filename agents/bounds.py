@@ -25,6 +25,6 @@ EVALUATION_CHUNK = 2**15
 # all agents' responses to prices, each of which takes some 100 bytes.
 SHARED_ROWS = 3_000
 RESPONSE_NUMBERS = 50_000_000
-# It cuts no horizon of up to so many steps, which are more than a day of five minutes. Stretches
-# shorter than a day of quarter-hours leave most of a fleet's equations to the root.
+# It need not cut a horizon of up to so many steps, which are more than a day of five minutes. For a
+# longer one, memory is foreseen with the second number as the length of a stretch.
 UNCUT_STEPS, USUAL_STRETCH = 400, 96

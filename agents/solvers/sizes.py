@@ -55,14 +55,15 @@ class Size(NamedTuple):
             preferred=max(self.preferred, block.needs().max(), forced.max()),
             flatness=float((1 / curvature).max(initial=0.0, where=movable)),
         )
+        # Not `constraints.meters`, which would keep their tables at every agent. This checks them.
+        meters = [Meter(terms, constraints) for terms in block.shared.meters]
         if size.flatness == math.inf:  # then Δ is not proven at all
             return size
         slopes = np.abs(problem.gradient(p)) + sum(
             own.shortfall_price for own in constraints.devices.values()
         )
         slopes += 0.0 if prices is None else prices.max()
-        # Not `constraints.meters`, which would keep their tables at every agent.
-        slopes += sum(Meter(terms, constraints).dearest for terms in block.shared.meters)
+        slopes += sum(meter.dearest for meter in meters)
         slope, steepening = (
             block.table(np.where(movable, v, 0.0)).sum(axis=0).max() for v in (slopes, curvature)
         )

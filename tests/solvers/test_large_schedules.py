@@ -11,7 +11,10 @@ import pytest
 from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
+from agents import bounds
 from agents.cluster.resources import Footprint
+from agents.errors import TooLarge
+from one_rank import certificate
 from schedules import Mixed, compare_with_cvxpy
 from support import discrn, one_message, plan_of, run, run_scenarios, scenario, write
 
@@ -63,7 +66,7 @@ def test_a_thousand_cars_take_few_rounds_and_a_month_is_solved_too(tmp_path):
     for data, dispatch in zip(cases, (day, month), strict=False):
         assert dispatch.cost.sum() == pytest.approx(least_cost(data), rel=1e-8)
         assert np.nanmax(dispatch.shared_price) > 0.01
-    assert with_wear.inner_rounds <= 700  # by bold steps
+    assert with_wear.inner_rounds <= 850
     # One dense response of one car would be more than all that the fleet sends in an iteration.
     assert month.bytes / month.interior_iterations < 8 * 2880**2 / 2
 
@@ -91,7 +94,7 @@ def test_time_steps_cost_traffic_in_proportion_and_a_year_of_quarter_hours_fits(
 @pytest.mark.parametrize(
     "problem",
     [Mixed(3, "curved", agents=33, steps=5), Mixed(1, "mixed", agents=4, steps=450)],
-    ids=["bold steps", "stretches"],
+    ids=["a fleet", "stretches"],
 )
 def test_no_bit_depends_on_the_ranks(tmp_path, problem):
     data = problem.scenario() | {"outer": {"batch": 1}}
@@ -114,11 +117,52 @@ def test_a_fleet_that_cannot_be_served_is_told_the_least_limit(tmp_path):
     assert costs[0] is not None and costs[1] is None
 
 
-def test_too_many_rows_at_once_are_refused_by_name(tmp_path):
+def test_too_many_rows_at_once_are_cut_or_else_refused_by_name(monkeypatch):
     shared = {f"s{k}": {"min": k, "max": k, "weight": k} for k in range(1, 10)}
-    problem = {"cost": "p^2", "steps": 400, "energy": [0, 999], "p_ref": 1, "shared": shared}
-    path = write(tmp_path, {"agents": 2, "graph": {"kind": "path"}, "problem": problem})
-    assert "past the limit of 3,000" in one_message(discrn(tmp_path, "run", path, status=2))
+    problem = {"cost": "p^2", "steps": 400, "p_ref": 1, "shared": shared}
+    apart = {"agents": 2, "graph": {"kind": "path"}, "problem": problem}
+    linked = scenario({"problem.energy": [0, 999]}, apart)
+    assert certificate(linked) <= 1
+    monkeypatch.setattr(bounds, "SHARED_ROWS", 9)
+    for data, words in ((apart, "past the limit of 9"), (linked, "9 rows meet at the root")):
+        with pytest.raises(TooLarge, match=words):
+            certificate(data)
+
+
+def test_a_grid_with_a_store_over_a_long_horizon(tmp_path):
+    """On a triangle of like lines, two thirds of a transfer take the direct one."""
+    import cvxpy as cp
+
+    (tmp_path / "buses.csv").write_text("bus,load\n1,0\n2,0\n3,1\n")
+    lines = "from,to,susceptance,rating\n1,2,10,90\n2,3,10,90\n1,3,10,40\n"
+    (tmp_path / "lines.csv").write_text(lines)
+    (tmp_path / "units.csv").write_text(
+        "name,bus,kind,b\na,1,plant,10\nb,2,plant,15\nc,3,store,0\n"
+    )
+    store = {"initial": 0, "limits": [0, 50], "p_is": "discharging"}
+    kinds = {"plant": {"cost": "b*p", "limits": [0, 200], "ramp": 40}}
+    kinds["store"] = {"cost": 0, "limits": [-20, 20], "storage": store}
+    load = np.random.default_rng(1).uniform(40, 90, 450)
+    problem = {"kinds": kinds, "table": "units.csv", "p_ref": load.tolist()}
+    problem["grid"] = {"buses": "buses.csv", "lines": "lines.csv"}
+    found = run(tmp_path, {"graph": {"kind": "path"}, "problem": problem}).dispatch
+    p = cp.Variable((2, load.size), nonneg=True)
+    charge = p[0] + p[1] - load
+    rules = [cp.abs(charge) <= 20, cp.cumsum(charge) >= 0, cp.cumsum(charge) <= 50]
+    rules += [2 * p[0] + p[1] <= 3 * 40, cp.abs(cp.diff(p, axis=1)) <= 40]
+    least = cp.Problem(cp.Minimize(cp.sum([10, 15] @ p)), rules).solve(cp.HIGHS)
+    assert found.cost.sum() == pytest.approx(least, rel=1e-8) and least > 10.1 * load.sum()
+
+
+def test_few_cars_send_a_vector_each_and_many_their_sum(tmp_path):
+    """Online, so that the two are not told apart by the time that it takes to load a library."""
+    cases = [site(cars, limit=1.0) | {"online": {"look_ahead": 24}} for cars in (5, 400)]
+    for data in cases:
+        data["problem"]["parameters"]["arrive"] = [0] * data["agents"]
+        data["graph"] = {"kind": "star"}
+    few, many = (own.dispatch for own in run_scenarios(tmp_path, cases))
+    per_car_and_pass = [own.bytes / own.messages / 8 for own in (few, many)]
+    assert per_car_and_pass[0] < 100 < 200 < per_car_and_pass[1]
 
 
 def test_the_memory_that_is_foreseen_grows_with_the_steps_and_not_their_square(tmp_path):

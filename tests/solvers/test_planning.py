@@ -448,3 +448,15 @@ def test_columns_of_one_table_share_their_day(tmp_path):
 def test_check_refuses_by_name(changes, words):
     with pytest.raises(InputError, match=words):
         Scenario(scenario({f"problem.{key}": value for key, value in changes.items()})).check()
+
+
+def test_a_large_batch_begins_small_and_grows_as_x_settles(tmp_path):
+    problem = {"cost": "3*x", "limits": [0, "x"], "chi": {"normal": [100, 10]}, "x0": 90}
+    problem |= {"shortfall": {"load": 10}, "x_limits": [0, "inf"]}
+    outer = {"iterations": 5, "batch": 30_000, "tolerance": 3}
+    data = {"agents": 1, "problem": problem, "outer": outer, "methods": {"fast": {}}}
+    method = run(tmp_path, data | {"graph": {"kind": "path"}}).methods["fast"]
+    assert method.batch[:2].tolist() == [1000, 2000] and method.batch[-1] == 30_000
+    # The newsvendor's quantile: a load above x has the chance 0.3.
+    assert method.mean_x[-1, 0] == pytest.approx(105.244, abs=3 * method.x_distance[0])
+    assert method.verdict == "converged" and method.x_distance[0] < 0.2

@@ -103,7 +103,9 @@ class Operator:
             found[name] = np.array([own.get(name, blank) for own in self._results])
         p, stay = found.pop("p"), problem.constraints.stay
         of_stores = states(problem.constraints, Schedule(p, found, is_built_in))
-        if is_built_in and "state" in found:  # it has spilt when its plans chose to
+        if (
+            is_built_in and "state" in of_stores and "state" in found
+        ):  # it has spilt when its plans chose to
             of_stores["state"][:, stay] = found["state"][:, stay]
             of_stores["state"][:, stay.stop :] = found["state"][:, stay.stop - 1, None]
             of_stores |= {"spill": found["spill"]} if "spill" in found else {}

@@ -163,6 +163,10 @@ class Batch(ABC):
         draws = self.draws.part(slice(samples * cases))
         return type(self)(self._solver, draws, self._whole or self)
 
+    def has_usual_scatter(self, here: Solved) -> bool:
+        """Whether a larger batch would tell much the same, as far as this one shows."""
+        return True
+
     def solve(self, problem: InnerProblem) -> Solved:
         with self._counting_rounds():
             solution = self._solver.inner.solve(problem, self.network, self._solver.delta)

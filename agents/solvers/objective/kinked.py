@@ -103,18 +103,20 @@ class KinkedBatch(Batch):
             terms, room = np.stack([own.sum(axis=axis) for own in groups], axis), room // count
         return terms.reshape(len(terms), -1)
 
+    def has_usual_scatter(self, here: Solved) -> bool:
+        """Samples that stand out from the others' slopes have the kinks, so a part can stand for
+        the whole only if there are many of them."""
+        slopes = self.network.sum(here.x_gradients)
+        offsets = np.abs(slopes - np.median(slopes, axis=1, keepdims=True))
+        carriers = offsets.sum(axis=1) ** 2 / (offsets**2).sum(axis=1)
+        scatters = offsets.max(axis=1) > 1e-6 * np.abs(slopes).max(axis=1)
+        return bool((scatters & (carriers >= _USUAL_SHARE * self.samples)).all())
+
     def to_try_on(self, here: Solved) -> "KinkedBatch":
-        """The first samples of a large batch, if they are like the rest. Those that stand out from
-        the others' slopes have the kinks, so there must be enough of them."""
+        """The first samples of a large batch, if they are like the rest."""
         if self._tried is None:
-            self._tried = self.first(_MOST_TRIED)
-            if self._tried is not self:
-                slopes = self.network.sum(here.x_gradients)
-                offsets = np.abs(slopes - np.median(slopes, axis=1, keepdims=True))
-                carriers = offsets.sum(axis=1) ** 2 / (offsets**2).sum(axis=1)
-                scatters = offsets.max(axis=1) > 1e-6 * np.abs(slopes).max(axis=1)
-                if not (scatters & (carriers >= _USUAL_SHARE * self.samples)).all():
-                    self._tried = self
+            some = self.first(_MOST_TRIED)
+            self._tried = some if some is not self and self.has_usual_scatter(here) else self
         return self._tried
 
     def glance(self, here: Solved, x: Floats) -> Glance | None:

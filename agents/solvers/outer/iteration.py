@@ -42,10 +42,13 @@ def iterate(agent: Agent, network: Network, method: Method, state: State) -> Ste
     settings = method.recipe.settings
     batch = method.batch(agent, network, state.batch_size, state.iterations)
     solved = batch.solve(batch.at(state.x))
+    is_part = method.recipe.is_random and batch.samples < settings.batch
+    if is_part and not batch.has_usual_scatter(solved):
+        return iterate(agent, network, method, state._replace(batch_size=settings.batch))
     models = Models(solved, method.recipe)
     decision = method.stepper.step(models, state)
     check_divergence(decision.x, settings.x_bound or LARGEST_X)
-    if method.recipe.is_random and batch.samples < settings.batch:
+    if is_part:
         decision = decision._replace(has_arrived=False)
     following = State(
         decision.x,

@@ -9,12 +9,13 @@ MOST_ITERATIONS = 200
 PATIENCE = 10  # iterations without a gain
 PATIENCE_NEAR_AIM = 2  # within a hundredth of what must be reached
 
-# What counts in those sizes. A variable that is zero counts as a share of what it might have been:
-LEAST_IN_COST = 1e-5
+# What counts in those sizes. A variable that is zero counts as a share of what it might have been.
+# In the cost that is little, since a shortfall that nobody uses may have a huge price.
+LEAST_IN_COST, LEAST_IN_GAP = 1e-7, 1e-5  # for the aim, and for what must be reached
 LEAST_COST = 1e-12  # the same for the whole, where a parabola's slope is zero too
 LEAST_IN_TERMS = 0.2  # since rounding in an equation follows the limits
-# And so does Σ price × terms over the shared rows. A site that supplies itself may cost nothing,
-# while its prices still magnify the rounding in its rows.
+# So does Σ price × terms over the shared rows. A site that supplies itself may cost nothing, while
+# its prices still magnify the rounding in its rows.
 PRICED_IN_AIM = 1e-6
 PRICED_IN_GAP = 1e-2  # up to the stated costs, so that an endless slope loosens no proof
 REACH = 10  # the optimum is taken to lie within so many times a variable's size

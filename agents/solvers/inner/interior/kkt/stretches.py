@@ -73,7 +73,8 @@ def choose_stretches(
         seconds[:-1] += 0.0 if is_online else _TO_LOAD_SCIPY / programs.samples
         fits = (numbers <= bounds.RESPONSE_NUMBERS) & (fronts <= bounds.SHARED_ROWS)
         fits &= sizes.stride * pool.size < _MOST_KEYS / 2
-        if not is_long:  # where the sum is the smaller message, it is also the more discreet one
+        # Where the sum is the smaller message, it is also the more discreet one.
+        if not is_long and rows.sum() <= bounds.SHARED_ROWS:
             fits = np.array([fits[0] and numbers[0] < rows.sum() ** 2 / 2, True])
         best = _quickest(seconds, fits)
         chosen = lengths[best] % width, sizes.stride[best]
