@@ -19,7 +19,7 @@ class Control:
         has_cost, self._of_data, self._iterations = start.cost > 0, of_data, 0
         cost = np.where(has_cost, start.cost / self._variables, 1.0)
         self.scale = Scale(size, settings.FIRST_COMPLEMENTARITY * cost, 0 * cost, cost)
-        self.termination = Termination(start, delta)
+        self.termination, self._known_cost = Termination(start, delta), start.known_cost
         self._lag, self.growth = Lag(size.shape), Growth(size, of_data)
 
     @property
@@ -33,7 +33,7 @@ class Control:
         """Which problems are at their best, and the relative gap of those that go on. `priced` is
         Σ price × terms over the shared rows."""
         self._status, self._priced, ended = status, priced, self.termination
-        is_best = ended.judge(status, priced, self._lag.has_risen)
+        is_best = ended.judge(status, priced)
         ended.running &= may_go_on and self._iterations < settings.MOST_ITERATIONS
         ended.running &= ~self.growth.has_outgrown(status, ended.running)
         return 1.0 * is_best, np.fmax(ended.relative_gap, settings.AIM) * ended.running
@@ -62,7 +62,7 @@ class Control:
             np.maximum(self._of_data, status.largest_p),
             left * status.complementarity / self._bounds,
             self._lag.rho * whole / (status.extent + 1e-300),
-            whole / self._variables,
+            (whole + np.minimum(status.own_priced, self._known_cost)) / self._variables,
         )
         self.scale = scale if running.all() else Scale(*np.where(running, scale, self.scale))
         return primal, dual

@@ -122,12 +122,16 @@ class SmoothCosts:
             p[rows] = np.where(undefined[rows], inside, p[rows])
         return p
 
+    def slope(self, v: Floats) -> Floats:
+        of_parabolas = self.slope_at_zero + self._curvature * v
+        return self._evaluate("slope", v, of_parabolas) if self._forms else of_parabolas
+
     def derivatives(self, v: Floats) -> tuple[Floats, Floats]:
         if not self._forms:
-            return self.slope_at_zero + self._curvature * v, self._curvature
+            return self.slope(v), self._curvature
         curvature = self._evaluate("curvature", v, self._curvature)
         self._check_convex(curvature, v)
-        return self._evaluate("slope", v, self.slope_at_zero + self._curvature * v), curvature
+        return self.slope(v), curvature
 
     def flatness(self, v: Floats, delta: float) -> Floats:
         """1/ω within Δ of p, which is all that the certificate needs. Unless the cost is quadratic,

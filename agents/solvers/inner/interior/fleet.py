@@ -73,11 +73,10 @@ class Fleet:
             self.loads, self.load_sizes = (
                 self.at_ports(self.of_loads.keys, own) for own in at_root[1:]
             )
-        self._dearest = None
-        if self.block.constraints.past or self.block.shared.may_give_way:
-            dearest = agreed_price(pool, blocks, self.programs, self.costs, self.size)
-            self.programs.price_wishes(dearest)
-            self._dearest = dearest if self.block.shared.may_give_way else None
+        shared, self._dearest = self.block.shared, None
+        if self.block.constraints.past or shared.may_give_way or shared.total_may_be_missed:
+            self._dearest = agreed_price(pool, blocks, self.programs, self.costs, self.size)
+            self.programs.price_wishes(self._dearest)
 
     def coupling(self, programs: Programs, limits: np.ndarray) -> Coupling:
         key = programs.starts.tobytes(), limits.tobytes()
@@ -95,7 +94,9 @@ class Fleet:
     def slack(self, rows: Rows) -> Slack:
         slack = roots_slack(self.block, rows, self.weights)
         if self._dearest is not None:
-            slack.let_give_way(self.block, rows, self._dearest)
+            slack.expect_little_shortfall(self._dearest)
+            if self.block.shared.may_give_way:
+                slack.let_give_way(self.block, rows, self._dearest)
         return slack
 
     def at_ports(self, keys: np.ndarray, values: Floats) -> Floats:

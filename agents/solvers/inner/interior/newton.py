@@ -111,7 +111,8 @@ class Newton:
         gain = self.objective.most_gain(v, force, np.abs(force + z[0] - z[1]), curvature, reach)
         spans = magnitude + settings.LEAST_IN_COST * sizes
         terms = system.matrix.times(magnitude + settings.LEAST_IN_TERMS * sizes, by_size=True)
-        products, misses = z * s, np.abs(own)
+        products, misses, multipliers = z * s, np.abs(own), np.abs(u[system.own])
+        own_terms = terms[system.own] + self._targets
         return at, Status(
             response,
             imbalance.take(system.kept, axis=0),
@@ -119,10 +120,11 @@ class Newton:
             terms.take(system.kept, axis=0),
             by_agent.sum(products[0] + products[1]),
             by_agent.sum(gain),
-            2 * self._equations_by_agent.sum(np.abs(u[system.own]) * misses),
+            2 * self._equations_by_agent.sum(multipliers * misses),
+            self._equations_by_agent.sum(multipliers * own_terms),
             by_agent.sum(self.objective.change_over(v, spans, slope, curvature)),
             by_agent.sum(extent * self._free),
-            self._equations_by_agent.largest(misses / (terms[system.own] + self._targets)),
+            self._equations_by_agent.largest(misses / own_terms),
             self.objective.flatness(v, self._delta),
             by_agent.largest(magnitude * self.objective.is_p),
         )

@@ -42,7 +42,7 @@ class Objective:
     def whole_slope(self, v: Floats) -> Floats:
         slope = self._programs.cost.copy()
         if self._costs:
-            slope[self._smooth] += self._costs.derivatives(v[self._smooth])[0]
+            slope[self._smooth] += self._costs.slope(v[self._smooth])
         return np.asarray(slope)
 
     def most_gain(

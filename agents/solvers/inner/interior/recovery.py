@@ -15,7 +15,6 @@ class Lag:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.rho = np.full(shape, settings.FIRST_RHO)  # as a share of the usual price
         self.gap = np.zeros(shape)  # what the residual is worth
-        self.has_risen = np.zeros(shape, dtype=bool)
         self._dual_gap, self._length = np.full(shape, np.inf), np.ones(shape)
 
     def measure(self, status: Status) -> None:
@@ -23,12 +22,10 @@ class Lag:
         dual = np.maximum(status.dual_gap - (1 - 0.9 * self._length) * self._dual_gap, 0.0)
         dual, self._dual_gap = np.fmin(dual / self._length, status.dual_gap), status.dual_gap
         self.gap = np.maximum(status.primal_gap, dual)
-        self.has_risen = np.zeros(self.gap.shape, dtype=bool)
         if (lags := self.gap > status.complementarity).any():
             most = settings.MOST_RHO_CHANGE
             rho = self.rho * np.clip(np.sqrt(status.primal_gap / dual), 1 / most, most)
             rho = np.clip(rho, settings.LEAST_RHO, settings.MOST_RHO)
-            self.has_risen = lags & (rho > 2 * self.rho)
             self.rho = np.where(lags & (rho > 0), rho, self.rho)
 
     def stepped(self, dual_length: Floats) -> None:

@@ -19,7 +19,7 @@ class Scale(NamedTuple):
     size: Floats  # of p
     complementarity: Floats  # of one bound
     proximal: Floats  # the price of moving a variable by its own size
-    cost: Floats
+    cost: Floats  # of one variable, with what its equations are worth
 
 
 class Status(NamedTuple):
@@ -30,6 +30,7 @@ class Status(NamedTuple):
     complementarity: Floats
     dual_gap: Floats  # what the slopes' residuals could still gain
     primal_gap: Floats  # what the imbalances are worth
+    own_priced: Floats  # Σ multiplier × terms, over the own equations
     cost_size: Floats
     extent: Floats  # the variables' sizes together
     infeasibility: Largest  # relatively

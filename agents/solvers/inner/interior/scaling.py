@@ -118,7 +118,7 @@ def own_prices(
 ) -> tuple[Floats, Floats]:
     """Each agent's steepest slope while p is within ± `size`, and its shortfall's price."""
     lower, upper = programs.lower, programs.upper
-    slopes = np.abs([costs.derivatives(np.clip(end, lower, upper))[0] for end in (-size, size)])
+    slopes = np.abs([costs.slope(np.clip(end, lower, upper)) for end in (-size, size)])
     slopes = np.where(np.isfinite(slopes) & (lower < upper), slopes, 0.0).max(axis=0)
     stated = [
         np.max([(0, 0), *((own.usual_price, own.shortfall_price) for own in devices)], axis=0)

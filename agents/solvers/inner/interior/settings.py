@@ -10,8 +10,7 @@ PATIENCE = 10  # iterations without a gain
 PATIENCE_NEAR_AIM = 2  # within a hundredth of what must be reached
 
 # What counts in those sizes. A variable that is zero counts as a share of what it might have been.
-# In the cost that is little, since a shortfall that nobody uses may have a huge price.
-LEAST_IN_COST, LEAST_IN_GAP = 1e-7, 1e-5  # for the aim, and for what must be reached
+LEAST_IN_COST = 1e-5
 LEAST_COST = 1e-12  # the same for the whole, where a parabola's slope is zero too
 LEAST_IN_TERMS = 0.2  # since rounding in an equation follows the limits
 # So does Σ price × terms over the shared rows. A site that supplies itself may cost nothing, while
@@ -20,6 +19,7 @@ PRICED_IN_AIM = 1e-6
 PRICED_IN_GAP = 1e-2  # up to the stated costs, so that an endless slope loosens no proof
 REACH = 10  # the optimum is taken to lie within so many times a variable's size
 
+USUAL_SHORTFALL = 100.0  # times the dearest other price; a dearer one is expected to be smaller
 FIRST_COMPLEMENTARITY = 3.0  # times a variable's usual cost; with less, the first steps are short
 # Of the way to the nearest bound, a step leaves as much as it centres, within these. More costs
 # iterations at the end, and less costs them at the start.
@@ -38,6 +38,8 @@ OF_LAG = 1e-2
 # δ is a share of each diagonal entry: two roundings, so that no pivot vanishes. More would act
 # like a tolerance on the equations, which a long chain of them adds up.
 DELTA = 4.5e-16
+# And it is this much of a variable's usual response, for an equation whose variables all end at
+# their bounds. Its multiplier would otherwise grow without end on mere rounding.
 LEAST_RESPONSE = 1e-14
 
 OUTGROWN = 1e3  # times its size, from which p has started so small that its steps jam

@@ -12,6 +12,7 @@ from agents.problem.program import Numbers, Program
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
+from . import settings
 from .ports import Coupling
 
 # Up to so many rows, or numbers in all samples' systems, are quicker to take in at once than to add
@@ -76,6 +77,14 @@ class Slack:
         size = self._weights[rows, None]
         amounts = self.program.add(name, self._steps[rows], 0.0, np.inf, cost, size)
         self._entries.append((rows, amounts, np.full(rows.size, sign)))
+
+    def expect_little_shortfall(self, dearest: Floats) -> None:
+        """A price far above all others makes it small. Otherwise the rows' prices would start at
+        its own, and stay there on the kink that sizing aims at, where they magnify rounding."""
+        for name in self.program.variables.keys() & {"short", "surplus"}:
+            own = self.program.variables[name]
+            share = np.fmin(settings.USUAL_SHORTFALL * dearest / own.cost, 1.0)
+            self.program.change(name, size=own.size * share)
 
     def let_give_way(self, block: SampleBlock, rows: Rows, dearest: Floats) -> None:
         """Only where nothing else will do: at a price far above all others, and the total last."""
