@@ -137,7 +137,10 @@ class Newton:
         stiffness = (as_if_bounded + self._each(scale.proximal)) / extent + curvature
         stiffness += pressure[0]
         stiffness += pressure[1]
-        give = settings.LEAST_RESPONSE * extent**2 / self._each(scale.cost) * self._free
+        delta = (
+            settings.LEAST_RESPONSE + settings.EARLY_RESPONSE * scale.complementarity / scale.cost
+        )
+        give = self._each(delta / scale.cost) * extent**2 * self._free
         return self.system.factor(self._free / stiffness, give), stiffness
 
     def _step(

@@ -38,9 +38,10 @@ OF_LAG = 1e-2
 # δ is a share of each diagonal entry: two roundings, so that no pivot vanishes. More would act
 # like a tolerance on the equations, which a long chain of them adds up.
 DELTA = 4.5e-16
-# And it is this much of a variable's usual response, for an equation whose variables all end at
-# their bounds. Its multiplier would otherwise grow without end on mere rounding.
-LEAST_RESPONSE = 1e-14
+# Where constraints leave no room, a multiplier would grow without end: on mere rounding, or as the
+# residual falls ahead of the complementarity. So δ also has a share of a variable's usual response,
+# which is at least the first of these, and the second times the relative complementarity.
+LEAST_RESPONSE, EARLY_RESPONSE = 1e-14, 1e-5
 
 OUTGROWN = 1e3  # times its size, from which p has started so small that its steps jam
 FAR_OUT = 1e30  # the same, from which it has no end: 10⁻¹⁵ and 10⁹ may be in one problem
