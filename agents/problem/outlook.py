@@ -66,7 +66,7 @@ class Outlook:
 
     def problem(self, past: Past, stop: int, is_present: bool) -> InnerProblem:
         start, rest = past.steps, None
-        if is_present and self.stay.stop > stop:
+        if is_present and self.end > stop:
             whole = self._part(start, self.end)._replace(shared=None, varying_p_ref=None)
             rest = Constraints(whole, seen_later := self._seen(start, self.end), True, past)
         seen = self._seen(start, stop)

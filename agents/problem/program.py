@@ -26,6 +26,7 @@ class Variables(NamedTuple):
     upper: Any
     cost: Numbers  # for each unit
     size: Numbers  # as a multiple of the size of p
+    expected: Numbers = 1.0  # the share of that which it will likely take
 
 
 class Equations(NamedTuple):
@@ -119,12 +120,13 @@ class Programs:
         self.each, self.samples = programs, samples
         self.starts = np.cumsum([0, *(program.size for program in programs)])
         self.owner = np.repeat(np.arange(len(programs)), np.diff(self.starts))
-        tables = np.empty((4, self.starts[-1], samples))
-        self.lower, self.upper, self.cost, self.size = lower, upper, cost, size = tables
+        tables = np.empty((5, self.starts[-1], samples))
+        self.lower, self.upper, self.cost, self.size, self.expected = tables
+        lower, upper, cost, size, expected = tables
         groups, stop = [own for program in programs for own in program.variables.values()], 0
         for own in groups:
             at = slice(stop, stop := stop + own.steps.size)
-            lower[at], upper[at], cost[at], size[at] = own[2:]
+            lower[at], upper[at], cost[at], size[at], expected[at] = own[2:]
         self.steps = np.concatenate([own.steps for own in groups])
         is_p = [name == "p" for program in programs for name in program.variables]
         self.is_p = np.repeat(is_p, [own.steps.size for own in groups])
@@ -164,7 +166,7 @@ class Programs:
         both, variables, equations = copy(self), self.starts[-1], self.equation_starts[-1]
         vars(both).pop("equations_steps", None)
         both.each = [*self.each, *other.each]
-        for name in ("lower", "upper", "cost", "size", "steps", "is_p", "target"):
+        for name in ("lower", "upper", "cost", "size", "expected", "steps", "is_p", "target"):
             setattr(both, name, np.concatenate([getattr(self, name), getattr(other, name)]))
         both.starts = np.append(self.starts, variables + other.starts[1:])
         both.equation_starts = np.append(

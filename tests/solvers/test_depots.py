@@ -75,6 +75,9 @@ def test_no_plan_leads_into_a_dead_end(tmp_path):
         one_agent({"look_ahead": 2}, **rising, energy=9, shortfall={"energy": 20}),
         one_agent({"look_ahead": 2}, **cycle, storage=store),
         one_agent({"look_ahead": 1}, **cycle, storage=store, ramp=1),
+        # It leaves as a plan ends, and must still ramp down to zero.
+        one_agent({"look_ahead": 2}, **rising, window=[0, 2]),
+        one_agent({"look_ahead": 2}, **rising, window=[0, 2], storage={"initial": 0, "final": 2}),
     ]
     runs = [results.dispatch for results in run_scenarios(tmp_path, cases)]
     assert all(own.violation <= 1e-8 for own in runs)

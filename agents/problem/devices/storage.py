@@ -69,7 +69,8 @@ class Storage(Device):
             if self._is_cyclic:  # the first plan chose it
                 first, self._is_cyclic = past.results["cyclic_state"], False
                 final = first, first
-        rest = own.rest and own.rest.devices["storage"]
+        stays_on = past and past.stay.stop > past.steps + own.steps
+        rest = own.rest.devices["storage"] if own.rest and stays_on else None
         self._is_open_cycle = self._is_cyclic and bool(rest)  # it closes after the plan
         final = None if self._is_open_cycle else final
         if past and isinstance(rest, Storage) and not self._is_cyclic:

@@ -62,6 +62,7 @@ class Newton:
         self._signs = _SIDES * self._bounded
         self._by_agent = Segments(programs.starts, programs.samples)
         self._equations_by_agent = Segments(programs.equation_starts, programs.samples)
+        self._least_in_cost = settings.LEAST_IN_COST * programs.expected
         self._targets = np.abs(programs.target) + 1e-300
 
     def _each(self, decision: Floats) -> Floats:
@@ -78,7 +79,8 @@ class Newton:
     def start(self, size: Floats, share: Floats | None) -> tuple[Point, Start]:
         """Well inside the bounds but near zero, so that a huge limit can stand for none. Its
         multipliers are those for a complementarity of 1."""
-        (lower, upper), sizes, by_agent = self._bounds, self._sizes(size), self._by_agent
+        (lower, upper), by_agent = self._bounds, self._by_agent
+        sizes = self._sizes(size) * self.programs.expected
         margin = np.minimum(self._range / 2, sizes)
         v = np.minimum(np.maximum(lower + margin, 0.0), upper - margin)
         v = self.objective.start(v, self._each(size), share)
@@ -109,7 +111,7 @@ class Newton:
 
         reach = np.minimum(self._range, settings.REACH * extent)
         gain = self.objective.most_gain(v, force, np.abs(force + z[0] - z[1]), curvature, reach)
-        spans = magnitude + settings.LEAST_IN_COST * sizes
+        spans = magnitude + self._least_in_cost * sizes
         terms = system.matrix.times(magnitude + settings.LEAST_IN_TERMS * sizes, by_size=True)
         products, misses, multipliers = z * s, np.abs(own), np.abs(u[system.own])
         own_terms = terms[system.own] + self._targets

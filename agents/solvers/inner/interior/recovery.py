@@ -14,15 +14,15 @@ class Lag:
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.rho = np.full(shape, settings.FIRST_RHO)  # as a share of the usual price
-        self.gap = np.zeros(shape)  # what the residual is worth
+        self.gap = np.zeros(shape)  # what the one in the slopes is worth
         self._dual_gap, self._length = np.full(shape, np.inf), np.ones(shape)
 
     def measure(self, status: Status) -> None:
         # That of the start falls with every step, so only what the last one added counts.
         dual = np.maximum(status.dual_gap - (1 - 0.9 * self._length) * self._dual_gap, 0.0)
         dual, self._dual_gap = np.fmin(dual / self._length, status.dual_gap), status.dual_gap
-        self.gap = np.maximum(status.primal_gap, dual)
-        if (lags := self.gap > status.complementarity).any():
+        self.gap = dual
+        if (lags := np.maximum(status.primal_gap, dual) > status.complementarity).any():
             most = settings.MOST_RHO_CHANGE
             rho = self.rho * np.clip(np.sqrt(status.primal_gap / dual), 1 / most, most)
             rho = np.clip(rho, settings.LEAST_RHO, settings.MOST_RHO)
