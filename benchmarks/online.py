@@ -16,7 +16,7 @@ def measures(scratch: Path, files: argparse.Namespace) -> Iterator[Row]:
     rival = [sys.executable, str(HERE / "rivals/highs_online.py"), str(folder)]
     seconds, _, printed = whole_process(rival)
     found = f"peaks {ours.results.dispatch.peak[0]:.3f} and {float(printed.split()[1]):.3f} kW"
-    yield ratio("a month online ÷ HiGHS", ours.seconds, seconds, "≤ 5", f"s; {found}")
+    yield ratio("a month online ÷ HiGHS", ours.seconds, seconds, "≤ 4", f"s; {found}")
     once = whole_run(str(folder / "scenario.yaml"), "--ranks=1")
     yield ratio("  memory ÷ that with foresight", ours.megabytes, once.megabytes, "", "MB")
     home = str(HERE.parent / "scenarios/community.yaml")

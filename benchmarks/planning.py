@@ -28,7 +28,7 @@ def measures(counts: list[int]) -> Iterator[Row]:
         x, method = float(printed.split()[0]), ours.results.methods["fast"]
         found = f"x = {method.mean_x[-1, 0]:.1f} ± {method.x_distance[0]:.1f} and {x:.1f}"
         name = f"{samples:,} samples, extensive form ÷ ours: time"
-        yield ratio(name, seconds, ours.seconds, "", f"s; {found}")
+        yield ratio(name, seconds, ours.seconds, "≥ 2" if samples >= 10_000 else "", f"s; {found}")
         yield ratio("  memory of all processes", megabytes, ours.megabytes, "", "MB")
         first = first or ours
     name, most = f"ours, {counts[-1]:,} ÷ {counts[0]:,} samples", counts[-1] / counts[0]

@@ -46,16 +46,18 @@ def tenfold(title: str, more: Run, fewer: Run) -> Row:
 def measures(scratch: Path, files: argparse.Namespace) -> Iterator[Row]:
     sessions = make.read_sessions(files.sessions) if files.sessions else make.made_up_sessions()
     fleets = {}
-    for cars, target in ((1000, "≤ 3"), (10_000, "≤ 1")):
+    for cars, targets in ((1000, ("≤ 3", "")), (10_000, ("≤ 1", "≤ 2.5"))):
         fleets[cars] = run = ours(folder := make.fleet(scratch / str(cars), sessions, cars))
-        yield from beside(f"{cars:,} cars", run, "site", folder, clarabel=target, piqp="")
+        yield from beside(
+            f"{cars:,} cars", run, "site", folder, clarabel=targets[0], piqp=targets[1]
+        )
     folder = make.month(scratch / "month", files.month, files.tariff, site_limit=40)
     yield from beside("a month", ours(folder), "site", folder, highs="≤ 5")
     weather = make.weather(files.weather)
     folder = make.year(scratch / "year", weather)
     yield from beside("a year of hours", ours(folder), "year", folder, clarabel="≤ 5", piqp="")
     year = ours(folder := make.year(scratch / "quarters", weather, 4))
-    yield from beside("a year of quarter-hours", year, "year", folder, clarabel="", piqp="")
+    yield from beside("a year of quarter-hours", year, "year", folder, clarabel="", piqp="≤ 5")
     run = ours(folder := make.capacities(scratch / "capacities", weather))
     seconds, cost = rival("cvxpy_capacities.py", folder)
     assert np.isclose(cost, run.results.methods["fast"].objective[-1], rtol=1e-7)

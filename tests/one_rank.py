@@ -1,4 +1,4 @@
-"""The interior solver with all agents in the test's own process, where its settings can be changed."""
+"""The interior solver with all agents in the test's process, where its settings can be changed."""
 
 from functools import partial
 from typing import NamedTuple
