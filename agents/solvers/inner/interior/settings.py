@@ -7,6 +7,7 @@ GAP = 1e-6
 INFEASIBILITY = 1e-7
 MOST_ITERATIONS = 200
 PATIENCE = 10  # iterations without a gain
+PATIENCE_IF_CURVED = 30  # a p that stops short at a knee undoes a dozen iterations' gain
 PATIENCE_NEAR_AIM = 2  # within a hundredth of what must be reached
 
 # What counts in those sizes. A variable that is zero counts as a share of what it might have been.

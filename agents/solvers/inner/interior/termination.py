@@ -20,6 +20,7 @@ class Termination:
         self._known_cost = known = start.known_cost
         self._least_cost_size = np.where(start.cost > 0, settings.LEAST_COST * known, 1.0)
         self.running, self._idle = np.ones(shape, dtype=bool), np.zeros(shape)
+        self._patience = np.where(self._is_curved, settings.PATIENCE_IF_CURVED, settings.PATIENCE)
         self._best, self._lowest = np.full((6, *shape), np.inf), np.full((2, *shape), np.inf)
         self.gap, self.p_error, self.relative_gap, self._to_aim = self._best[:4]
         self.cost_share = self._best[4]  # of the tolerances; certified if at most 1
@@ -56,5 +57,5 @@ class Termination:
         np.copyto(self._lowest, measures, where=falls)
         self._idle = (self._idle + 1) * ~(falls[0] | falls[1])
         is_near = is_certified & (self.cost_share <= 0.01)
-        patience = np.where(is_near, settings.PATIENCE_NEAR_AIM, settings.PATIENCE)
+        patience = np.where(is_near, settings.PATIENCE_NEAR_AIM, self._patience)
         return np.asarray(self._idle < patience)
