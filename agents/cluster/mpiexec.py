@@ -15,6 +15,9 @@ from .hostfile import Host
 
 SSH_OPTIONS = ("-o", "BatchMode=yes", "-o", "ConnectTimeout=15")  # a prompt would hang the job
 _LIBRARIES = {True: ("libmpi.so.40",), False: ("libmpich.so.12", "libmpi.so.12")}
+# Open MPI gives other hosts only the variables that it is told to. These choose the libraries, and
+# their kernels, on which the last bit of an iterate depends.
+_FORWARDED = ("MPI4PY_LIBMPI", "LD_LIBRARY_PATH", "OPENBLAS_", "MKL_", "NPY_")
 
 
 @dataclass(frozen=True)
@@ -83,8 +86,8 @@ class Mpiexec:
             if hosts:
                 words += ["--host", listed]
                 environment |= _daemon_settings(version_4=" 4." in self.version)
-            for name in ("MPI4PY_LIBMPI", "LD_LIBRARY_PATH"):
-                if name in environment or name in os.environ:
+            for name in sorted({*environment, *os.environ}):
+                if name.startswith(_FORWARDED):
                     words += ["-x", name]
         elif hosts:
             words += ["-hosts", listed]
