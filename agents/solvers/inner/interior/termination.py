@@ -21,7 +21,7 @@ class Termination:
         self._least_cost_size = np.where(start.cost > 0, settings.LEAST_COST * known, 1.0)
         self.running, self._idle = np.ones(shape, dtype=bool), np.zeros(shape)
         self._patience = np.where(self._is_curved, settings.PATIENCE_IF_CURVED, settings.PATIENCE)
-        self._best, self._lowest = np.full((6, *shape), np.inf), np.full((2, *shape), np.inf)
+        self._best, self._lowest = np.full((6, *shape), np.inf), np.full((3, *shape), np.inf)
         self.gap, self.p_error, self.relative_gap, self._to_aim = self._best[:4]
         self.cost_share = self._best[4]  # of the tolerances; certified if at most 1
         self.certificate = self._best[5]  # the same, or of Δ where p* is unique
@@ -46,16 +46,18 @@ class Termination:
         gained = (now[4:] <= 1).sum(axis=0) - (self._best[4:] <= 1).sum(axis=0)
         is_best = self.running & (gained + 0.5 * (to_aim < self._to_aim) > 0)
         np.copyto(self._best, now, where=is_best)
-        self.running &= (to_aim > 1) & np.isfinite(gap) & self._gains(gap, infeasibility)
+        # While the price of a month's peak gathers in its steps, only the complementarity falls.
+        slack = np.where(status.complementarity > allowed, status.complementarity, np.inf)
+        self.running &= (to_aim > 1) & np.isfinite(gap) & self._gains(gap, infeasibility, slack)
         return np.asarray(is_best)
 
-    def _gains(self, gap: Floats, infeasibility: Floats) -> np.ndarray:
-        """Whether either has fallen lately. Once a problem is certified, they must halve."""
+    def _gains(self, gap: Floats, infeasibility: Floats, slack: Floats) -> np.ndarray:
+        """Whether any has fallen lately. Once a problem is certified, they must halve."""
         is_certified = self.certificate <= 1
-        measures = np.array([gap, np.maximum(infeasibility, settings.AIM)])
+        measures = np.array([gap, np.maximum(infeasibility, settings.AIM), slack])
         falls = measures < np.where(is_certified, 0.5, 0.95) * self._lowest
         np.copyto(self._lowest, measures, where=falls)
-        self._idle = (self._idle + 1) * ~(falls[0] | falls[1])
+        self._idle = (self._idle + 1) * ~falls.any(axis=0)
         is_near = is_certified & (self.cost_share <= 0.01)
         patience = np.where(is_near, settings.PATIENCE_NEAR_AIM, self._patience)
         return np.asarray(self._idle < patience)
