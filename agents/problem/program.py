@@ -43,6 +43,8 @@ class Program:
         self.constant: Numbers = 0.0  # of its cost, for each sample
         # Variables besides p that feed a grid: the place of each one's bus, and their sign.
         self.feeds: dict[str, tuple[np.ndarray, float]] = {}
+        # Variables that are copies of one number, which a chain of equations keeps equal.
+        self.copies: set[str] = set()
         self.wishes: dict[str, tuple[Numbers, float]] = {}
 
     @classmethod
@@ -128,8 +130,8 @@ class Programs:
             at = slice(stop, stop := stop + own.steps.size)
             lower[at], upper[at], cost[at], size[at], expected[at] = own[2:]
         self.steps = np.concatenate([own.steps for own in groups])
-        is_p = [name == "p" for program in programs for name in program.variables]
-        self.is_p = np.repeat(is_p, [own.steps.size for own in groups])
+        kinds = [(name == "p", name in own.copies) for own in programs for name in own.variables]
+        self.is_p, self.is_copy = np.repeat(kinds, [own.steps.size for own in groups], axis=0).T
         self._stack_equations()
 
     def _stack_equations(self) -> None:
@@ -166,7 +168,7 @@ class Programs:
         both, variables, equations = copy(self), self.starts[-1], self.equation_starts[-1]
         vars(both).pop("equations_steps", None)
         both.each = [*self.each, *other.each]
-        for name in ("lower", "upper", "cost", "size", "expected", "steps", "is_p", "target"):
+        for name in (*Variables._fields[1:], "is_p", "is_copy", "target"):
             setattr(both, name, np.concatenate([getattr(self, name), getattr(other, name)]))
         both.starts = np.append(self.starts, variables + other.starts[1:])
         both.equation_starts = np.append(

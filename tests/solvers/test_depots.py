@@ -33,6 +33,17 @@ def test_states_and_limits_within_a_hair_of_a_bound_or_of_zero(tmp_path):
     assert_least(tmp_path, [Depot(seed, [4, 24, 48][seed % 3]).near_bounds() for seed in SEEDS])
 
 
+def test_one_peak_charge_over_thousands_of_steps(tmp_path):
+    """Its price must gather in a few of them, along the chain of its copies."""
+    depots = [Depot(seed, 6000) for seed in (1, 4)]
+    for depot in depots:
+        depot.cars, depot.peak_price = depot.cars[:60], 15.0
+        depot.sizes, depot.sell, depot.price[:] = {"size": 0.0, "panels": 0.0}, 0.06, 0.06
+    for depot, bill, results in zip(depots, *bills(tmp_path, depots), strict=True):
+        assert bill == pytest.approx(depot.optimum(), rel=2e-7)
+        assert results.dispatch.interior_iterations <= 14  # 18 if the copies had a δ
+
+
 def operated(seeds):
     return [Depot(seed, [12, 24, 48][seed % 3]).to_operate() for seed in seeds]
 

@@ -1,5 +1,6 @@
 """Each of the interior solver's safeguards, by a problem that fails without it."""
 
+import numpy as np
 import pytest
 
 from agents.errors import InputError, RunError
@@ -32,6 +33,15 @@ def edges(seed):
     return Mixed(seed, edges=True).scenario()
 
 
+def knee(seed):
+    load = np.tile([40, 62, 107, 130, 108, 62], 16) * np.random.default_rng(seed).normal(1, 0.1, 96)
+    storage = {"initial": 30, "limits": [0, 60], "p_is": "discharging"}
+    kinds = {"g": {"cost": "0.1*p + softplus(10*(p - 80))/10", "limits": [0, "inf"]}}
+    kinds["b"] = {"cost": 0, "limits": [-30, 30], "storage": storage}
+    problem = {"kinds": kinds, "kind": ["g", "b"], "p_ref": load.tolist()}
+    return {"agents": 2, "graph": {"kind": "path"}, "problem": problem}
+
+
 def fails(data):
     try:
         certificate(data)
@@ -51,6 +61,8 @@ def fails(data):
         ("MOST_RHO", 1e-5, best, [73, 231]),
         ("LEAST_RESPONSE", 0, edges, [18, 68, 161]),
         ("EARLY_RESPONSE", 0, mixed, [347, 1507]),
+        ("PATIENCE_IF_CURVED", settings.PATIENCE, knee, [1, 2, 3, 4]),
+        ("DELTA", 1e-6, best, [0, 1, 2]),
     ],
 )
 def test_a_safeguard_is_needed(monkeypatch, setting, off, make, seeds):

@@ -136,6 +136,7 @@ class PeakCharge:
         peak = add_at_least(
             program, f"peak {self._name}", at_starts, term, offsets, floors[:, kept].T, shares.T
         )
+        program.copies.add(f"peak {self._name}")
         self._link(program, peak, charges, at_starts)
 
     def _link(self, program: "Program", peak: np.ndarray, charges: np.ndarray, at: Level) -> None:

@@ -59,6 +59,7 @@ class Newton:
         self._range = programs.upper - programs.lower
         self._free = 1.0 * (self._range > 0)
         self._bounded = np.isfinite(self._bounds) * self._free
+        self._gives = self._free * ~programs.is_copy[:, None]
         self._signs = _SIDES * self._bounded
         self._by_agent = Segments(programs.starts, programs.samples)
         self._equations_by_agent = Segments(programs.equation_starts, programs.samples)
@@ -142,7 +143,7 @@ class Newton:
         delta = (
             settings.LEAST_RESPONSE + settings.EARLY_RESPONSE * scale.complementarity / scale.cost
         )
-        give = self._each(delta / scale.cost) * extent**2 * self._free
+        give = self._each(delta / scale.cost) * extent**2 * self._gives
         return self.system.factor(self._free / stiffness, give), stiffness
 
     def _step(

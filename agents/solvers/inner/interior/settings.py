@@ -43,6 +43,7 @@ DELTA = 4.5e-16
 # Where constraints leave no room, a multiplier would grow without end: on mere rounding, or as the
 # residual falls ahead of the complementarity. So δ also has a share of a variable's usual response,
 # which is at least the first of these, and the second times the relative complementarity.
+# Copies of a peak have none: they always have room, and their multipliers grow with their number.
 LEAST_RESPONSE, EARLY_RESPONSE = 1e-14, 1e-5
 
 OUTGROWN = 1e3  # times its size, from which p has started so small that its steps jam

@@ -104,6 +104,7 @@ class Slack:
         amounts = self.program.add(name, self._steps[rows], 0.0, np.inf, 1 / rows.size, size)
         self._entries.append((rows, amounts, signs[rows]))
         if rows.size > 1:
+            self.program.copies.add(name)
             self.program.require(name, 0.0, (1.0, amounts[1:]), (-1.0, amounts[:-1]))
 
     def coupling(self) -> Coupling:

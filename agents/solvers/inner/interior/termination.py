@@ -21,7 +21,7 @@ class Termination:
         self._least_cost_size = np.where(start.cost > 0, settings.LEAST_COST * known, 1.0)
         self.running, self._idle = np.ones(shape, dtype=bool), np.zeros(shape)
         self._patience = np.where(self._is_curved, settings.PATIENCE_IF_CURVED, settings.PATIENCE)
-        self._best, self._lowest = np.full((6, *shape), np.inf), np.full((3, *shape), np.inf)
+        self._best, self._lowest = np.full((6, *shape), np.inf), np.full((2, *shape), np.inf)
         self.gap, self.p_error, self.relative_gap, self._to_aim = self._best[:4]
         self.cost_share = self._best[4]  # of the tolerances; certified if at most 1
         self.certificate = self._best[5]  # the same, or of Δ where p* is unique
@@ -46,15 +46,13 @@ class Termination:
         gained = (now[4:] <= 1).sum(axis=0) - (self._best[4:] <= 1).sum(axis=0)
         is_best = self.running & (gained + 0.5 * (to_aim < self._to_aim) > 0)
         np.copyto(self._best, now, where=is_best)
-        # While the price of a month's peak gathers in its steps, only the complementarity falls.
-        slack = np.where(status.complementarity > allowed, status.complementarity, np.inf)
-        self.running &= (to_aim > 1) & np.isfinite(gap) & self._gains(gap, infeasibility, slack)
+        self.running &= (to_aim > 1) & np.isfinite(gap) & self._gains(gap, infeasibility)
         return np.asarray(is_best)
 
-    def _gains(self, gap: Floats, infeasibility: Floats, slack: Floats) -> np.ndarray:
+    def _gains(self, gap: Floats, infeasibility: Floats) -> np.ndarray:
         """Whether any has fallen lately. Once a problem is certified, they must halve."""
         is_certified = self.certificate <= 1
-        measures = np.array([gap, np.maximum(infeasibility, settings.AIM), slack])
+        measures = np.array([gap, np.maximum(infeasibility, settings.AIM)])
         falls = measures < np.where(is_certified, 0.5, 0.95) * self._lowest
         np.copyto(self._lowest, measures, where=falls)
         self._idle = (self._idle + 1) * ~falls.any(axis=0)
