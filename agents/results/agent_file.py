@@ -18,6 +18,8 @@ from agents_comm.neighbourhood import Floats
 from .atomic import write_at
 from .record import Shape
 
+_WORTH_SKIPPING = 1024  # numbers: two pages of a disk
+
 
 @cache
 def _row_type(shape: Shape) -> np.dtype[np.void]:
@@ -25,6 +27,16 @@ def _row_type(shape: Shape) -> np.dtype[np.void]:
     fields = [("x", "<f8", (max(shape.dimension, 1),)), ("p", "<f8", recorded)]
     # `iteration` comes last, so a row cut short by a kill still counts as unwritten.
     return np.dtype([*fields, ("chi", "<f8", recorded), ("method", "<i8"), ("iteration", "<i8")])
+
+
+def _stretches_to_write(words: np.ndarray) -> list[tuple[int, int]]:
+    """The file starts as zeros, and on a long horizon a car's row is hardly anything else."""
+    if words.size <= _WORTH_SKIPPING:
+        return [(0, words.size)]
+    filled = np.flatnonzero(words)
+    gaps = np.flatnonzero(np.diff(filled) > _WORTH_SKIPPING)
+    starts, lasts = filled[np.append(0, gaps + 1)], filled[np.append(gaps, -1)]
+    return list(zip(starts.tolist(), (lasts + 1).tolist(), strict=True))
 
 
 class Template(NamedTuple):
@@ -65,7 +77,8 @@ class AgentFile:
         self._offset = len(template.head)
         end = self._offset + template.rows * self._row_type.itemsize
         with writing(self._path):
-            os.makedirs(os.path.dirname(self._path), exist_ok=True)
+            if not os.path.isdir(folder := os.path.dirname(self._path)):
+                os.makedirs(folder, exist_ok=True)
             partial = f"{self._path}.partial"
             with open(partial, "wb", buffering=0) as file:
                 write_at(file.fileno(), template.head, 0)
@@ -83,7 +96,8 @@ class AgentFile:
         with writing(self._path):
             descriptor = os.open(self._path, os.O_WRONLY)
             try:
-                write_at(descriptor, row.tobytes(), self._offset)
+                for start, stop in _stretches_to_write(words := row.view(np.int64)):
+                    write_at(descriptor, words[start:stop].tobytes(), self._offset + 8 * start)
             finally:
                 os.close(descriptor)
         self._offset += row.nbytes

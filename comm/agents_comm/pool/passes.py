@@ -68,32 +68,37 @@ class Pool:
     def tell_progress(self, text: str) -> None:
         self._courier.tell_progress(text)
 
-    def pattern(self, seats: np.ndarray, keys: np.ndarray, universe: int) -> Pattern:
-        """For values whose rows belong to these seats, which rise. An agent has no key twice.
+    def pattern(
+        self, seats: np.ndarray, keys: np.ndarray, universe: int, rows: np.ndarray | None = None
+    ) -> Pattern:
+        """For values whose rows belong to these seats, which rise and may each stand for so many
+        `rows`. An agent has no key twice.
 
         The keys, which lie below `universe`, go up the tree ahead of the first values.
         """
-        layers, places, first = list[Layer](), list[np.ndarray](), 0
+        layers, places, first = list[Layer](), np.empty(keys.size, dtype=int), 0
         below, seats = np.empty(0, dtype=int), seats if self._seats is None else self._seats[seats]
         self.meter.add_up()
-        starts = seats.searchsorted(self._first_seats).tolist()
-        all_own = self._nodes[seats] * universe + keys
+        rows = np.ones(seats.size, dtype=int) if rows is None else rows
+        tags, starts = self._nodes[seats] * universe, seats.searchsorted(self._first_seats)
+        of_seats, of_rows = starts.tolist(), np.append(0, rows.cumsum())[starts].tolist()
         for index, level in reversed(list(enumerate(self._levels))):
-            own = all_own[starts[index] : starts[index + 1]]
+            chosen, own_rows = (slice(*ends[index : index + 2]) for ends in (of_seats, of_rows))
+            own = tags[chosen].repeat(rows[chosen])
+            own += keys[own_rows]
+            borders = universe * np.arange(len(level.agents) + 1)
             tagged = distinct(np.concatenate([own, below]))
             if level.to_parents or level.to_children:
-                tagged = self._swap_keys(level, tagged, universe * np.arange(len(level.agents) + 1))
-            nodes, of_nodes = np.divmod(tagged, universe)
+                tagged = self._swap_keys(level, tagged, borders)
             if layers:
                 layers[-1].targets = tagged.searchsorted(below)
-            layers.append(Layer(level, np.bincount(nodes, minlength=len(level.agents)), first))
-            places.append(first + tagged.searchsorted(own))
-            attached, first = nodes.searchsorted(level.parents.size), layers[-1].rows.stop
-            below = level.parents[nodes[:attached]] * universe + of_nodes[:attached]
-            self._stamp_upwards(level, layers[-1].counts)
-        pattern = Pattern(
-            layers[::-1], np.concatenate(places[::-1]), tagged[: self.has_root * first]
-        )
+            ends, attached = tagged.searchsorted(borders), level.parents.size
+            layers.append(layer := Layer(level, ends[1:] - ends[:-1], first))
+            places[own_rows], first = first + tagged.searchsorted(own), layer.rows.stop
+            below = (level.parents * universe - borders[:attached]).repeat(layer.counts[:attached])
+            below += tagged[: below.size]
+            self._stamp_upwards(level, layer.counts)
+        pattern = Pattern(layers[::-1], places, tagged[: self.has_root * first])
         self.meter.count_pass(UP, [(pattern, 1)], takes_rounds=False)
         return pattern
 

@@ -10,8 +10,9 @@ from .levels import Level
 
 def ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """So many numbers from each start on, one range after the other."""
-    before = np.cumsum(counts) - counts
-    return np.asarray(np.arange(counts.sum()) + np.repeat(starts - before, counts))
+    numbers: np.ndarray = (starts - counts.cumsum() + counts).repeat(counts)
+    numbers += np.arange(numbers.size)
+    return numbers
 
 
 def distinct(numbers: np.ndarray) -> np.ndarray:

@@ -55,7 +55,7 @@ class Control:
         share = 1 - np.minimum(np.maximum(self._sigma, settings.LEAST_LEFT), settings.MOST_LEFT)
         primal, dual = (running * share / np.maximum(own, share) for own in blocking)
         self._iterations += 1
-        self._lag.stepped(dual)
+        self._lag.stepped(primal, dual)
         left = 1 - np.minimum(primal, dual) * (1 - self._sigma)
         whole = self.termination.cost_size + self._priced
         scale = Scale(

@@ -44,6 +44,7 @@ def minimise(
     while True:
         equations, status = newton.linearise(point, scale)
         predictor = coordinator.predictor(status)
+        del status  # a fleet's responses are the largest table
         best = newton.either(predictor.is_best > 0, point, best)
         if not predictor.gap.any():
             break

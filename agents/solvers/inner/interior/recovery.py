@@ -15,21 +15,22 @@ class Lag:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.rho = np.full(shape, settings.FIRST_RHO)  # as a share of the usual price
         self.gap = np.zeros(shape)  # what the one in the slopes is worth
-        self._dual_gap, self._length = np.full(shape, np.inf), np.ones(shape)
+        self._residuals, self._lengths = np.full((2, *shape), np.inf), np.ones((2, *shape))
 
     def measure(self, status: Status) -> None:
-        # That of the start falls with every step, so only what the last one added counts.
-        dual = np.maximum(status.dual_gap - (1 - 0.9 * self._length) * self._dual_gap, 0.0)
-        dual, self._dual_gap = np.fmin(dual / self._length, status.dual_gap), status.dual_gap
-        self.gap = dual
-        if (lags := np.maximum(status.primal_gap, dual) > status.complementarity).any():
+        # Those of the start fall with every step, so only what the last one added counts.
+        now = np.array([status.infeasibility, status.dual_gap])
+        added = np.maximum(now - (1 - 0.9 * self._lengths) * self._residuals, 0.0) / self._lengths
+        shares, self._residuals = np.fmin(added / now, 1.0), now
+        primal, self.gap = shares[0] * status.primal_gap, shares[1] * status.dual_gap
+        if (lags := np.maximum(primal, self.gap) > status.complementarity).any():
             most = settings.MOST_RHO_CHANGE
-            rho = self.rho * np.clip(np.sqrt(status.primal_gap / dual), 1 / most, most)
+            rho = self.rho * np.clip(np.sqrt(primal / self.gap), 1 / most, most)
             rho = np.clip(rho, settings.LEAST_RHO, settings.MOST_RHO)
             self.rho = np.where(lags & (rho > 0), rho, self.rho)
 
-    def stepped(self, dual_length: Floats) -> None:
-        self._length = dual_length
+    def stepped(self, primal_length: Floats, dual_length: Floats) -> None:
+        self._lengths = np.array([primal_length, dual_length])
 
 
 class Growth:

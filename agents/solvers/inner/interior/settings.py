@@ -44,7 +44,7 @@ DELTA = 4.5e-16
 # residual falls ahead of the complementarity. So δ also has a share of a variable's usual response,
 # which is at least the first of these, and the second times the relative complementarity.
 # Copies of a peak have none: they always have room, and their multipliers grow with their number.
-LEAST_RESPONSE, EARLY_RESPONSE = 1e-14, 1e-5
+LEAST_RESPONSE, EARLY_RESPONSE = 1e-14, 1e-4
 
 OUTGROWN = 1e3  # times its size, from which p has started so small that its steps jam
 FAR_OUT = 1e30  # the same, from which it has no end: 10⁻¹⁵ and 10⁹ may be in one problem

@@ -97,22 +97,25 @@ class Together:
         """Returns the nodes that the root hears of: all agents', and the slack's."""
         fleet, seats = self._fleet, len(self._task.programs.each)
         universe = fleet.ports + self._pool.size * fleet.stretches.stride
-        of_kept, of_pairs = system.seats[system.kept], system.seats[system.pairs[0]]
-        kept, pairs = (int(own.searchsorted(seats)) for own in (of_kept, of_pairs))
+        of_kept, counts = system.seats[system.kept], system.elimination.counts
+        kept, partners = int(of_kept.searchsorted(seats)), system.elimination.partners
+        pairs, own_keys = int(counts[:kept].sum()), keys[system.kept]
         self._of_agents = {"keyed": kept, "paired": pairs, "plain": seats, "largest": seats}
-        first, second = (keys[side[:pairs]] for side in system.pairs)
-        pair_keys = np.maximum(first, second) * universe + np.minimum(first, second)
-        self._patterns = {
-            "keyed": self._pool.pattern(of_kept[:kept], keys[system.kept[:kept]], universe),
-            "paired": self._pool.pattern(of_pairs[:pairs], pair_keys, universe**2),
-        }
-        (heard, heard_pairs), own = (
-            (each.keys for each in self._patterns.values()),
-            system.kept[kept:],
+        pair_keys = _pair_keys(
+            own_keys[:kept].repeat(counts[:kept]), keys[partners[:pairs]], universe
         )
-        i, j = (heard.searchsorted(side) for side in np.divmod(heard_pairs, universe))
-        first, second = (own.searchsorted(side[pairs:]) for side in system.pairs)
-        return Nodes(heard, (i, j)), Nodes(keys[own], (first, second))
+        self._patterns = {
+            "keyed": self._pool.pattern(of_kept[:kept], own_keys[:kept], universe),
+            "paired": self._pool.pattern(of_kept[:kept], pair_keys, universe**2, counts[:kept]),
+        }
+        heard, heard_pairs = (pattern.keys for pattern in self._patterns.values())
+        j, i = (heard.searchsorted(side) for side in np.divmod(heard_pairs, universe))
+        of_slack = system.kept[kept:]
+        slacks_pairs = (
+            of_slack.searchsorted(partners[pairs:]),
+            np.arange(of_slack.size).repeat(counts[kept:]),
+        )
+        return Nodes(heard, (i, j)), Nodes(own_keys[kept:], slacks_pairs)
 
     def _keys(self, programs: Programs, crosses: np.ndarray) -> np.ndarray:
         """Of the agents' equations. Those that cross a cut come after all ports."""
@@ -196,3 +199,12 @@ class Together:
         (heard,) = self._down(_Answers, answers, moves.shape[1:])
         each = zip(forces, reduced, heard.swapaxes(0, 1), strict=True)
         return np.array([system.expand(*own)[0] for own in each])
+
+
+def _pair_keys(first: np.ndarray, second: np.ndarray, universe: int) -> np.ndarray:
+    """The same in either order. Writes over both, which may have millions of entries."""
+    second += first
+    np.minimum(first, second - first, out=first)
+    first *= universe - 1
+    first += second
+    return first

@@ -15,8 +15,8 @@ from .elimination import KEPT, Elimination
 
 
 class AgentsSystem:
-    """The nodes that are `kept` for the root, and the `pairs` of them between which there is a
-    response, are both in the order of their `seats`."""
+    """The nodes that are `kept` for the root are in the order of their `seats`. So are the pairs of
+    them between which there is a response, of which `elimination` tells."""
 
     def __init__(self, programs: Programs, coupling: Coupling, turns: np.ndarray) -> None:
         """`turns` says when each equation is eliminated, or that it is `KEPT`."""
@@ -35,26 +35,23 @@ class AgentsSystem:
         # An equation whose variables are all fixed was checked when the agent's devices were.
         self.is_alive = np.bincount(rows, moves[columns], nodes)[self.own, None] > 0
         turns = np.append(turns, np.full(coupling.keys.size, KEPT))
-        self._elimination = Elimination(self.matrix, moves, turns, samples)
         self.seats = np.append(programs.equations_owner, coupling.seats)
         kept = np.flatnonzero(turns == KEPT)
         self.kept = kept[np.argsort(self.seats[kept], kind="stable")]
-        first, second = self._elimination.kept_pairs
-        order = np.argsort(self.seats[first], kind="stable")
-        self.pairs, self._responses = (first[order], second[order]), self._elimination.kept[order]
+        self.elimination = Elimination(self.matrix, moves, turns, self.kept, samples)
 
     def factor(self, theta: Floats, give: Floats | float) -> Floats:
-        """Returns the response between the `pairs`. `give` is Θ's share of δ."""
+        """Returns the response of each pair. `give` is Θ's share of δ."""
         self._theta = theta
-        return self._elimination.factor(theta, give).take(self._responses, axis=0)
+        return self.elimination.factor(theta, give)
 
     def reduce(self, force: Floats, residual: Floats | None = None) -> Floats:
         """For the right-hand sides q and Bv − b, with the own equations eliminated."""
         sides = self.matrix.times(self._theta * force)
-        return self._elimination.forward(sides if residual is None else sides + residual)
+        return self.elimination.forward(sides if residual is None else sides + residual)
 
     def expand(self, force: Floats, reduced: Floats, at_kept: Floats) -> tuple[Floats, Floats]:
         """dv and du, once the root has found du at the kept nodes. Writes over `reduced`."""
         reduced[self.kept] = at_kept
-        du = self._elimination.backward(reduced)
+        du = self.elimination.backward(reduced)
         return self._theta * (force - self.matrix.transposed_times(du)), du

@@ -28,10 +28,11 @@ def turns_of(first: np.ndarray, last: np.ndarray) -> np.ndarray:
 
 
 def _pairs(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each entry with itself, and with each before it in its group. `groups` rise."""
-    firsts = np.searchsorted(groups, groups)
-    counts = np.arange(groups.size) - firsts + 1
-    return np.repeat(np.arange(groups.size), counts), ranges(firsts, counts)
+    """Each entry with itself, and with each after it in its group: how many those are for each, and
+    which. `groups` rise."""
+    entries = np.arange(groups.size)
+    counts = groups.searchsorted(groups, "right") - entries
+    return counts, ranges(entries, counts)
 
 
 class _Round(NamedTuple):
@@ -41,38 +42,42 @@ class _Round(NamedTuple):
     below: np.ndarray
     pivot_of: np.ndarray
     others: np.ndarray
-    left: np.ndarray  # the pairs of them whose products change an entry
-    right: np.ndarray
+    counts: np.ndarray  # the `_pairs` of them, whose products change an entry
+    partners: np.ndarray
     to_entries: Scatter
     to_others: Scatter
     to_pivots: Scatter
 
 
 class _Plan:
-    """Where the entries of the lower triangle are, and how each round changes them."""
+    """Where the entries of the lower triangle are, column by column, and how each round changes
+    them. A fleet has millions, so few arrays have a number for each."""
 
     def __init__(
         self, rows: np.ndarray, columns: np.ndarray, turns: np.ndarray, samples: int
     ) -> None:
         size, by_column = turns.size, np.lexsort((rows, columns))
-        self.first, self.second = (by_column[side] for side in _pairs(columns[by_column]))
+        counts, partners = _pairs(columns[by_column])
+        self.first, self.second = by_column.repeat(counts), by_column[partners]
         given = rows[self.first] * size + rows[self.second]
         diagonal = np.arange(size) * (size + 1)
         rounds = self._rounds(distinct(given), turns)
         keys = distinct(np.concatenate([diagonal, given, *(own[-1] for own in rounds)]))
-        self.diagonal = np.searchsorted(keys, diagonal)
-        self.to_entries = Scatter(np.searchsorted(keys, given), keys.size, samples)
-        self.rounds = []
-        for pivots, pivot, other, left, right, filled in rounds:
-            below = np.searchsorted(
-                keys, np.maximum(pivot, other) * size + np.minimum(pivot, other)
-            )
-            pivot_of, changed = np.searchsorted(pivots, pivot), np.searchsorted(keys, filled)
-            scatters = (Scatter(own, 0, samples) for own in (changed, other, pivot_of))
-            self.rounds.append(_Round(pivots, below, pivot_of, other, left, right, *scatters))
-        i, j = np.divmod(keys, max(size, 1))
-        self.kept = np.flatnonzero((turns == KEPT)[i] & (turns == KEPT)[j])
-        self.kept_pairs = i[self.kept], j[self.kept]
+        self.diagonal = keys.searchsorted(diagonal)
+        self.to_entries = Scatter(keys.searchsorted(given), keys.size, samples)
+        self.rounds, is_kept = [], np.ones(keys.size, dtype=bool)
+        while rounds:
+            pivots, pivot, other, counts, partners, filled = rounds.pop(0)
+            below = keys.searchsorted(np.minimum(pivot, other) * size + np.maximum(pivot, other))
+            is_kept[below] = is_kept[self.diagonal[pivots]] = False
+            pivot_of, filled = pivots.searchsorted(pivot), keys.searchsorted(filled)
+            scatters = (Scatter(own, 0, samples) for own in (filled, other, pivot_of))
+            self.rounds.append(_Round(pivots, below, pivot_of, other, counts, partners, *scatters))
+        # Those between kept nodes: how many are in each column, and their rows.
+        self.is_kept, keys = is_kept, keys[is_kept]
+        self.kept_counts = np.diff(keys.searchsorted(np.arange(size + 1) * size))
+        keys -= (np.arange(size) * size).repeat(self.kept_counts)
+        self.kept_rows = keys.astype(np.int32)
 
     @staticmethod
     def _rounds(keys: np.ndarray, turns: np.ndarray) -> list[tuple[np.ndarray, ...]]:
@@ -88,12 +93,14 @@ class _Plan:
             is_pivot[later] = False
             goes = is_pivot[earlier]
             pivot, other = np.divmod(distinct(earlier[goes] * size + later[goes]), size)
-            left, right = _pairs(pivot)
-            filled = (other * size)[left] + other[right]
-            rounds.append((np.flatnonzero(is_pivot), pivot, other, left, right, filled))
+            counts, partners = _pairs(pivot)
+            filled = other[partners]
+            filled += (other * size).repeat(counts)
+            rounds.append((np.flatnonzero(is_pivot), pivot, other, counts, partners, filled))
             remains &= ~is_pivot
             if remains.any():
-                matters = (left != right) & (remains[other][left] | remains[other][right])
+                matters = remains[other].repeat(counts) | remains[other][partners]
+                matters[counts.cumsum() - counts] = False  # the diagonal
                 keys = distinct(np.concatenate([keys[~goes], filled[matters]]))
         return rounds
 
@@ -105,10 +112,10 @@ def _remembered_plan(rows: bytes, columns: bytes, turns: bytes, samples: int) ->
 
 
 class Elimination:
-    """Of the entries that `factor` returns, those that are `kept` lie between the `kept_pairs`."""
-
-    def __init__(self, matrix: Sparse, moves: np.ndarray, turns: np.ndarray, samples: int) -> None:
-        """Only the variables that are marked in `moves` take part."""
+    def __init__(
+        self, matrix: Sparse, moves: np.ndarray, turns: np.ndarray, kept: np.ndarray, samples: int
+    ) -> None:
+        """Only the variables that are marked in `moves` take part. `kept` orders those nodes."""
         entries = np.flatnonzero(moves[matrix.columns])
         rows, columns, values = (a[entries] for a in (matrix.rows, matrix.columns, matrix.values))
         if rows.size * samples <= _SMALL and rows.size <= _SMALL // 64:
@@ -118,17 +125,30 @@ class Elimination:
         else:
             self._plan = _Plan(rows, columns, turns, samples)
         plan = self._plan
+        self._variables: np.ndarray
         self._variables, self._products = (
             columns[plan.first],
             values[plan.first] * values[plan.second],
         )
         # Θ's second half serves the diagonal, which gets a little more.
         self._variables += moves.size * (plan.first == plan.second)
-        self.kept, self.kept_pairs = plan.kept, plan.kept_pairs
         self._factors: list[tuple[Floats, Floats]] = []
+        self.counts = plan.kept_counts[kept]  # of each kept node's pairs
+        self._order: np.ndarray | slice = slice(None)
+        self._responses: np.ndarray | slice = slice(
+            plan.is_kept.size - plan.kept_rows.size, plan.is_kept.size
+        )
+        if not (plan.is_kept[self._responses].all() and (np.diff(kept) > 0).all()):
+            self._order = ranges(plan.kept_counts.cumsum()[kept] - self.counts, self.counts)
+            self._responses = np.flatnonzero(plan.is_kept)[self._order]
+
+    @property
+    def partners(self) -> np.ndarray:
+        """The other node of each pair."""
+        return np.asarray(self._plan.kept_rows[self._order])
 
     def factor(self, theta: Floats, give: Floats | float) -> Floats:
-        """`give` counts only on the diagonal."""
+        """Returns the response of each pair. `give` counts only on the diagonal."""
         plan, boost = self._plan, settings.DELTA
         terms = np.concatenate([theta, theta * (1 + boost) + give]).take(self._variables, axis=0)
         terms *= self._products
@@ -141,11 +161,11 @@ class Elimination:
             inverse = np.where(floor > 0, 1 / pivots, 0.0)  # zero if nothing moves the equation
             below = entries.take(own.below, axis=0)
             minus_l = below * (-inverse).take(own.pivot_of, axis=0)
-            changes = minus_l.take(own.left, axis=0)
-            changes *= below.take(own.right, axis=0)
+            changes = minus_l.repeat(own.counts, axis=0)
+            changes *= below.take(own.partners, axis=0)
             own.to_entries.add(entries, changes)
             self._factors.append((inverse, minus_l))
-        return entries
+        return entries[self._responses]
 
     def forward(self, sides: Floats) -> Floats:
         """In place. The kept nodes' rows become the right-hand sides of what `factor` returned."""
