@@ -68,8 +68,8 @@ def _run(command: Command) -> tuple[str, str]:
 
 
 def _probe(host: str | None, folder: str, mpiexec: Mpiexec) -> dict[str, Any] | str:
-    inherited = {k: os.environ[k] for k in ("MPI4PY_LIBMPI", "LD_LIBRARY_PATH") if k in os.environ}
-    settings = [f"{name}={value}" for name, value in (inherited | mpiexec.environment()).items()]
+    given = mpiexec.forwarded() | mpiexec.environment()
+    settings = [f"{name}={value}" for name, value in given.items()]
     words = ["env", *settings, sys.executable, "-P", "-m", "agents.cluster.probe", folder]
     try:
         output, complaint = _run(

@@ -77,6 +77,11 @@ class Mpiexec:
             settings |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
         return settings
 
+    def forwarded(self) -> dict[str, str]:
+        """The variables that ranks on other hosts get."""
+        given = {**os.environ, **self.environment()}
+        return {name: given[name] for name in sorted(given) if name.startswith(_FORWARDED)}
+
     def command(self, ranks: int, hosts: list[Host] | None, python: list[str]) -> Command:
         """`python` are the interpreter's arguments; `hosts` have their final numbers of ranks."""
         words, environment = [self.path, "-n", str(ranks)], self.environment()
@@ -86,9 +91,8 @@ class Mpiexec:
             if hosts:
                 words += ["--host", listed]
                 environment |= _daemon_settings(version_4=" 4." in self.version)
-            for name in sorted({*environment, *os.environ}):
-                if name.startswith(_FORWARDED):
-                    words += ["-x", name]
+            for name in self.forwarded():
+                words += ["-x", name]
         elif hosts:
             words += ["-hosts", listed]
         # -P: a file of the user's, such as random.py, must not shadow a module.

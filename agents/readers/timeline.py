@@ -262,8 +262,11 @@ class Timeline:
             if self._times.scale == "clock" and not repeats:
                 steps[back + 1] = np.diff(elapsed)[back] + DAY
             self._elapsed[self.order] = elapsed[0] + np.cumsum(steps)
-            line = self._table.rows[self.order[back[0] + 1]].line
-            self._note(f"its times start again on line {line}; the rows were kept in their order.")
+            if repeats or self._times.scale != "clock" or np.ptp(steps[1:]):  # else only midnight
+                line = self._table.rows[self.order[back[0] + 1]].line
+                self._note(
+                    f"its times start again on line {line}; the rows were kept in their order."
+                )
         else:
             self.order = self.order[np.argsort(elapsed, kind="stable")]
             self._note("its rows were out of order, and were sorted by time.")

@@ -252,7 +252,7 @@ class Leader:
         assert logbook
         plans, self.made_progress = logbook.add(self._file.path, log, parcels), True
         done, total = int(logbook.progress.steps), logbook.all_steps
-        detail = f"steps, in {logbook.progress.latest_plans:,.0f} plans"
+        detail = f"steps, up to plan {logbook.progress.latest_plans:,.0f}"
         self._console.progress("online", done, total, detail, last=done == total)
         return plans
 
