@@ -150,3 +150,24 @@ class Depot:
         bill += hours * steps * sum(RENTS[name] * own for name, own in sizes.items())
         least = cp.Problem(cp.Minimize(bill), rules).solve(cp.HIGHS, canon_backend="SCIPY")
         return least, {k: max(float(v.value), 0.0) for k, v in sizes.items() if chooses_sizes}
+
+
+def island(seed):
+    """Sun that costs next to nothing, and a battery that is just enough for the nights, or just
+    not. Load that is missed is dearer by up to 15 orders of magnitude."""
+    chance = np.random.default_rng(seed)
+    load, days = chance.uniform(20, 100, 6).round(1), int(chance.choice([1, 4, 30]))
+    unit, efficiency = float(chance.choice([1e-3, 1, 1e3])), float(chance.choice([1, 0.9]))
+    size = 4 * load[[0, 5]].sum() / efficiency * (1 + chance.choice([0, 1e-9, 1e-6, -1e-9, -1e-6]))
+    storage = {"initial": "cyclic", "limits": [0, float(unit * size)], "efficiency": efficiency}
+    kinds = {
+        "solar": {"cost": "1e-9*p", "limits": [0, f"{400 * unit}*sun"]},
+        "battery": {"cost": 0, "limits": [-200 * unit, 200 * unit]},
+    }
+    kinds["battery"]["storage"] = storage | {"p_is": "discharging"}
+    problem = {
+        "kinds": kinds, "kind": list(kinds), "signals": {"sun": [0, 0.6, 0.9, 0.8, 0.3, 0] * days},
+        "p_ref": np.tile(unit * load, days).tolist(), "step_hours": 4,
+        "shortfall": {"load": float(chance.choice([10, 1e3, 1e6]))},
+    }  # fmt: skip
+    return {"agents": 2, "graph": {"kind": "path"}, "problem": problem}

@@ -27,15 +27,27 @@ class _Member(NamedTuple):
         return 0, 0, 0, 0.0
 
 
+def _started(data):
+    plan = make_plan(Document(data, "scenario", "."))
+    started = [start_agent(own)[0] for own in sorted(plan.slices, key=lambda own: own.place.depth)]
+    pool = Pool([_Member(own.own.place) for own in started], Courier())
+    return started, [own.agent for own in started], pool
+
+
+@np.errstate(all="ignore")
+def sensitivities(data):
+    """dp/dx of each agent, in their order."""
+    _, agents, pool = _started(data)
+    problems = [agent.inner_problem(agent.x0, agent.draw(1, "batch")) for agent in agents]
+    solutions = InteriorPoint().solve_all(0.0, pool, problems)
+    couplings = [problem.coupling(own.p) for problem, own in zip(problems, solutions, strict=True)]
+    return np.array(solutions[0].sensitivity(pool, couplings))[np.argsort(pool.agents)]
+
+
 @np.errstate(all="ignore")
 def certificate(data):
     """Of a dispatch, or the worst of an online run's plans. Raises as a run would."""
-    plan = make_plan(Document(data, "scenario", "."))
-    started = [start_agent(own)[0] for own in sorted(plan.slices, key=lambda own: own.place.depth)]
-    agents, pool = (
-        [own.agent for own in started],
-        Pool([_Member(own.own.place) for own in started], Courier()),
-    )
+    started, agents, pool = _started(data)
     if "online" not in data:
         problems = [agent.inner_problem(agent.x0, agent.draw(1, "batch")) for agent in agents]
         delta = foresee([own.size for own in started]).delta

@@ -5,8 +5,8 @@ import pytest
 
 from agents.errors import InputError, RunError
 from agents.solvers.inner.interior import settings
-from depots import Depot
-from one_rank import certificate
+from depots import Depot, island
+from one_rank import certificate, sensitivities
 from schedules import Mixed
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -20,11 +20,6 @@ def near(seed):
     return Depot(seed, [4, 24, 48][seed % 3]).near_bounds().scenario()
 
 
-def online(seed):
-    depot = Depot(seed, [12, 24, 48][seed % 3]).to_operate()
-    return depot.scenario() | {"online": depot.online}
-
-
 def mixed(seed):
     return Mixed(seed).scenario()
 
@@ -36,7 +31,7 @@ def edges(seed):
 def knee(seed):
     load = np.tile([40, 62, 107, 130, 108, 62], 16) * np.random.default_rng(seed).normal(1, 0.1, 96)
     storage = {"initial": 30, "limits": [0, 60], "p_is": "discharging"}
-    kinds = {"g": {"cost": "0.1*p + softplus(10*(p - 80))/10", "limits": [0, "inf"]}}
+    kinds = {"g": {"cost": "0.1*p + softplus(3*(p - 80))/3", "limits": [0, "inf"]}}
     kinds["b"] = {"cost": 0, "limits": [-30, 30], "storage": storage}
     problem = {"kinds": kinds, "kind": ["g", "b"], "p_ref": load.tolist()}
     return {"agents": 2, "graph": {"kind": "path"}, "problem": problem}
@@ -57,11 +52,13 @@ def fails(data):
         ("AS_IF_BOUNDED", 0, near, [0, 1, 2]),
         ("OUTGROWN", 1e99, near, [1, 5, 23]),
         ("LEAST_IN_TERMS", 1e-5, near, [47, 128, 191]),
-        ("OF_LAG", 0, online, [17, 35, 36]),
+        ("OF_LAG", 0, knee, [19, 28, 33]),
         ("MOST_RHO", 1e-5, best, [73, 231]),
         ("LEAST_RESPONSE", 0, edges, [18, 68, 161]),
         ("EARLY_RESPONSE", 0, mixed, [347, 1507]),
-        ("PATIENCE_IF_CURVED", settings.PATIENCE, knee, [1, 2, 3, 4]),
+        ("PATIENCE_IF_CURVED", settings.PATIENCE, knee, [27, 43, 90, 93]),
+        ("USUAL_SHORTFALL", 1e99, island, [17, 41, 46]),
+        ("PRICED_IN_COST", 0, island, [908]),
         ("DELTA", 1e-6, best, [0, 1, 2]),
     ],
 )
@@ -70,3 +67,18 @@ def test_a_safeguard_is_needed(monkeypatch, setting, off, make, seeds):
     assert not any(map(fails, problems))
     monkeypatch.setattr(settings, setting, off)
     assert any(map(fails, problems))
+
+
+def test_islands_are_certified_though_their_cost_is_next_to_nothing():
+    assert not [seed for seed in range(8, 40) if fails(island(seed))]
+
+
+def test_a_large_rho_does_not_pass_for_curvature_in_a_derivative(monkeypatch):
+    problem = {"cost": "a*p^2 + c*x*p", "parameters": {"a": [1, 3], "c": [1, 0]}, "x0": 1}
+    problem |= {"p_ref": [10, 10], "ramp": 100}
+    data = {"agents": 2, "graph": {"kind": "path"}, "problem": problem, "methods": {"fast": {}}}
+    monkeypatch.setattr(settings, "FIRST_RHO", 0.3)
+    monkeypatch.setattr(settings, "MOST_RHO_CHANGE", 1.0)
+    assert sensitivities(data)[0] == pytest.approx(-1 / 8, rel=2e-3)
+    monkeypatch.setattr(settings, "RHO_IN_DERIVATIVES", 1.0)
+    assert sensitivities(data)[0] != pytest.approx(-1 / 8, rel=2e-2)

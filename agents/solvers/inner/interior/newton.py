@@ -111,7 +111,10 @@ class Newton:
         at = Linearised(force, system.reduce(force, imbalance), per_slack, stiffness, extent)
 
         reach = np.minimum(self._range, settings.REACH * extent)
-        gain = self.objective.most_gain(v, force, np.abs(force + z[0] - z[1]), curvature, reach)
+        residual = np.abs(force + z[0] - z[1])
+        gain = self.objective.most_gain(v, force, residual, curvature, reach)
+        # A bound's multiplier that is larger can take the residual up, at the price of its slack.
+        gain = np.fmin(gain, residual * np.where(residual < z, s, np.inf).min(axis=0))
         spans = magnitude + self._least_in_cost * sizes
         terms = system.matrix.times(magnitude + settings.LEAST_IN_TERMS * sizes, by_size=True)
         products, misses, multipliers = z * s, np.abs(own), np.abs(u[system.own])

@@ -26,7 +26,7 @@ class Lag:
         if (lags := np.maximum(primal, self.gap) > status.complementarity).any():
             most = settings.MOST_RHO_CHANGE
             rho = self.rho * np.clip(np.sqrt(primal / self.gap), 1 / most, most)
-            rho = np.clip(rho, settings.LEAST_RHO, settings.MOST_RHO)
+            rho = np.minimum(rho, settings.MOST_RHO)
             self.rho = np.where(lags & (rho > 0), rho, self.rho)
 
     def stepped(self, primal_length: Floats, dual_length: Floats) -> None:

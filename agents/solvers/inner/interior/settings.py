@@ -16,12 +16,10 @@ LEAST_COST = 1e-12  # the same for the whole, where a parabola's slope is zero t
 LEAST_IN_TERMS = 0.2  # since rounding in an equation follows the limits
 # So does Σ price × terms over the shared rows. A site that supplies itself may cost nothing, while
 # its prices still magnify the rounding in its rows.
-PRICED_IN_AIM = 1e-6
-PRICED_IN_GAP = 1e-2  # up to the stated costs, so that an endless slope loosens no proof
+PRICED_IN_COST = 1e-6
 REACH = 10  # the optimum is taken to lie within so many times a variable's size
 
 USUAL_SHORTFALL = 100.0  # times the dearest other price; a dearer one is expected to be smaller
-LEAST_EXPECTED = 1e-5  # of its size, from which it can still grow if it is needed after all
 FIRST_COMPLEMENTARITY = 3.0  # times a variable's usual cost; with less, the first steps are short
 # Of the way to the nearest bound, a step leaves as much as it centres, within these. More costs
 # iterations at the end, and less costs them at the start.
@@ -32,7 +30,7 @@ LEAST_LEFT, MOST_LEFT = 1e-4, 1e-2
 AS_IF_BOUNDED = 0.1
 # In the end ρ is this share of the usual price, for a move by the variable's own size. A large one
 # lets prices cross a narrow kink, and a small one lets p follow a near tie.
-FIRST_RHO, LEAST_RHO, MOST_RHO, MOST_RHO_CHANGE = 1e-5, 1e-12, 1.0, 100.0
+FIRST_RHO, MOST_RHO, MOST_RHO_CHANGE = 1e-5, 1.0, 100.0
 RHO_IN_DERIVATIVES = 1e-3  # of that, since there it would pass for curvature
 # The complementarity stays above this share of what lagging slopes are worth. Otherwise p would
 # stick to bounds that it has yet to leave.

@@ -84,7 +84,7 @@ class Slack:
         for name in self.program.variables.keys() & {"short", "surplus"}:
             own = self.program.variables[name]
             share = np.fmin(settings.USUAL_SHORTFALL * dearest / own.cost, 1.0)
-            self.program.change(name, expected=np.maximum(share, settings.LEAST_EXPECTED))
+            self.program.change(name, expected=share)
 
     def let_give_way(self, block: SampleBlock, rows: Rows, dearest: Floats) -> None:
         """Only where nothing else will do: at a price far above all others, and the total last."""
