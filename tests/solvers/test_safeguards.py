@@ -58,7 +58,6 @@ def fails(data):
         ("EARLY_RESPONSE", 0, mixed, [347, 1507]),
         ("PATIENCE_IF_CURVED", settings.PATIENCE, knee, [27, 43, 90, 93]),
         ("USUAL_SHORTFALL", 1e99, island, [17, 41, 46]),
-        ("PRICED_IN_COST", 0, island, [908]),
         ("DELTA", 1e-6, best, [0, 1, 2]),
     ],
 )
@@ -70,6 +69,7 @@ def test_a_safeguard_is_needed(monkeypatch, setting, off, make, seeds):
 
 
 def test_islands_are_certified_though_their_cost_is_next_to_nothing():
+    """Rounding in the slope of the dear shortfall must be taken up by its bound."""
     assert not [seed for seed in range(8, 40) if fails(island(seed))]
 
 

@@ -14,9 +14,6 @@ PATIENCE_NEAR_AIM = 2  # within a hundredth of what must be reached
 LEAST_IN_COST = 1e-5
 LEAST_COST = 1e-12  # the same for the whole, where a parabola's slope is zero too
 LEAST_IN_TERMS = 0.2  # since rounding in an equation follows the limits
-# So does Σ price × terms over the shared rows. A site that supplies itself may cost nothing, while
-# its prices still magnify the rounding in its rows.
-PRICED_IN_COST = 1e-6
 REACH = 10  # the optimum is taken to lie within so many times a variable's size
 
 USUAL_SHORTFALL = 100.0  # times the dearest other price; a dearer one is expected to be smaller

@@ -27,11 +27,10 @@ class Termination:
         self.cost_share = self._best[4]  # of the tolerances; certified if at most 1
         self.certificate = self._best[5]  # the same, or of Δ where p* is unique
 
-    def judge(self, status: Status, priced: Floats | float) -> np.ndarray:
+    def judge(self, status: Status) -> np.ndarray:
         """Returns the problems that are at their best."""
         gap, infeasibility = status.complementarity + status.dual_gap, status.infeasibility
-        gap, unpriced = gap + status.primal_gap, status.cost_size + self._least_cost_size
-        self.cost_size = unpriced + settings.PRICED_IN_COST * priced
+        gap, self.cost_size = gap + status.primal_gap, status.cost_size + self._least_cost_size
         allowed = settings.GAP * self.cost_size
         certificate = cost_share = np.maximum(gap / allowed, infeasibility / settings.INFEASIBILITY)
         to_aim = np.maximum(gap / self.cost_size, infeasibility) / settings.AIM
@@ -42,7 +41,7 @@ class Termination:
             counts = (distance > 0) & (cost_share <= 1) & ((distance <= 1) | ~self._is_curved)
             certificate = np.where(counts, distance, cost_share)
             to_aim = np.maximum(to_aim, distance)
-        now = np.array([gap, p_error, gap / unpriced, to_aim, cost_share, certificate])
+        now = np.array([gap, p_error, gap / self.cost_size, to_aim, cost_share, certificate])
         gained = (now[4:] <= 1).sum(axis=0) - (self._best[4:] <= 1).sum(axis=0)
         is_best = self.running & (gained + 0.5 * (to_aim < self._to_aim) > 0)
         np.copyto(self._best, now, where=is_best)
