@@ -42,6 +42,13 @@ class Depot:
         self.sizes = {name: float(f"{v:.{digits}g}") for name, v in self._solved(True)[1].items()}
         return self
 
+    def oversized(self):
+        """A battery that dwarfs what the site needs, and trades under net metering."""
+        self.sizes["size"], self.cars = float(round(10 ** self.chance.uniform(2, 5))), self.cars[:2]
+        self.price = self.chance.uniform(0.06, 0.4, self.steps).round(2)
+        self.sell, self.peak_price = None, 0.0
+        return self
+
     def to_operate(self):
         """Adds what carries over from plan to plan, and sets `online`."""
         chance = self.chance
@@ -145,7 +152,8 @@ class Depot:
             rules += [warmth[1:] == 0.95**hours * warmth[:-1] + hours * (0.5 * pump + 0.25)]
             rules += [warmth[0] == self.room["initial"], warmth[1:] >= 20, warmth[1:] <= 22]
         level = cp.sum(cars, axis=0) + charge - discharge - pv + pump
-        bill = hours * (self.sell * cp.sum(level) + (self.price - self.sell) @ cp.pos(level))
+        sell = self.price if self.sell is None else np.full(steps, self.sell)
+        bill = hours * (sell @ level + (self.price - sell) @ cp.pos(level))
         bill += self.peak_price * cp.maximum(cp.max(level), self.peak_so_far)
         bill += hours * steps * sum(RENTS[name] * own for name, own in sizes.items())
         least = cp.Problem(cp.Minimize(bill), rules).solve(cp.HIGHS, canon_backend="SCIPY")

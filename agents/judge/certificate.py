@@ -10,7 +10,6 @@ from agents_comm.neighbourhood import Floats
 from agents_comm.pool.passes import Down, Pool, Up
 
 from .own import device_costs, summed_costs
-from .port_sums import PortSums
 from .schedule import Case
 
 # Of the size of all p together, and of the costs. Solvers accept 10⁻⁷ of each equation's terms,
@@ -25,24 +24,25 @@ def hold_against_certificate(
     cases: Sequence[Case],
     violations: Sequence[Mapping[str, Violation]],
     shared: Mapping[str, Floats],
-    ports: PortSums,
 ) -> None:
     """`shared` is what the root has found of the first schedule."""
-    certified, steps = cases[0].certified, cases[0].problem.steps
+    certified = cases[0].certified
     assert certified
-    sizes, weights = ports.sizes, np.array([_weight(case) for case in cases])
-    costs = np.array([_costs(case, size * steps) for case, size in zip(cases, sizes, strict=True)])
+    weights, costs = np.array(list(map(_weight, cases))), np.array(list(map(_costs, cases)))
     narrowness = np.array([_narrowness(case) for case in cases])
-    sums = Up(pool.each, costs)
+    sums = Up(pool.each, costs[:, :2])
     allowed = None
-    if totals := pool.to_root(sums, Up(pool.each, np.column_stack([narrowness, weights]), True)):
-        of_costs, (narrowest, *of_rows) = (total[0] for total in totals)
+    if totals := pool.to_root(
+        sums, Up(pool.each, np.column_stack([narrowness, costs[:, 2], weights]), True)
+    ):
+        (difference, most), (narrowest, dearest, *of_rows) = (total[0] for total in totals)
         size = max(float(shared["size"]), 1 / narrowest if narrowest else 1.0)
         allowed = np.array([[_ROUNDING * size + certified.distance]])
         # Twice, since ADMM's row sizes are its own estimates, and online those of its plans.
         _check_rows(cases[0], shared, allowed.item() + 2 * certified.accuracy * size, of_rows)
         if certified.cost is not None:
-            _check_cost(cases[0], shared, *of_costs)
+            most += _ROUNDING * _OF_P * dearest * shared["size"] * cases[0].problem.size
+            _check_cost(cases[0], shared, difference, most)
     for_each = pool.from_root(Down(pool.each, 1, allowed))[0][:, 0].tolist()
     for agent, of_agent, most in zip(pool.agents.tolist(), violations, for_each, strict=True):
         for name, (amounts, per_p, rounding) in of_agent.items():
@@ -67,16 +67,15 @@ def _narrowness(case: Case) -> float:
     return float(1 / widest) if widest else 0.0
 
 
-def _costs(case: Case, amount: float) -> tuple[float, float]:
-    """The judged cost less the solver's, and what may explain that. `amount` bounds Σ|p|."""
+def _costs(case: Case) -> tuple[float, float, float]:
+    """The judged cost less the solver's, what may explain that, and the devices' dearest price."""
     constraints, p = case.problem.constraints, case.schedules[0].p
     if not case.certified or case.certified.cost is None:
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0
     judged = summed_costs(device_costs(constraints, p))
     own, size = (0.0, 0.0) if judged is None else (judged.sum(), np.abs(judged).sum())
     dearest = sum(own.shortfall_price + own.usual_price for own in constraints.devices.values())
-    size += _OF_P * dearest * amount * len(p)
-    return own - case.certified.cost, case.certified.cost_error + _ROUNDING * size
+    return own - case.certified.cost, case.certified.cost_error + _ROUNDING * size, dearest
 
 
 def _check_rows(

@@ -66,5 +66,5 @@ def judge_in_pool(pool: Pool, cases: Sequence[Case]) -> tuple[list[Judgement], P
         ]
         judgements[0] = judgements[0]._replace(shared=shared)
     if first.certified:
-        hold_against_certificate(pool, cases, own, judgements[0].shared[0], ports)
+        hold_against_certificate(pool, cases, own, judgements[0].shared[0])
     return judgements, ports

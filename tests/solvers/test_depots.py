@@ -33,6 +33,10 @@ def test_states_and_limits_within_a_hair_of_a_bound_or_of_zero(tmp_path):
     assert_least(tmp_path, [Depot(seed, [4, 24, 48][seed % 3]).near_bounds() for seed in SEEDS])
 
 
+def test_a_battery_that_dwarfs_the_site(tmp_path):
+    assert_least(tmp_path, [Depot(seed, 24).oversized() for seed in SEEDS])
+
+
 def test_one_peak_charge_over_thousands_of_steps(tmp_path):
     """Its price must gather in a few of them, along the chain of its copies."""
     depots = [Depot(seed, 6000) for seed in (1, 4)]
@@ -107,6 +111,29 @@ def test_rounding_that_is_carried_over_sets_no_size(tmp_path):
     runs = run_scenarios(tmp_path, [small, by_admm | {"inner": {"solver": "admm"}}])
     assert runs[0].dispatch.cost.sum() == pytest.approx(3 * (1 - 5 * 0.99))
     assert runs[1].dispatch.cost.sum() == pytest.approx(-28.4125, rel=0.01)
+
+
+def test_a_stay_that_ends_a_hair_after_a_step_and_a_cyclic_store_of_size_zero(tmp_path):
+    prices = {"signals": {"pr": [0.18, 0.18, 0.18, 0.31, 0.31, 0.31, 0.38, 0.38, 0.38, 0.14]}}
+    car = {"cost": 0, "limits": [-11, 11], "step_hours": 1 / 3, **prices}
+    car["storage"] = {"initial": 10, "limits": [0, 25], "final": [25, "inf"], "efficiency": 0.9}
+    car["shared"] = {"meter": {"buy": "pr", "sell": 0, "peak_price": 0.5}}
+    leaves = [round(8 / 3, digits) for digits in (6, 7, 8, 9, 10, 16)]
+    cases = [one_agent({"every": 1 / 3}, **car, window=[0, leave]) for leave in leaves]
+    empty = {"storage": {"initial": "cyclic", "limits": [0, 0], "efficiency": 0.95}, **prices}
+    cases += [one_agent({"every": 1, "look_ahead": 2}, limits=[-p, p], **empty) for p in (0, 5)]
+    costs = [own.dispatch.cost.sum() for own in run_scenarios(tmp_path, cases)]
+    assert costs == pytest.approx([costs[5]] * 6 + [0, 0], rel=1e-5, abs=1e-9)
+
+
+def test_a_need_that_is_rounding_beside_the_others_passes_the_judge(tmp_path):
+    room = {"initial": 20, "limits": [20, 21], "loss": 0.05, "inflow": 0.3}
+    kinds = {"car": {"limits": [0, 3.7], "energy": 3.7e-15}, "pump": {"limits": [0, 6]}}
+    kinds["pump"]["storage"] = room
+    problem = {"cost": 0, "kinds": kinds, "kind": list(kinds), "steps": 6, "step_hours": 1}
+    problem |= {"total": "none", "shortfall": {"energy": 10}}
+    data = {"agents": 2, "graph": {"kind": "path"}, "problem": problem}
+    assert abs(run_scenarios(tmp_path, [data])[0].dispatch.cost.sum()) < 1e-12
 
 
 def test_a_forecast_cannot_make_true_prices_invalid(tmp_path):

@@ -20,6 +20,10 @@ def near(seed):
     return Depot(seed, [4, 24, 48][seed % 3]).near_bounds().scenario()
 
 
+def oversized(seed):
+    return Depot(seed, 24).oversized().scenario()
+
+
 def mixed(seed):
     return Mixed(seed).scenario()
 
@@ -50,7 +54,7 @@ def fails(data):
     ("setting", "off", "make", "seeds"),
     [
         ("AS_IF_BOUNDED", 0, near, [0, 1, 2]),
-        ("OUTGROWN", 1e99, near, [1, 5, 23]),
+        ("OUTGROWN", 1e3, oversized, [0, 1, 2, 3, 4, 5]),
         ("LEAST_IN_TERMS", 1e-5, near, [47, 128, 191]),
         ("OF_LAG", 0, knee, [19, 28, 33]),
         ("MOST_RHO", 1e-5, best, [73, 231]),

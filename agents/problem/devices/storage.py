@@ -32,6 +32,10 @@ _PARTS = (
     Key("spill", "flag", "true if inflow may be let go"),
     Key("unit", "text", "the state's own unit, such as °C"),
 )  # fmt: skip
+_LED_THERE = (
+    "Earlier plans have led there by what they could foresee, and a cyclic state must end where "
+    "the first one let it begin. "
+)
 
 
 class Storage(Device):
@@ -72,11 +76,14 @@ class Storage(Device):
         stays_on = past and past.stay.stop > past.steps + own.steps
         rest = own.rest.devices["storage"] if own.rest and stays_on else None
         self._is_open_cycle = self._is_cyclic and bool(rest)  # it closes after the plan
-        final = None if self._is_open_cycle else final
+        self._cycle_ends = None
+        if self._is_open_cycle and isinstance(rest, Storage):
+            final, self._cycle_ends = None, tuple(side[0, -1] for side in rest._limits)
         if past and isinstance(rest, Storage) and not self._is_cyclic:
             done = (past.steps + own.steps - past.stay.start) / (past.stay.stop - past.stay.start)
             aim = final[0] if final and final[0] > -np.inf else first
-            self._pace, final = first + done * (aim - first), rest._leaving_room(own.steps)
+            self._pace = first + done * (aim - first)
+            final = tuple(np.clip(rest._leaving_room(own.steps), lower[0, -1], upper[0, -1]))
         if final:
             if at := own.first_fault((final[0] > upper[:, -1:]) | (final[1] < lower[:, -1:])):
                 raise InputError(
@@ -114,9 +121,13 @@ class Storage(Device):
             raise InputError(
                 f"after {own.clock.spans([self.active.start + step])} the state must lie in "
                 f"[{lower[at]:g}, {upper[at]:g}], but can only reach [{lows[at]:.6g}, "
-                f"{highs[at]:.6g}]. Widen the limits of the state or of p, or check initial, "
-                f"final and p_is.{self._flows.advice}"
+                f"{highs[at]:.6g}]. {_LED_THERE if own.past and own.past.steps else ''}Widen the "
+                f"limits of the state or of p, or check initial, final and p_is.{self._flows.advice}"
             )
+        if own.past:  # a carried state may miss by rounding, and a solver needs a schedule to exist
+            hair = np.fmin(4 * np.spacing(np.fmin(abs(lows), abs(highs))), (highs - lows) / 2)
+            np.fmin(lower, highs - hair, out=lower)
+            np.fmax(upper, lows + hair, out=upper)
 
     @classmethod
     def reports(cls, stated: dict[str, Any], priced: Collection[str]) -> tuple[str, ...]:
@@ -178,8 +189,8 @@ class Storage(Device):
             found["spill"], spilt = np.zeros(p.shape), unit * values("spill")
             found["spill"][self.active] = spilt / flows.hours
         first = solved[-1] if self._is_cyclic else np.full(block.count, self._initial)
-        if self._is_open_cycle:
-            first = self._initial + unit[0] * values("start")[0]
+        if self._cycle_ends:
+            first = np.clip(self._initial + unit[0] * values("start")[0], *self._cycle_ends)
         kept, (lower, upper) = block.columns(flows.kept), map(block.columns, self._limits)
         gains = flows.gains(p[self.active], block.columns) + block.columns(flows.inflow) - spilt
         states = highest(first[:, None], kept.T, gains.T, np.full(1, np.inf)).T

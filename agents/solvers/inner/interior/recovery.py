@@ -52,4 +52,4 @@ class Growth:
 
     @property
     def amount(self) -> Floats:
-        return np.where(self.runs_away, 0.0, self._reached)
+        return np.where(self.runs_away, 0.0, settings.ROOM_TO_GROW * self._reached)

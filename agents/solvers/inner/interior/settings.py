@@ -41,6 +41,7 @@ DELTA = 4.5e-16
 # Copies of a peak have none: they always have room, and their multipliers grow with their number.
 LEAST_RESPONSE, EARLY_RESPONSE = 1e-14, 1e-4
 
-OUTGROWN = 1e3  # times its size, from which p has started so small that its steps jam
+OUTGROWN = 3.0  # times its size, from which p has started so small that its steps may jam
+ROOM_TO_GROW = 10.0  # times what it has reached, at which it starts again
 FAR_OUT = 1e30  # the same, from which it has no end: 10⁻¹⁵ and 10⁹ may be in one problem
 HELD = 1e3  # multiplier ÷ slack, from which a bound holds its variable

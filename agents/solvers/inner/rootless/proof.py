@@ -100,7 +100,7 @@ class Proof:
         if is_last:
             error = RunError(
                 f"admm is too slow: after {heard.rounds:,.0f} rounds it has proven the cost only "
-                f"within {cost_off.max():.2g} and the shared limits within {self._rows_off:.2g}, "
+                f"within {cost_off.max():.4g} and the shared limits within {self._rows_off:.4g}, "
                 f"not {accuracy:g}. It has found no conflict among them. Raise inner.max_rounds "
                 "or inner.accuracy, or use inner: {solver: interior}."
             )
