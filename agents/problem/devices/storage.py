@@ -122,7 +122,8 @@ class Storage(Device):
                 f"after {own.clock.spans([self.active.start + step])} the state must lie in "
                 f"[{lower[at]:g}, {upper[at]:g}], but can only reach [{lows[at]:.6g}, "
                 f"{highs[at]:.6g}]. {_LED_THERE if own.past and own.past.steps else ''}Widen the "
-                f"limits of the state or of p, or check initial, final and p_is.{self._flows.advice}"
+                "limits of the state or of p, or check initial, final and p_is."
+                + self._flows.advice
             )
         if own.past:  # a carried state may miss by rounding, and a solver needs a schedule to exist
             hair = np.fmin(4 * np.spacing(np.fmin(abs(lows), abs(highs))), (highs - lows) / 2)
