@@ -1,6 +1,7 @@
 """What must be settled before NumPy and MPI are loaded."""
 
 import os
+from contextlib import suppress
 
 # (size, rank) as exported by Open MPI's mpiexec, by MPICH's or Intel's, and by srun.
 _LAUNCHER_VARIABLES = (
@@ -8,12 +9,16 @@ _LAUNCHER_VARIABLES = (
     ("PMI_SIZE", "PMI_RANK"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD. By default it hands a batch's temporary tables back
+# to the system, whose fresh pages then cost a tenth of a solve.
+_KEEP_FREED_MEMORY = {-1: 2**26, -3: 2**24}
 
 
 def tune_process() -> None:
     """Choose defaults that suit many small ranks. Anything the user has set stays."""
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    _keep_freed_memory()
     # Open MPI yields only if it knows it is oversubscribed, which a hostfile can hide.
     os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
     size = os.environ.get("OMPI_COMM_WORLD_SIZE")
@@ -23,6 +28,15 @@ def tune_process() -> None:
         os.environ.setdefault("OMPI_MCA_pml", "ob1")
         # Shared memory is `vader` in Open MPI 4, which aborts on `sm`; 5 takes either name.
         os.environ.setdefault("OMPI_MCA_btl", "self,vader")
+
+
+def _keep_freed_memory() -> None:
+    import ctypes
+
+    if not any(name.startswith("MALLOC_") for name in os.environ):
+        with suppress(AttributeError):  # another C library
+            for option, size in _KEEP_FREED_MEMORY.items():
+                ctypes.CDLL(None).mallopt(option, size)
 
 
 def launched_as() -> tuple[int, int]:

@@ -14,12 +14,14 @@ from . import reports
 from .control import Control
 from .fleet import Fleet
 from .kkt.arrays import Sparse
-from .kkt.dense import DenseSystem
+from .kkt.dense import DenseSystem, ManySmallSystems
 from .kkt.row_map import Pairs, RowMap
 from .shared_rows import Rows
 
 if TYPE_CHECKING:
     from .kkt.sparse import SparseSystem
+
+_SAMPLES_FOR_AN_UNKNOWN = 10  # from which `ManySmallSystems` was measured to be quicker
 
 
 class Nodes(NamedTuple):
@@ -53,9 +55,8 @@ class Root:
             np.ones((1, 1)),
             (self._shape[0], agents.keys.size + of_slack.size, fleet.samples),
         )
-        self._system = _system(bool(fleet.stretches.length and first.size))(
-            self._shape[0], first, second, fleet.samples
-        )
+        kind = _system(bool(fleet.stretches.length and first.size), *self._shape)
+        self._system = kind(self._shape[0], first, second, fleet.samples)
         self._loads = self.row_map.sums(fleet.loads)
         self._load_sizes = self.row_map.sums(fleet.load_sizes, by_size=True)
 
@@ -135,9 +136,11 @@ def _row_map(block: SampleBlock, rows: Rows) -> RowMap:
     return GridRowMap(block, rows)
 
 
-def _system(is_sparse: bool) -> "type[DenseSystem | SparseSystem]":
+def _system(
+    is_sparse: bool, size: int, samples: int
+) -> "type[DenseSystem | ManySmallSystems | SparseSystem]":
     if not is_sparse:
-        return DenseSystem
+        return ManySmallSystems if samples >= _SAMPLES_FOR_AN_UNKNOWN * size > 0 else DenseSystem
     from .kkt.sparse import SparseSystem  # which loads SciPy
 
     return SparseSystem

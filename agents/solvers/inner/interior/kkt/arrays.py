@@ -10,6 +10,16 @@ from agents_comm.neighbourhood import Floats
 
 _WIDE = 16  # samples, from which whole rows are quicker to handle than single numbers
 _NUMBERS_FOR_A_CALL = 2000  # that make one more NumPy call worth while
+Rows = np.ndarray | slice
+
+
+def _as_slices(targets: np.ndarray, terms: np.ndarray, samples: int) -> list[tuple[Rows, Rows]]:
+    """If both run on in a few long stretches, which can be added without any copy."""
+    breaks = np.flatnonzero((np.diff(targets) != 1) | (np.diff(terms) != 1)) + 1
+    if breaks.size * _NUMBERS_FOR_A_CALL > targets.size * samples:
+        return [(targets, terms)]
+    stretches = zip(np.split(targets, breaks), np.split(terms, breaks), strict=True)
+    return [(slice(to[0], to[-1] + 1), slice(of[0], of[-1] + 1)) for to, of in stretches]
 
 
 class Scatter:
@@ -17,7 +27,7 @@ class Scatter:
 
     def __init__(self, targets: np.ndarray, rows: int, samples: int) -> None:
         self._shape = rows, samples
-        self._turns: list[tuple[np.ndarray, np.ndarray]] = []
+        self._turns: list[tuple[Rows, Rows]] = []
         self._flat = targets
         if samples >= _WIDE and targets.size:
             order = np.argsort(targets, kind="stable")
@@ -25,7 +35,9 @@ class Scatter:
             turn = np.arange(order.size) - np.searchsorted(ordered, ordered)
             if (turn.max() + 1) * _NUMBERS_FOR_A_CALL < targets.size * samples:
                 self._turns = [
-                    (ordered[turn == k], order[turn == k]) for k in range(turn.max() + 1)
+                    part
+                    for k in range(turn.max() + 1)
+                    for part in _as_slices(ordered[turn == k], order[turn == k], samples)
                 ]
         if samples > 1 and not self._turns:
             self._flat = (targets[:, None] * samples + np.arange(samples)).ravel()

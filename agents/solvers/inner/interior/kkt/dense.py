@@ -1,4 +1,4 @@
-"""The root's system where the horizon is whole: a dense matrix for each sample, by Cholesky."""
+"""The root's system where the horizon is whole: a dense matrix for each sample."""
 
 import numpy as np
 
@@ -8,6 +8,41 @@ from .. import settings
 from .arrays import Scatter
 
 _WORTH_SPLITTING = 2000  # numbers in a stack, from which products beat NumPy's general inverse
+
+
+class ManySmallSystems:
+    """Like `DenseSystem`, by an LDLᵀ whose every step serves all samples. Where they far outnumber
+    the unknowns, that is several times quicker than a call of LAPACK for each."""
+
+    def __init__(self, size: int, first: np.ndarray, second: np.ndarray, samples: int) -> None:
+        places = np.maximum(first, second) * size + np.minimum(first, second)
+        self._to_entries, self._shape = Scatter(places, size**2, samples), (size, size, samples)
+
+    def factor(self, values: Floats) -> None:
+        self._lower = lower = self._to_entries.sum(values).reshape(self._shape)
+        self._per_pivot = np.empty(self._shape[1:])
+        for k, row in enumerate(lower):
+            least = settings.DELTA * row[k]
+            row[k] += least
+            lower[k:, k] -= np.einsum("ijs,js->is", lower[k:, :k], row[:k] * self._per_pivot[:k])
+            self._per_pivot[k] = np.where(least > 0, 1 / np.maximum(row[k], least), 0.0)
+
+    def solve(self, sides: Floats) -> Floats:
+        lower, solved = self._lower, sides.copy()
+        for k, per_pivot in enumerate(self._per_pivot):
+            solved[k] -= np.einsum("js,js->s", lower[k, :k], solved[:k])
+            solved[k] *= per_pivot
+        return self._backward(solved)
+
+    def scatter(self, noises: Floats) -> Floats:
+        scattered = [self._backward(own * np.sqrt(self._per_pivot)) for own in noises]
+        return np.where(self._per_pivot > 0, scattered, np.nan)
+
+    def _backward(self, solved: Floats) -> Floats:
+        for k in reversed(range(len(solved))):
+            later = np.einsum("js,js->s", self._lower[k + 1 :, k], solved[k + 1 :])
+            solved[k] -= self._per_pivot[k] * later
+        return solved
 
 
 class DenseSystem:
