@@ -42,6 +42,11 @@ class Depot:
         self.sizes = {name: float(f"{v:.{digits}g}") for name, v in self._solved(True)[1].items()}
         return self
 
+    def self_sufficient(self):
+        """Nothing is paid for exports and the peak is dear, so its best sizes leave no bill."""
+        self.sell, self.peak_price, self.cars = 0.0, 50.0, self.cars[:3]
+        return self
+
     def oversized(self):
         """A battery that dwarfs what the site needs, and trades under net metering."""
         self.sizes["size"], self.cars = float(round(10 ** self.chance.uniform(2, 5))), self.cars[:2]

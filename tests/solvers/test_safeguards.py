@@ -24,6 +24,11 @@ def oversized(seed):
     return Depot(seed, 24).oversized().scenario()
 
 
+def self_sufficient(seed):
+    depot = Depot(seed, [24, 48, 96][seed % 3]).self_sufficient()
+    return depot.at_best_sizes([5, 7, 9, 16][seed % 4]).scenario()
+
+
 def mixed(seed):
     return Mixed(seed).scenario()
 
@@ -54,14 +59,14 @@ def fails(data):
     ("setting", "off", "make", "seeds"),
     [
         ("AS_IF_BOUNDED", 0, near, [0, 1, 2]),
-        ("OUTGROWN", 1e3, oversized, [0, 1, 2, 3, 4, 5]),
+        ("MAY_JAM", 1e99, oversized, [0, 1, 2, 3, 4, 5]),
         ("LEAST_IN_TERMS", 1e-5, near, [47, 128, 191]),
         ("OF_LAG", 0, knee, [19, 28, 33]),
         ("MOST_RHO", 1e-5, best, [73, 231]),
         ("LEAST_RESPONSE", 0, edges, [18, 68, 161]),
         ("EARLY_RESPONSE", 0, mixed, [347, 1507]),
         ("PATIENCE_IF_CURVED", settings.PATIENCE, knee, [27, 43, 90, 93]),
-        ("USUAL_SHORTFALL", 1e99, island, [17, 41, 46]),
+        ("PRICED_IN_GAP", 0, self_sufficient, [146, 302]),
         ("DELTA", 1e-6, best, [0, 1, 2]),
     ],
 )
@@ -75,6 +80,11 @@ def test_a_safeguard_is_needed(monkeypatch, setting, off, make, seeds):
 def test_islands_are_certified_though_their_cost_is_next_to_nothing():
     """Rounding in the slope of the dear shortfall must be taken up by its bound."""
     assert not [seed for seed in range(8, 40) if fails(island(seed))]
+
+
+def test_a_dear_shortfall_starts_small_so_that_its_price_magnifies_no_rounding(monkeypatch):
+    monkeypatch.setattr(settings, "PRICED_IN_GAP", 0)
+    test_a_safeguard_is_needed(monkeypatch, "USUAL_SHORTFALL", 1e99, island, [17, 41, 46])
 
 
 def test_a_large_rho_does_not_pass_for_curvature_in_a_derivative(monkeypatch):

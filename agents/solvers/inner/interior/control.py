@@ -33,9 +33,10 @@ class Control:
         """Which problems are at their best, and the relative gap of those that go on. `priced` is
         Σ price × terms over the shared rows."""
         self._status, self._priced, ended = status, priced, self.termination
-        is_best = ended.judge(status)
+        was_running, is_best = ended.running.copy(), ended.judge(status, priced)
+        fails = was_running & ~ended.running & (ended.certificate > 1) & may_go_on
         ended.running &= may_go_on and self._iterations < settings.MOST_ITERATIONS
-        ended.running &= ~self.growth.has_outgrown(status, ended.running)
+        ended.running &= ~self.growth.has_outgrown(status, ended.running, fails)
         return 1.0 * is_best, np.fmax(ended.relative_gap, settings.AIM) * ended.running
 
     def target(self, prediction: Prediction) -> Floats:

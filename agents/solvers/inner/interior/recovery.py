@@ -38,11 +38,13 @@ class Growth:
     none. So p starts at the size of the needs, and again at its own if it outgrows that."""
 
     def __init__(self, size: Floats, of_data: Floats) -> None:
-        self._most, self._far_out = settings.OUTGROWN * size, settings.FAR_OUT * of_data
+        self._size, self._far_out = size, settings.FAR_OUT * of_data
         self._reached = np.zeros(size.shape)
 
-    def has_outgrown(self, status: Status, running: np.ndarray) -> np.ndarray:
-        outgrows = running & (status.largest_p > self._most)
+    def has_outgrown(self, status: Status, running: np.ndarray, fails: np.ndarray) -> np.ndarray:
+        """Less growth is a sign only in a problem that now `fails`, since an iterate overshoots."""
+        growth = status.largest_p / self._size
+        outgrows = running & (growth > settings.OUTGROWN) | fails & (growth > settings.MAY_JAM)
         np.copyto(self._reached, status.largest_p, where=outgrows)
         return np.asarray(outgrows)
 
@@ -52,4 +54,4 @@ class Growth:
 
     @property
     def amount(self) -> Floats:
-        return np.where(self.runs_away, 0.0, settings.ROOM_TO_GROW * self._reached)
+        return np.where(self.runs_away, 0.0, self._reached)

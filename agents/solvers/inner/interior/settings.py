@@ -14,6 +14,9 @@ PATIENCE_NEAR_AIM = 2  # within a hundredth of what must be reached
 LEAST_IN_COST = 1e-5
 LEAST_COST = 1e-12  # the same for the whole, where a parabola's slope is zero too
 LEAST_IN_TERMS = 0.2  # since rounding in an equation follows the limits
+# For what is accepted, so does Σ price × terms over the shared rows. A site that only just supplies
+# itself costs nothing, while its prices still magnify the rounding in its rows.
+PRICED_IN_GAP = 1e-2  # up to the stated costs, so that an endless slope loosens no proof
 REACH = 10  # the optimum is taken to lie within so many times a variable's size
 
 USUAL_SHORTFALL = 100.0  # times the dearest other price; a dearer one is expected to be smaller
@@ -41,7 +44,7 @@ DELTA = 4.5e-16
 # Copies of a peak have none: they always have room, and their multipliers grow with their number.
 LEAST_RESPONSE, EARLY_RESPONSE = 1e-14, 1e-4
 
-OUTGROWN = 3.0  # times its size, from which p has started so small that its steps may jam
-ROOM_TO_GROW = 10.0  # times what it has reached, at which it starts again
+# Times its size, from which p has started so small that its steps surely jam, or may.
+OUTGROWN, MAY_JAM = 1e3, 3.0
 FAR_OUT = 1e30  # the same, from which it has no end: 10⁻¹⁵ and 10⁹ may be in one problem
 HELD = 1e3  # multiplier ÷ slack, from which a bound holds its variable

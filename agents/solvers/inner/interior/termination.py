@@ -17,9 +17,8 @@ class Termination:
 
     def __init__(self, start: Start, delta: float) -> None:
         self._delta, self._is_curved, shape = delta, start.is_curved > 0, start.cost.shape
-        self._least_cost_size = np.where(
-            start.cost > 0, settings.LEAST_COST * start.known_cost, 1.0
-        )
+        self._known_cost = known = start.known_cost
+        self._least_cost_size = np.where(start.cost > 0, settings.LEAST_COST * known, 1.0)
         self.running, self._idle = np.ones(shape, dtype=bool), np.zeros(shape)
         self._patience = np.where(self._is_curved, settings.PATIENCE_IF_CURVED, settings.PATIENCE)
         self._best, self._lowest = np.full((6, *shape), np.inf), np.full((2, *shape), np.inf)
@@ -27,11 +26,12 @@ class Termination:
         self.cost_share = self._best[4]  # of the tolerances; certified if at most 1
         self.certificate = self._best[5]  # the same, or of Δ where p* is unique
 
-    def judge(self, status: Status) -> np.ndarray:
+    def judge(self, status: Status, priced: Floats | float) -> np.ndarray:
         """Returns the problems that are at their best."""
         gap, infeasibility = status.complementarity + status.dual_gap, status.infeasibility
         gap, self.cost_size = gap + status.primal_gap, status.cost_size + self._least_cost_size
-        allowed = settings.GAP * self.cost_size
+        at_stake = settings.PRICED_IN_GAP * np.minimum(priced, self._known_cost)
+        allowed = settings.GAP * (self.cost_size + at_stake)
         certificate = cost_share = np.maximum(gap / allowed, infeasibility / settings.INFEASIBILITY)
         to_aim = np.maximum(gap / self.cost_size, infeasibility) / settings.AIM
         p_error = np.where(status.flatness < np.inf, np.sqrt(2 * gap * status.flatness), np.inf)
