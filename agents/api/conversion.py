@@ -109,10 +109,11 @@ class _Conversion:
         return {name: frame[heading] for name, heading in columns.items()}
 
     def _leaf(self, value: Any, key: Key, name: str) -> Any:
-        if _is(value, "networkx", "Graph") and name == "graph":
+        if _is(value, "networkx", "Graph") and name in ("graph", "graph.file"):
             from .frames import as_graphml
 
-            return {"file": self._attach("networkx-graph.graphml", as_graphml(value))}
+            file = self._attach("networkx-graph.graphml", as_graphml(value))
+            return {"file": file} if name == "graph" else file
         if callable(value) and key[-1] == "cost":
             from .functions import as_cost_file
 

@@ -27,6 +27,7 @@ from agents.scenario.plan import Plan
 from agents.scenario.report import Report, check_reports, private_notes
 from agents.solvers.inner.certificate import Spectrum, round_limit
 from agents.solvers.inner.laplacian import step_size
+from agents.solvers.inner.transfers import first_stretch
 from agents.solvers.settings import MethodSettings
 from agents.solvers.sizes import Agreed, foresee
 from agents.solvers.sub.dgd import default_rounds
@@ -66,12 +67,13 @@ def check(document: Document, skip_absent: bool = False, ranks: int | str | None
         notes.append(f"{plan.size - len(started)} agents' files are not here and were not checked.")
 
     place, connected = plan.slices[0].place, plan.size > 1
+    kind = "directed " if plan.is_directed else ""
     lines = [
         f"{plan.source}: no errors",
-        f"agents     n = {plan.size}, {len(plan.edges)} edges",
+        f"agents     n = {plan.size}, {len(plan.edges)} {kind}edges",
         *_what_was_read(plan, reports, logs),
         f"graph      λ₂ = {place.lambda_2 * connected:.6g}, λₙ = {place.lambda_n * connected:.6g}, "
-        f"diameter = {place.diameter}",
+        f"diameter = {plan.diameter}",
     ]
     uses_delta = any(own.inner.solver != "admm" for own in plan.slices[0].methods)
     if complete and is_unchosen(plan) and uses_delta:
@@ -126,7 +128,11 @@ def _round_warnings(
 ) -> list[str]:
     inner, faults = method.inner, plan.slices[0].imperfections
     limit = inner.max_rounds
-    if limit is None and inner.solver in ("laplacian", "accelerated"):
+    if (
+        limit is None
+        and not (faults and faults.faults)
+        and inner.solver in ("laplacian", "accelerated")
+    ):
         spectrum = spectrum_at_start(plan, agreed)
         step = step_size(inner.step if inner.solver == "laplacian" else "auto", spectrum)
         availability = faults.availability if faults else 1.0
@@ -167,8 +173,10 @@ def _inner_rounds(
     spread = np.ptp([problem.gradient(problem.load) for problem in problems], axis=0).max()
     # Of the first residual, the part that is slowest to go is about λ₂·spread/n.
     shrinkage = max(1.0, spread * place.lambda_2 / (delta * spectrum.low * plan.size**0.5))
-    if faults := plan.slices[0].imperfections:
-        contraction *= faults.availability
+    if (links := plan.slices[0].imperfections) and links.faults:
+        step = first_stretch(inner.step, spectrum, links.worst, links.availability).step
+        contraction = spectrum.contraction(step) * links.worst.delivery
+    contraction *= links.availability if links else 1.0
     return round(math.log(shrinkage) / max(contraction, 1e-30) + 2.5 * place.diameter)
 
 

@@ -58,13 +58,13 @@ def _parse(form: str, text: str, source: DataSource, names: list[str] | None) ->
             f"{source.shown_as} is not valid {form}: {str(error).splitlines()[0]}. Export it again."
         ) from None
     label, remarks = _labels(graph, source, names)
-    return LabelledGraph(
-        [(label[a], label[b]) for a, b in graph.edges()],
-        list(label.values()),
-        graph.is_directed(),
-        any(set(data) - {"id"} for *_, data in graph.edges(data=True)),
-        remarks,
-    )
+    edges = [(label[a], label[b]) for a, b in graph.edges()]
+    has_attributes = any(set(data) - {"id"} for *_, data in graph.edges(data=True))
+    given = LabelledGraph(edges, list(label.values()), graph.is_directed(), has_attributes, remarks)
+    if not graph.is_directed():
+        given.arcs = [*edges, *((b, a) for a, b in edges)]
+        given.direction = "it is undirected, so every edge goes both ways"
+    return given
 
 
 def _labels(

@@ -205,6 +205,7 @@ def _edge_list(
     if not edges:
         raise InputError(f"{source.shown_as} has no edges. Write two agents on each line.")
     graph = LabelledGraph(edges, has_attributes=any(sum(map(bool, c)) > 2 for _, c in body))
+    graph.direction = f"each edge goes from column {ends[0] + 1} to column {ends[1] + 1}"
     if guessed and graph.has_attributes:
         graph.remarks.append(
             f"columns {ends[0] + 1} and {ends[1] + 1} were taken for the edges' ends"
@@ -251,7 +252,10 @@ def _neighbour_list(body: Lines) -> LabelledGraph:
     rows = [[node_name(cell) for cell in cells if cell] for _, cells in body]
     edges = {frozenset((row[0], node)): (row[0], node) for row in rows for node in row[1:]}
     remarks = ["it was read as a list of each node's neighbours"]
-    return LabelledGraph(list(edges.values()), [row[0] for row in rows], remarks=remarks)
+    graph = LabelledGraph(list(edges.values()), [row[0] for row in rows], remarks=remarks)
+    graph.arcs = [(row[0], node) for row in rows for node in row[1:]]
+    graph.direction = "each node sends to those that are listed for it"
+    return graph
 
 
 def _matrix(table: Lines, source: DataSource) -> LabelledGraph | None:
@@ -347,4 +351,6 @@ def graph_from_matrix(values: Any, labels: list[str] | None, source: DataSource)
         directed=any((b, a) not in pairs for a, b in pairs),
         has_attributes=bool((np.abs(weights[kept]) != 1).any()),
         remarks=[f"it was read as a {size} × {size} adjacency matrix"],
+        arcs=[(labels[a], labels[b]) for a, b in sorted(pairs)],
+        direction="an entry is an edge from its row to its column",
     )

@@ -23,6 +23,9 @@ class LabelledGraph:
     has_attributes: bool = False
     remarks: list[str] = field(default_factory=list)
     shown_as: str = "graph.edges"
+    # If it is to be directed: its edges, where `edges` merges the two ways, and how they are read.
+    arcs: list[tuple[str, str]] | None = None
+    direction: str = ""
 
     def __post_init__(self) -> None:
         self.nodes = list(dict.fromkeys([*self.nodes, *(end for e in self.edges for end in e)]))

@@ -12,6 +12,7 @@ from agents.errors import InputError, shown
 from agents.problem.randomness import Sampler
 from agents.scenario.plan import Plan
 from agents.scenario.report import Report, digest
+from agents.solvers.sizes import traffic_of_agreement
 from agents.version import VERSION
 
 from .record import FORMAT, stacked
@@ -60,7 +61,9 @@ def make_header(plan: Plan, reports: list[Report], hosts: list[str], mpi: str) -
             "graph/edges": plan.edges,
             "graph/lambda_2": place.lambda_2 * (plan.size > 1),
             "graph/lambda_n": place.lambda_n * (plan.size > 1),
-            "graph/diameter": place.diameter,
+            "graph/diameter": plan.diameter,
+            "graph/directed": plan.is_directed,
+            **{f"setup/{name}": count for name, count in traffic_of_agreement(place).items()},
             "agents/names": [report.name for report in reports],
             "agents/hosts": hosts,
             "inputs/names": list(kept),

@@ -196,7 +196,7 @@ def read_run(run: h5py.Group, last_rows_only: bool = False) -> Results:
         dispatch,
         {
             f"{group}/{name}": _plain(dataset)
-            for group in ("time", "shared", "grid", "agents", "cases")
+            for group in ("time", "shared", "grid", "agents", "cases", "setup")
             for name, dataset in run.get(group, {}).items()
         },
         stored_seconds(run) if "wall_seconds" in run.attrs else None,

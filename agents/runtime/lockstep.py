@@ -106,12 +106,20 @@ class Lockstep:
 
     def run_dispatch(self) -> None:
         records = blank_record(0).repeat(len(self._workers))
-        self._each_with(records, Worker.dispatch, "dispatch")
+        is_traced = self.common.methods[0].inner.is_traced
+        try:
+            self._each_with(records, Worker.dispatch, "dispatch")
+        except RunError:
+            if is_traced:
+                with suppress(InputError, RunError):
+                    self._each(Worker.cut_trace_short, "")
+                    self._store_trace()
+            raise
         end = partial(Worker.end_dispatch, with_arrival=self._charge_on_arrival("dispatch"))
         self._each_with(records, end, "dispatch")
         self._crew.release()
         self._report(records, lambda leader, rows: leader.store_dispatch(rows))
-        if self.common.methods[0].inner.is_traced:
+        if is_traced:
             self._store_trace()
 
     def _store_trace(self) -> None:
@@ -121,9 +129,9 @@ class Lockstep:
         by_rank = self._world.gather((shares, [own.trace for own in self._workers if own.trace]))
 
         def store(leader: "Leader") -> None:
-            (trace,) = (trace for _, traces in by_rank for trace in traces)
             least = math.fsum(share for shares, _ in by_rank for share in shares)
-            leader.store_trace(trace | {"least_cost": least})
+            for trace in (trace for _, traces in by_rank for trace in traces):  # the root's
+                leader.store_trace(trace | {"least_cost": least})
 
         self._at_leader(store)
 

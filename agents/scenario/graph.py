@@ -24,6 +24,7 @@ def given_graph(spec: Graph, files: Files, names: list[str] | None) -> LabelledG
     if len(ways) != 1:
         raise InputError("give exactly one of kind, edges and file, as in {kind: ring}.")
     allowed = {*ways, *graph_kinds.OPTIONS.get(spec.kind or "", ())}
+    allowed |= set() if spec.kind and spec.directed else {"directed"}
     for option in spec.__struct_fields__:
         belongs = option in allowed or (option in _FILE_OPTIONS and spec.file)
         if getattr(spec, option) is not None and not belongs:
@@ -70,22 +71,36 @@ def agent_finder(names: list[str]) -> dict[str, int]:
     return (folded if len(folded) == len(names) else {}) | exact
 
 
+def find_agent(given: int | str, names: list[str]) -> int:
+    agent = agent_finder(names).get(str(given))
+    if agent is None and str(given).isdecimal() and int(given) < len(names):
+        agent = int(given)
+    if agent is None:
+        raise InputError(f"there is no agent '{given}'. {did_you_mean(str(given), names)}")
+    return agent
+
+
 def number_nodes(
-    given: LabelledGraph, n: int, names: list[str] | None, findings: Findings
+    given: LabelledGraph, n: int, names: list[str] | None, directed: bool, findings: Findings
 ) -> nx.Graph:
     agent_of = _agents_of_nodes(given, n, names)
-    pairs = [(agent_of[a], agent_of[b]) for a, b in given.edges]
+    pairs = [(agent_of[a], agent_of[b]) for a, b in (directed and given.arcs) or given.edges]
     if len(pairs) > 2 * bounds.EDGES:
         raise InputError(f"it has more than {bounds.EDGES:,} edges.")
-    graph = nx.empty_graph(n)
+    graph = nx.empty_graph(n, nx.DiGraph if directed else nx.Graph)
     graph.add_edges_from((a, b) for a, b in pairs if a != b)
-    remarks = given.remarks
-    if given.directed:
-        remarks.append("the graph is directed, and every edge is used in both directions")
+    remarks, kinds = given.remarks, "repeated (parallel), reversed or self-loop"
+    if directed:
+        remarks, kinds = [*remarks, *filter(None, [given.direction])], "repeated or self-loop"
+    elif given.directed:
+        remarks.append(
+            "the graph is directed, and every edge is used in both directions. To keep them, set "
+            "graph.directed: true"
+        )
     if given.has_attributes:
         remarks.append("edge weights and other attributes are ignored: each edge counts 1")
     if dropped := len(pairs) - graph.number_of_edges():
-        remarks.append(f"{dropped} repeated (parallel), reversed or self-loop edge(s) add nothing")
+        remarks.append(f"{dropped} {kinds} edge(s) add nothing")
     if remarks:
         findings.notes.append(f"{given.shown_as}: {'; '.join(remarks)}.")
     return graph
@@ -116,6 +131,16 @@ def _agents_of_nodes(given: LabelledGraph, n: int, names: list[str] | None) -> d
 
 
 def check_connected(graph: nx.Graph, names: list[str]) -> None:
+    if graph.is_directed():
+        unreached = [(0, other) for other in set(graph) - nx.descendants(graph, 0) if other]
+        unreached += [(other, 0) for other in set(graph) - nx.ancestors(graph, 0) if other]
+        if unreached:
+            start, end = (names[agent] for agent in min(unreached))
+            raise InputError(
+                f"the directed graph is not strongly connected: agent {end} cannot be reached from "
+                f"agent {start}. Add edges that lead there; [a, b] goes from a to b."
+            )
+        return
     parts = sorted(nx.connected_components(graph), key=len)
     if len(parts) > 1:
         cut_off = [names[agent] for agent in sorted(parts[0])]

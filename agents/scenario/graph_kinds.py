@@ -12,7 +12,8 @@ from agents.errors import InputError
 from .schema import Graph
 
 OPTIONS = {
-    "random": ("edge_count", "seed"),
+    "ring": ("directed",),
+    "random": ("edge_count", "seed", "directed"),
     "grid": ("rows",),
     "small-world": ("neighbours", "rewire", "seed"),
     "geometric": ("radius", "seed"),
@@ -22,6 +23,8 @@ _TRIES = 200
 
 def generate(spec: Graph, n: int, seed: int) -> nx.Graph:
     chance = random.Random(seed if spec.seed is None else spec.seed)
+    if spec.directed:
+        return _directed(n, spec, chance)
     match spec.kind:
         case "ring":
             return nx.cycle_graph(n) if n > 2 else nx.path_graph(n)
@@ -84,6 +87,29 @@ def _random(n: int, edge_count: int | None, chance: random.Random) -> nx.Graph:
             a, b = chance.sample(range(n), 2)
             missing -= not graph.has_edge(a, b)
             graph.add_edge(a, b)
+    return graph
+
+
+def _directed(n: int, spec: Graph, chance: random.Random) -> nx.Graph:
+    """A ring; or one through the agents in a random order, with further random edges."""
+    order, most = list(range(n)), n * (n - 1)
+    least = edges = min(n, most)
+    if spec.kind == "random":
+        chance.shuffle(order)
+        edges = min(3 * n, most) if spec.edge_count is None else spec.edge_count
+    if not least <= edges <= most:
+        raise InputError(
+            f"edge_count is {edges}, but a strongly connected graph of {n} agents has from {least} "
+            f"to {most} edges."
+        )
+    _check_size(edges)
+    graph = nx.empty_graph(n, nx.DiGraph)
+    graph.add_edges_from(zip(order[:least], order[1:] + order[:1], strict=False))
+    missing = edges - least
+    while missing:
+        a, b = chance.sample(range(n), 2)
+        missing -= not graph.has_edge(a, b)
+        graph.add_edge(a, b)
     return graph
 
 

@@ -37,8 +37,9 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
         findings.raise_errors()
     problems, settings = problem.cut(names, methods.serve_constraints), methods.cut(len(names))
     faults = None
-    if scenario.network and graph is not None:
-        faults = imperfections(scenario.network, graph, names, scenario.seed, findings)
+    if graph is not None and (scenario.network or graph.is_directed()):
+        network = scenario.network or schema.Network()
+        faults = imperfections(network, graph, names, scenario.seed, files, findings)
     sound_problem = not (
         findings.broken("problem") or problem.has_private_table or problem.profiles.any_private
     )
@@ -72,13 +73,14 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
     stem = os.path.splitext(os.path.basename(document.source))[0]
     scenario.name = scenario.name or os.fsencode(stem).decode(errors="replace")
     resolved = _without_blanks(msgspec.to_builtins(scenario))
+    edges = graph.edges if graph.is_directed() else map(sorted, graph.edges)
     return Plan(
         document.source,
         scenario.name,
         scenario.seed,
         scenario.timeout,
         slices,
-        np.array(sorted(map(sorted, graph.edges)), dtype=np.int64).reshape(-1, 2),
+        np.array(sorted(edges), dtype=np.int64).reshape(-1, 2),
         problem.signals,
         dump_yaml(resolved),
         _by_dotted_key(resolved),
@@ -131,7 +133,7 @@ def _agents_and_graph(
         with findings.at("graph"):
             if given is None:
                 return names, graph_kinds.generate(scenario.graph, n, scenario.seed)
-            graph = graphs.number_nodes(given, n, known, findings)
+            graph = graphs.number_nodes(given, n, known, bool(scenario.graph.directed), findings)
             graphs.check_connected(graph, names)
             return names, graph
     return names, None

@@ -13,6 +13,7 @@ from agents.solvers.settings import InnerSettings, MethodSettings, OuterSettings
 from . import schema
 from .document import Findings
 from .files import Files
+from .link_faults import stated_faults
 from .problem_section import ProblemShape
 from .values import per_agent, to_value
 from .yaml_file import Key
@@ -149,6 +150,13 @@ class MethodsSection:
         if not self._findings.broken(*key("inner", "solver")):
             with self._findings.at(*key("inner", "solver")):
                 self._check_inner_solver(inner.solver, serves(solver), outer)
+                self._check_links(solver, "laplacian, price or interior", "dual_tracking.py")
+        subsolver = self._solver(
+            outer.subsolver or "dgd", key("outer", "subsolver"), "minimise", 2, outer.options
+        )
+        if has_x and not self._findings.broken(*key("outer", "subsolver")):
+            with self._findings.at(*key("outer", "subsolver")):
+                self._check_links(subsolver, "dgd or exact", "one that uses mix and push")
         self._check_width(key("outer", "batch"), outer.batch)
         if outer.max_batch is not None:
             self._check_width(key("outer", "max_batch"), outer.max_batch)
@@ -174,13 +182,7 @@ class MethodsSection:
                 outer.tolerance,
                 outer.batch,
                 outer.max_batch,
-                self._solver(
-                    outer.subsolver or "dgd",
-                    key("outer", "subsolver"),
-                    "minimise",
-                    2,
-                    outer.options,
-                ),
+                subsolver,
                 outer.subsolver_rounds,
                 outer.subsolver_tolerance,
                 outer.hessian or "partial",
@@ -215,6 +217,20 @@ class MethodsSection:
             raise InputError(
                 f"{solver} cannot run with network.failure: its momentum is tuned to the whole "
                 "graph, and may diverge when links drop out. Use laplacian or price."
+            )
+
+    def _check_links(self, solver: str | UserCode, others: str, example: str) -> None:
+        if self._scenario.graph.directed and not serves(solver).directed_graphs:
+            raise InputError(
+                f"{solver} cannot run on a directed graph, since it needs each link both ways. "
+                f"Name a solver's file, such as {example}, or leave out graph.directed."
+            )
+        if (faults := stated_faults(self._scenario.network)) and not serves(
+            solver
+        ).altered_messages:
+            raise InputError(
+                f"{solver} cannot run with network.{faults[0]}: it needs both ends of a link to "
+                f"hear each other exactly, in the same round. Use {others}."
             )
 
     def _check_width(self, key: Key, samples: int) -> None:

@@ -5,13 +5,16 @@ from typing import Any
 
 import networkx as nx
 
-from agents.errors import InputError, did_you_mean
+from agents.errors import InputError
 from agents.problem.randomness import draw_once
 from agents_comm.neighbourhood import Imperfections, LinkQuality
 
 from . import schema
 from .document import Findings
-from .graph import agent_finder
+from .files import Files
+from .graph import find_agent
+from .link_faults import LinkFaults
+from .topology import directions
 from .values import formulas_in, per_agent, to_value
 from .yaml_file import Key
 
@@ -27,39 +30,51 @@ _RULES: dict[str, tuple[Callable[[float], bool], str]] = {
 
 
 def imperfections(
-    spec: schema.Network, graph: nx.Graph, names: list[str], seed: int, findings: Findings
+    spec: schema.Network,
+    graph: nx.Graph,
+    names: list[str],
+    seed: int,
+    files: Files,
+    findings: Findings,
 ) -> list[Imperfections] | None:
-    """None if the section configures nothing, so that the plain network is used."""
+    """None if the plain network serves: the graph is undirected, and nothing is configured."""
     seed = seed if spec.seed is None else spec.seed
-    special = {}
+    special = _special_links(spec, graph, names, findings)
+    links: list[dict[int, LinkQuality]] = [{} for _ in names]
+    for a, b in map(sorted, graph.edges):
+        layers: list[tuple[Key, schema.Links]] = [(("network",), spec)]
+        if (a, b) in special:
+            layers.append((("network", "links", special[a, b][0]), special[a, b][1]))
+        links[a][b] = links[b][a] = _quality(layers, a, b, seed, findings)
+    compute = _compute_seconds(spec, names, seed, findings)
+    qualities = [quality for own in links for quality in own.values()]
+    is_timed = any(compute) or any(quality != LinkQuality() for quality in qualities)
+    faults = LinkFaults(graph, names, seed, files, findings)
+    faults.read(spec, special)
+    if not (is_timed or faults.of_agents[0] or graph.is_directed()):
+        return None
+    availability = 1 - max((quality.failure for quality in qualities), default=0.0)
+    ways = directions(graph) if graph.is_directed() else [None] * len(names)
+    return [
+        Imperfections(seed, own, seconds, availability, is_timed, of_edges, faults.worst, way)
+        for own, seconds, of_edges, way in zip(links, compute, faults.of_agents, ways, strict=True)
+    ]
+
+
+def _special_links(
+    spec: schema.Network, graph: nx.Graph, names: list[str], findings: Findings
+) -> dict[tuple[int, int], tuple[int, schema.Links]]:
+    """By their ends in rising order, with their places in the list."""
+    special: dict[tuple[int, int], tuple[int, schema.Links]] = {}
     for index, link in enumerate(spec.links or ()):
         if findings.broken("network", "links", index, "between"):
             continue
         with findings.at("network", "links", index):
-            a, b = sorted(_agent(end, names) for end in link.between)
-            if not graph.has_edge(a, b):
+            a, b = sorted(find_agent(end, names) for end in link.between)
+            if not (graph.has_edge(a, b) or graph.has_edge(b, a)):
                 raise InputError(f"agents {names[a]} and {names[b]} are not neighbours.")
-            special[a, b] = (("network", "links", index), link)
-    links: list[dict[int, LinkQuality]] = [{} for _ in names]
-    for a, b in map(sorted, graph.edges):
-        layers: list[tuple[Key, schema.Links]] = [(("network",), spec)]
-        layers += [special[a, b]] if (a, b) in special else []
-        links[a][b] = links[b][a] = _quality(layers, a, b, seed, findings)
-    compute = _compute_seconds(spec, names, seed, findings)
-    qualities = [quality for own in links for quality in own.values()]
-    if not any(compute) and all(quality == LinkQuality() for quality in qualities):
-        return None
-    availability = 1 - max((quality.failure for quality in qualities), default=0.0)
-    return [Imperfections(seed, *own, availability) for own in zip(links, compute, strict=True)]
-
-
-def _agent(given: int | str, names: list[str]) -> int:
-    agent = agent_finder(names).get(str(given))
-    if agent is None and str(given).isdecimal() and int(given) < len(names):
-        agent = int(given)
-    if agent is None:
-        raise InputError(f"there is no agent '{given}'. {did_you_mean(str(given), names)}")
-    return agent
+            special[a, b] = index, link
+    return special
 
 
 def _draw(spec: Any, name: str, seed: int, agent: int, purpose: str = "") -> float:
@@ -77,7 +92,7 @@ def _quality(
 ) -> LinkQuality:
     values = {}
     for key, layer in layers:
-        for name in schema.Links.__struct_fields__:
+        for name in schema.Timing.__struct_fields__:
             if (spec := getattr(layer, name)) is not None and not findings.broken(*key, name):
                 with findings.at(*key, name):
                     values[name] = _draw(spec, name, seed, a, str(b))
@@ -103,5 +118,5 @@ def _compute_seconds(
         with findings.at("network", "slow", given):
             if not spec.compute:
                 raise InputError("it multiplies network.compute. Give that, as in compute: 0.001.")
-            seconds[_agent(given, names)] *= factor
+            seconds[find_agent(given, names)] *= factor
     return seconds

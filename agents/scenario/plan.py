@@ -41,7 +41,9 @@ class AgentSlice(NamedTuple):
     @property
     def user_code(self) -> list[UserCode]:
         solvers = [part for m in self.methods for part in (m.inner.solver, m.outer.subsolver)]
-        return [part for part in (self.problem.cost, *solvers) if isinstance(part, UserCode)]
+        channel = self.imperfections.faults.get("channel", {}) if self.imperfections else {}
+        parts = self.problem.cost, *solvers, *set(channel.values())
+        return [part for part in parts if isinstance(part, UserCode)]
 
     def shared_under(self, method: MethodSettings) -> SharedLimits | None:
         """If that method's solver reports on them."""
@@ -72,6 +74,15 @@ class Plan(NamedTuple):
     keep_agent_files: bool
     grid: PowerGrid | None
     stamps: np.ndarray | None  # when each step begins, as text
+
+    @property
+    def is_directed(self) -> bool:
+        return bool(self.settings.get("graph.directed"))
+
+    @property
+    def diameter(self) -> int:
+        links = self.slices[0].imperfections
+        return ((links and links.directions) or self.slices[0].place).diameter
 
     @property
     def size(self) -> int:

@@ -12,6 +12,7 @@ from msgspec import Meta, Struct, field
 from agents import bounds
 from agents.problem.devices import DEVICES, meter
 from agents.problem.devices.device import Key
+from agents_comm.links import FAULTS
 
 
 def _is(description: str) -> Meta:
@@ -125,6 +126,7 @@ class Graph(Section):
     kind: Annotated[GraphKind | None, _is("a kind of graph")] = None
     edges: Annotated[list[Edge] | None, _is("a list of pairs, such as [[0, 1], [1, 2]]")] = None
     file: Annotated[str | None, _is("the path of an edge list, a matrix, GraphML or GML")] = None
+    directed: Annotated[bool | None, _is("true if an edge [a, b] goes only from a to b")] = None
     layout: Annotated[
         Literal["edges", "matrix", "neighbours"] | None, _is("edges, matrix or neighbours")
     ] = None
@@ -344,7 +346,7 @@ class Method(Section):
     outer: Annotated[Outer | None, _is("outer keys for this method alone")] = None
 
 
-class Links(Section):
+class Timing(Section):
     failure: Annotated[float | Random | None, _is("the share of rounds that a link is down")] = None
     burst: Annotated[float | Random | None, _is("the mean length of an outage in rounds")] = None
     loss: Annotated[float | Random | None, _is("the chance that a message is lost")] = None
@@ -353,11 +355,46 @@ class Links(Section):
     bandwidth: Annotated[float | Random | None, _is("bytes per second")] = None
 
 
+class Span(Section):
+    agent: Annotated[Node, _is("an agent's name or number")]
+    rounds: Annotated[
+        Annotated[list[float | Literal["inf"]], Meta(min_length=2, max_length=2)],
+        _is("[first, after the last], such as [100, 200]"),
+    ]
+
+
+_FAULT_SHAPES: dict[str, Any] = {
+    "number": float | Random,
+    "whole": int,
+    "range": int | Annotated[list[int], Meta(min_length=2, max_length=2)],
+    "by agent": float | Random | list[float],
+    "spans": list[Span],
+    "edge lists": Annotated[list[list[Edge]], Meta(min_length=1, max_length=10_000)],
+    "file": Annotated[str, Meta(pattern=r"\.py$")],
+}
+
+
+def _with_faults(name: str, base: type[Section], per_link: bool) -> Any:
+    keys = (fault.key for fault in FAULTS.values() if fault.key.is_per_link == per_link)
+    fields = [
+        (k.name, Annotated[_FAULT_SHAPES[k.shape] | None, _is(k.expected)], None) for k in keys
+    ]
+    return msgspec.defstruct(name, fields, bases=(base,), module=__name__)
+
+
+if TYPE_CHECKING:
+    Links = Timing
+    _AllLinks = Timing
+else:
+    Links = _with_faults("Links", Timing, per_link=True)
+    _AllLinks = _with_faults("_AllLinks", Links, per_link=False)
+
+
 class OneLink(Links, kw_only=True):
     between: Annotated[Edge, _is("two neighbouring agents, such as [0, 1]")]
 
 
-class Network(Links):
+class Network(_AllLinks):
     compute: Annotated[
         float | Random | list[float] | None, _is("seconds of work a round, or one per agent")
     ] = None

@@ -6,14 +6,15 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from agents_comm.neighbourhood import Neighbourhood
+from agents_comm.neighbourhood import Directions, Neighbourhood, TreeWay
 
 _DENSE_UP_TO = 1000
 _FEW_HOPS = 50
 
 
 def neighbourhoods(graph: nx.Graph) -> list[Neighbourhood]:
-    n = len(graph)
+    """Those of a directed graph have every edge both ways, for set-up and measurement."""
+    n, graph = len(graph), graph.to_undirected() if graph.is_directed() else graph
     eccentricity = _eccentricities(graph)
     diameter, centre = max(eccentricity), eccentricity.index(min(eccentricity))
     # To twelve digits, so that the iterates do not depend on the machine's LAPACK.
@@ -38,6 +39,24 @@ def neighbourhoods(graph: nx.Graph) -> list[Neighbourhood]:
             depth=depths[agent],
         )
         for agent in range(n)
+    ]
+
+
+def directions(graph: nx.DiGraph) -> list[Directions]:
+    """Its two trees have the root of `neighbourhoods`."""
+    undirected = _eccentricities(graph.to_undirected())
+    root, diameter = undirected.index(min(undirected)), max(_eccentricities(graph))
+    ways = []
+    for reverse in (True, False):
+        nearer, further = ([list[int]() for _ in graph] for _ in range(2))
+        for above, below in nx.bfs_edges(graph, root, reverse=reverse, sort_neighbors=sorted):
+            nearer[below].append(above)
+            further[above].append(below)
+        hears, tells = (further, nearer) if reverse else (nearer, further)
+        ways.append([TreeWay(tuple(a), tuple(b)) for a, b in zip(hears, tells, strict=True)])
+    return [
+        Directions(tuple(sorted(graph.pred[k])), tuple(sorted(graph.succ[k])), diameter, up, down)
+        for k, (up, down) in enumerate(zip(*ways, strict=True))
     ]
 
 

@@ -6,6 +6,7 @@ from agents.errors import InputError, about
 from agents.problem.agent import Agent
 from agents.problem.description import has_kinks
 from agents.problem.user_code import UserCode
+from agents_comm.neighbourhood import Imperfections
 
 from . import model
 from .inner import InnerSolver
@@ -25,14 +26,16 @@ _FIRST_SAMPLES = 1000  # where F has kinks. More would not make a step from far 
 _LINK_FAILURES = ("HANDLES_LINK_FAILURES", "network.failure")
 
 
-def _inner_solver(settings: InnerSettings, agent: Agent, links_fail: bool) -> InnerSolver:
+def _inner_solver(
+    settings: InnerSettings, agent: Agent, links: Imperfections | None
+) -> InnerSolver:
     if isinstance(settings.solver, UserCode):
         from .plugin import UserInnerSolver
 
         plugin = UserInnerSolver(settings.solver, settings.options, agent.index)
         if agent.limited and not settings.serves.constraints:
             plugin.require("HANDLES_LIMITS", "problem.limits")
-        if links_fail:
+        if links and links.availability < 1:
             plugin.require(*_LINK_FAILURES)
         return plugin
     if settings.solver == "accelerated":
@@ -52,12 +55,12 @@ def _inner_solver(settings: InnerSettings, agent: Agent, links_fail: bool) -> In
     return LaplacianFlow(settings.step, settings.max_rounds)
 
 
-def _subsolver(settings: OuterSettings, agent: Agent, links_fail: bool) -> Subsolver:
+def _subsolver(settings: OuterSettings, agent: Agent, links: Imperfections | None) -> Subsolver:
     if isinstance(settings.subsolver, UserCode):
         from .plugin import UserSubsolver
 
         plugin = UserSubsolver(settings.subsolver, settings.options, agent.index)
-        if links_fail:
+        if links and links.availability < 1:
             plugin.require(*_LINK_FAILURES)
         return plugin
     if settings.subsolver == "tracking":
@@ -104,14 +107,14 @@ def _stepper(settings: MethodSettings, agent: Agent) -> Stepper:
     return Paper(weight)
 
 
-def assemble(settings: MethodSettings, agent: Agent, links_fail: bool) -> Method:
+def assemble(settings: MethodSettings, agent: Agent, links: Imperfections | None) -> Method:
     recipe = Recipe(
         HESSIANS["none" if settings.model == "gradient" else settings.outer.hessian],
         model.cubic if settings.model == "cubic" else model.newton,
-        _subsolver(settings.outer, agent, links_fail),
+        _subsolver(settings.outer, agent, links),
         settings.outer,
     )
-    inner = _inner_solver(settings.inner, agent, links_fail)
+    inner = _inner_solver(settings.inner, agent, links)
     delta = settings.inner.delta or math.nan
     method = Method(objective_of(agent), inner, delta, recipe, _stepper(settings, agent))
     return (

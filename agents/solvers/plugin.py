@@ -11,7 +11,7 @@ from agents.judge.schedule import Schedule
 from agents.problem.inner import InnerProblem
 from agents.problem.user_code import UserCode
 from agents_comm.errors import Failure
-from agents_comm.neighbourhood import Floats
+from agents_comm.neighbourhood import Floats, Imperfections
 from agents_comm.network import Network
 
 from .inner import InnerSolution
@@ -37,6 +37,7 @@ class _Plugin:
             )
 
     def _call(self, size: int, *arguments: Any, steps: int = 0) -> Floats:
+        arguments[1].forget()
         try:
             result = np.array(self._function(*arguments, **self._options), dtype=float, ndmin=1)
         except Failure:
@@ -97,3 +98,29 @@ class UserSubsolver(_Plugin):
 
     def minimise(self, model: LocalModel, network: Network) -> Floats:
         return self._call(model.centre.size, model, network)
+
+
+def with_loaded_channel(links: Imperfections, agent: int) -> Imperfections:
+    """`network.channel` has been text so far. It runs at each message's receiver."""
+    if "channel" not in links.faults:
+        return links
+    code: UserCode = links.faults["channel"][agent, agent]
+    function = code.load(agent).carry
+
+    def carry(values: Floats, *more: Any) -> Floats | None:
+        try:
+            if (result := function(values, *more)) is None:
+                return None
+            if (result := np.array(result, dtype=float, ndmin=1)).shape == values.shape:
+                return np.asarray(result)
+            error = RunError(
+                f"{code.filename}: carry was given {values.size} number(s), and returned the shape "
+                f"{result.shape}. Return as many, or None."
+            )
+        except Exception as raised:
+            error = RunError(code.explain(raised))
+        error.agent = agent
+        raise error
+
+    loaded = dict.fromkeys(links.faults["channel"], carry)
+    return links._replace(faults=links.faults | {"channel": loaded})

@@ -12,6 +12,8 @@ class Serves(NamedTuple):
     limits: bool = True
     constraints: bool = False  # devices, and shared limits besides one total
     failing_links: bool = True
+    altered_messages: bool = True  # lost, late, noisy or rounded, or to agents who sleep
+    directed_graphs: bool = False
     any_curvature: bool = True  # so that it needs no bounds on it
     # At a cost that hardly depends on the problem. Only such a solver tells how p* follows x.
     over_the_tree: bool = False
@@ -19,10 +21,15 @@ class Serves(NamedTuple):
 
 _SERVES = {
     "laplacian": Serves(limits=False, any_curvature=False),
-    "accelerated": Serves(limits=False, failing_links=False, any_curvature=False),
+    "accelerated": Serves(
+        limits=False, failing_links=False, altered_messages=False, any_curvature=False
+    ),
     "price": Serves(over_the_tree=True),
     "interior": Serves(constraints=True, over_the_tree=True),
-    "admm": Serves(constraints=True),
+    "admm": Serves(constraints=True, altered_messages=False),
+    # Subsolvers, of which only the links are told.
+    "tracking": Serves(altered_messages=False),
+    "saddle": Serves(altered_messages=False),
 }
 
 
@@ -30,7 +37,7 @@ def serves(solver: str | UserCode) -> Serves:
     """A user's file states the rest once it is loaded."""
     if isinstance(solver, str):
         return _SERVES.get(solver, Serves())
-    return Serves(constraints=solver.declares("HANDLES_CONSTRAINTS"))
+    return Serves(constraints=solver.declares("HANDLES_CONSTRAINTS"), directed_graphs=True)
 
 
 class InnerSettings(NamedTuple):

@@ -11,7 +11,7 @@ from agents.problem.agent import Agent
 from agents.problem.devices.meter import Meter
 from agents.problem.inner import InnerProblem
 from agents.problem.sample_block import SampleBlock
-from agents_comm.neighbourhood import Floats
+from agents_comm.neighbourhood import Floats, Neighbourhood
 from agents_comm.network import Network
 
 LARGEST_DELTA = 0.1  # by default; and the only one in results from before Δ followed the loads
@@ -86,6 +86,12 @@ def agree(own: Size, network: Network) -> Agreed:
     if totals is not None:
         agreed = np.array(_conclude(Size(*totals.tolist()), network.size), dtype=float)
     return Agreed(*network.from_root(agreed, len(Agreed._fields)).tolist())
+
+
+def traffic_of_agreement(place: Neighbourhood) -> dict[str, int]:
+    """Of all agents in `agree`."""
+    numbers, edges = len(Size._fields) + len(Agreed._fields), place.size - 1
+    return {"rounds": 2 * place.tree_depth, "messages": 2 * edges, "bytes": 8 * numbers * edges}
 
 
 def foresee(sizes: Sequence[Size]) -> Agreed:

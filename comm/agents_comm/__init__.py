@@ -3,7 +3,7 @@
 From a solver down to MPI:
 
 - `network.Network` is all that a solver sees. Its rounds are `channel.py`'s, and `imperfect.py`
-  makes links fail and take time.
+  makes links fail and take time, by `timed_link.py`. `links/` has those that change what arrives.
 - A network moves its buffers over the agent's `wire.Wire`.
 - A `crew.Crew` is the agents of one rank, and gives each its wire. One agent alone talks straight
   to MPI. Several take turns (`shared/`), and MPI carries only what leaves their rank.

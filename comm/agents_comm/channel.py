@@ -17,7 +17,7 @@ class Channel:
     """Swaps one buffer of fixed width with every neighbour, each round.
 
     Write to `outbox`, call `exchange`, read `inbox` (a row per neighbour). Behind the values
-    travels one more number, the veto of `until_agreed`.
+    travels one more number, the veto of `until_agreed`. It counts only where that is used.
 
     `combine` and `mix_number` repeat `exchange`'s two lines: where ranks share a core the caches
     are cold in every round, and each Python call then costs a tenth of a bare exchange.
@@ -34,7 +34,7 @@ class Channel:
         self._combined_values = self._combined[:width]
         self.outbox: Floats = self._table[0, :width]
         self.inbox: Floats = self._table[1:, :width]
-        self.message_bytes = 8 * (width + 1)
+        self.message_bytes = 8 * width
         self.exchanges = 0
         # Memory views read and write single numbers several times faster than NumPy does.
         cells, stride = self._table.reshape(-1).data, self._table.shape[1]
@@ -80,7 +80,7 @@ class Channel:
         was none, and all agents leave the loop in the same round, knowing that the latest test
         passed everywhere. Past `limit` rounds all raise `RoundLimit`, also in the same round.
         """
-        vetoes = self._vetoes
+        vetoes, self.message_bytes = self._vetoes, self.outbox.nbytes + 8
         per_hop = self._ROUNDS_PER_HOP
         for _ in range(0, limit, 1 + self._diameter * per_hop):
             self.vote(False)

@@ -3,6 +3,8 @@
 import os
 import traceback
 
+UNLIKE_CALLS = "A solver must make the same network calls, of the same sizes, at every agent."
+
 
 class Failure(Exception):
     """Its text is all that the user needs: it is shown without a traceback."""

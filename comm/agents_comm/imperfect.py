@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .channel import Channel
-from .link import Link
 from .neighbourhood import Floats, Imperfections, Neighbourhood
-from .network import Network, Traffic
+from .network import STAMP, Network, Traffic
+from .timed_link import Link
 from .wire import Wire
 
-_STAMP = 2
+_STAMP = 2  # a channel needs only the clock and the count of rounds
 # Where links fail, a veto gets this many rounds to cross one before the two ends wait for it.
 _ROUNDS_PER_HOP_WITH_FAILURES = 4
 
@@ -96,7 +96,7 @@ class ImperfectChannel(Channel):
 class ImperfectNetwork(Network):
     """Floods and tree sums wait for a failed link to come back, so their results are exact."""
 
-    stamps_messages = True
+    stamps_messages = is_timed = True
 
     def __init__(self, wire: Wire, place: Neighbourhood, imperfections: Imperfections) -> None:
         super().__init__(wire, place)
@@ -105,6 +105,7 @@ class ImperfectNetwork(Network):
         self._timeline = Timeline(imperfections.compute_seconds)
 
     def begin_iteration(self, iteration: int, clock: float) -> None:
+        super().begin_iteration(iteration, clock)
         seed = f"{self._imperfections.seed} {iteration}"
         links = {
             neighbour: Link(quality, seed, self.agent, neighbour)
@@ -124,20 +125,53 @@ class ImperfectNetwork(Network):
         links_fail = self.availability < 1
         return ImperfectChannel(self._wire, self.place, width, self._timeline, links_fail)
 
-    def depart(self, agents: Sequence[int]) -> tuple[float, int]:
+    def count(self, rounds: int, messages: int, volume: int) -> None:
+        self._timeline.rounds += rounds
+        self._timeline.messages += messages
+        self._timeline.bytes += volume
+
+    def end_round(self) -> None:
+        self._timeline.rounds += 1
+        self.round += 1
+
+    def links_up(self) -> dict[int, bool]:
+        """Moves them on by one round."""
+        return {other: link.is_up() for other, link in self._timeline.links.items()}
+
+    def stamp(self) -> tuple[float, int]:
+        self._left = self._timeline.stamp()
+        return self._left
+
+    def end_timed_round(self, stamps: list[list[float]], sizes: list[int]) -> None:
+        """From each in-neighbour. Where none was sent, the size is negative."""
+        timeline, (clock, rounds) = self._timeline, self._left
+        for other, (sent, its_rounds), size in zip(self.in_neighbours, stamps, sizes, strict=True):
+            if size < 0:
+                timeline.reach(clock + timeline.links[other].nominal_seconds(0), rounds + 1)
+            else:
+                timeline.arrive(timeline.links[other], sent, int(its_rounds), 0, size)
+        self.round += 1
+
+    def depart(self, agents: Sequence[int]) -> tuple[float, int, int]:
         for agent in agents:
             self._timeline.links[agent].rounds_until_up()  # keeps step with the receiver's draws
-        return self._timeline.stamp()
+        return *self._timeline.stamp(), self.round
 
     def arrive(self, agent: int, stamp: Sequence[float], volume: int) -> None:
-        link, (sent, rounds) = self._timeline.links[agent], stamp
-        self._timeline.arrive(link, sent, int(rounds), link.rounds_until_up(), volume)
+        link, (sent, rounds, round) = self._timeline.links[agent], stamp
+        waited, lost = self._wait_for(agent, int(round))
+        self._timeline.arrive(link, sent, int(rounds), link.rounds_until_up() + waited, volume)
+        self.count(0, lost, lost * volume)
+
+    def _wait_for(self, sender: int, round: int) -> tuple[int, int]:
+        """The rounds that other faults add to an exact message, and the copies that they lose."""
+        return 0, 0
 
     def _send(self, agents: Sequence[int], message: Floats) -> None:
         if agents:
             self._wire.send(agents, np.append(message, self.depart(agents)))
 
     def _receive(self, agent: int, width: int) -> Floats:
-        message = super()._receive(agent, width + _STAMP)
+        message = super()._receive(agent, width + STAMP)
         self.arrive(agent, message[width:].tolist(), 8 * width)
         return message[:width]

@@ -31,6 +31,36 @@ class LinkQuality(NamedTuple):
     bandwidth: float = float("inf")
 
 
+class Worst(NamedTuple):
+    """What all agents know of the links that change what arrives, as they know λ₂."""
+
+    delivery: float = 1.0  # the chance that a round brings a message over the worst link
+    delay: int = 0
+    bits: float = float("inf")
+    noise: float = 0.0
+    only_quantises: bool = True  # so that a sender knows what its receiver has got
+
+
+class TreeWay(NamedTuple):
+    """An agent's part in one pass of a tree."""
+
+    hears: tuple[int, ...]
+    tells: tuple[int, ...]
+
+
+class Directions(NamedTuple):
+    """An agent's place in a directed graph. A sum goes up one tree and down another."""
+
+    senders: tuple[int, ...]
+    receivers: tuple[int, ...]
+    diameter: int
+    to_root: TreeWay
+    from_root: TreeWay
+
+
+ByEdge: TypeAlias = dict[tuple[int, int], Any]  # by sender and receiver
+
+
 class Imperfections(NamedTuple):
     """One agent's share of an imperfect network."""
 
@@ -38,3 +68,11 @@ class Imperfections(NamedTuple):
     links: dict[int, LinkQuality]
     compute_seconds: float
     availability: float  # of the worst link in the whole graph
+    is_timed: bool = True  # whether any link or agent in the whole graph has one of the above
+    faults: dict[str, ByEdge] = {}  # noqa: RUF012  (never written to)
+    worst: Worst = Worst()
+    directions: Directions | None = None
+
+    @property
+    def changes_messages(self) -> bool:
+        return bool(self.faults or self.directions)

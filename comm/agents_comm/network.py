@@ -1,22 +1,26 @@
 """The neighbour interface: all that a solver knows of the other agents."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .channel import Channel
-from .neighbourhood import Floats, Neighbourhood
+from .neighbourhood import ByEdge, Floats, Neighbourhood, TreeWay, Worst
 from .wire import Wire
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from .links.calls import Arrival
+    from .links.rounds import Rounds
     from .pool.passes import Pool
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+STAMP = 3  # numbers: when a message left, by the clock, by the count of rounds, and by `round`
 
 
 class Traffic(NamedTuple):
@@ -31,12 +35,16 @@ class Traffic(NamedTuple):
 class Network:
     """One agent's links. All agents must make the same calls in the same order."""
 
-    availability = 1.0
-    stamps_messages = False
+    availability, worst = 1.0, Worst()
+    stamps_messages = is_timed = False
+    faults: Mapping[str, ByEdge] = {}
+    seed = fault_seed = iteration = 0
+    round = 0  # by which faults go: from the iteration's start, without what `loss` adds
+    kept_rounds: "Rounds | None" = None
 
     def __init__(self, wire: Wire, place: Neighbourhood) -> None:
         self.agent = place.agent
-        self.neighbours = place.neighbours
+        self.neighbours = self.in_neighbours = self.out_neighbours = place.neighbours
         self.size = place.size
         self.diameter = place.diameter
         self.lambda_2 = place.lambda_2
@@ -48,9 +56,13 @@ class Network:
         self.mixing_row[0] += 1
         self._wire = wire
         self.place = place
-        self._upwards = [] if place.parent is None else [place.parent]
+        above = () if place.parent is None else (place.parent,)
+        self._way_up, self._way_down = (
+            TreeWay(place.children, above),
+            TreeWay(above, place.children),
+        )
         self._channels: dict[tuple[str, int], Channel] = {}
-        self._tree_rounds = self._messages = self._bytes = 0
+        self._rounds = self._messages = self._bytes = 0
         self._for_measuring: Network | None = None
 
     def channel(self, width: int, purpose: str = "solver") -> Channel:
@@ -58,6 +70,35 @@ class Network:
         if (purpose, width) not in self._channels:
             self._channels[purpose, width] = self._open_channel(width)
         return self._channels[purpose, width]
+
+    @property
+    def awake(self) -> bool:
+        """Whether the agent sends and receives in the next round."""
+        return True
+
+    @cached_property
+    def rng(self) -> "np.random.Generator":
+        return np.random.default_rng([self.agent, self.iteration, self.seed, *b"solver"])
+
+    def exchange(
+        self, messages: Mapping[int, "ArrayLike"], bits: int | None = None
+    ) -> list["Arrival"]:
+        """One round, which sends only these. Returns what has arrived, the oldest first."""
+        from .links.calls import checked_exchange, one_round
+
+        call = checked_exchange(messages, bits, self.agent, self.out_neighbours)
+        arrivals: list[Arrival] = self.in_rounds(call, one_round)
+        return arrivals
+
+    def push(self, values: "ArrayLike") -> Floats:
+        """One round: equal shares for itself and its `out_neighbours`. Returns what it then has."""
+        share = np.asarray(values, dtype=float) / (1 + len(self.neighbours))
+        return np.asarray(share + self.swap(share).sum(axis=0))
+
+    def forget(self) -> None:
+        """What was last heard, and what is on its way. A new problem begins."""
+        if self.kept_rounds:
+            self.kept_rounds.forget()
 
     def swap(self, values: "ArrayLike") -> Floats:
         """One round: the neighbours' values, in the order of `neighbours`."""
@@ -95,25 +136,25 @@ class Network:
         The first `sums` entries (all by default) are added, and the largest of the rest is kept.
         """
         total = message.copy()
-        for child in self.place.children:
+        for child in self._way_up.hears:
             part = self._receive(child, total.size)
             if sums is None or sums == total.size:
                 total += part
             else:
                 total[:sums] += part[:sums]
                 np.maximum(total[sums:], part[sums:], out=total[sums:])
-        self._send(self._upwards, total)
-        self._tree_rounds += self.place.tree_depth
-        return None if self._upwards else total
+        self._send(self._way_up.tells, total)
+        self._rounds += self.place.tree_depth
+        return None if self._way_up.tells else total
 
     def from_root(self, message: Floats | None, width: int) -> Floats:
         """Pass the root's vector down the spanning tree."""
         if message is None:
-            message = self._receive(self._upwards[0], width)
-        if self.place.children:
-            self._send(self.place.children, message)
+            message = self._receive(self._way_down.hears[0], width)
+        if self._way_down.tells:
+            self._send(self._way_down.tells, message)
         self._wire.give_way()
-        self._tree_rounds += self.place.tree_depth
+        self._rounds += self.place.tree_depth
         return message
 
     def sum(self, values: "ArrayLike") -> Floats:
@@ -131,39 +172,62 @@ class Network:
         result: Result = self._wire.pooled((self, item), partial(run_pooled, work))
         return result
 
+    def in_rounds(
+        self, item: Item, work: Callable[["Rounds", list[Item]], Sequence[Result]]
+    ) -> Result:
+        """Like `pooled`, but for rounds with the neighbours."""
+        from .links.rounds import run_in_rounds
+
+        result: Result = self._wire.pooled((self, item), partial(run_in_rounds, work))
+        return result
+
     def for_measuring(self) -> "Network":
         """The same links, perfect, and with a meter of their own."""
         if self._for_measuring is None:
             self._for_measuring = Network(self._wire, self.place)
         return self._for_measuring
 
-    def count_tree(self, rounds: int, messages: int, volume: int) -> None:
-        self._tree_rounds += rounds
+    def announced(self, work: Callable[["Network"], Result]) -> Result:
+        """For what all agents are told, such as a meter's reading. It goes over perfect links, and
+        is counted as this network's traffic."""
+        perfect = Network(self._wire, self.place)
+        result = work(perfect)
+        self.count(*perfect.traffic()[:3])
+        return result
+
+    def count(self, rounds: int, messages: int, volume: int) -> None:
+        self._rounds += rounds
         self._messages += messages
         self._bytes += volume
 
-    def depart(self, agents: Sequence[int]) -> tuple[float, int]:
-        """The stamp of a message that leaves for these agents now."""
-        return 0.0, 0
+    def end_round(self) -> None:
+        self._rounds += 1
+        self.round += 1
+
+    def depart(self, agents: Sequence[int]) -> tuple[float, int, int]:
+        """The stamp of an exact message that leaves for these agents now."""
+        return 0.0, 0, 0
 
     def arrive(self, agent: int, stamp: Sequence[float], volume: int) -> None:
         """Only imperfect links take note."""
 
     def begin_iteration(self, iteration: int, clock: float) -> None:
-        self._tree_rounds = self._messages = self._bytes = 0
+        self.iteration, self.round, self.kept_rounds = iteration, 0, None
+        vars(self).pop("rng", None)
+        self._rounds = self._messages = self._bytes = 0
         for channel in self._channels.values():
             channel.exchanges = 0
 
     @property
     def rounds(self) -> int:
-        return self.traffic().rounds if self._channels else self._tree_rounds
+        return self.traffic().rounds if self._channels else self._rounds
 
     def traffic(self) -> Traffic:
         degree, channels = len(self.neighbours), self._channels.values()
         exchanges = sum(channel.exchanges for channel in channels) if degree else 0
         volume = sum(channel.exchanges * channel.message_bytes for channel in channels)
         return Traffic(
-            self._tree_rounds + exchanges,
+            self._rounds + exchanges,
             self._messages + degree * exchanges,
             self._bytes + degree * volume,
             clock=0.0,

@@ -15,7 +15,7 @@ class Meter:
     def __init__(self, place):
         self.place = place
 
-    def count_tree(self, *counts):
+    def count(self, *counts):
         self.counts = counts
 
 

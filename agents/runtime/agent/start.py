@@ -47,8 +47,11 @@ def start_agent(own: AgentSlice, log: Log | None = None) -> tuple[Started | None
                 problem = with_private_data(own, report, log := log or Log())
                 report.notes = log.notes
             agent = Agent(problem)
-            links_fail = bool(own.imperfections and own.imperfections.availability < 1)
-            methods = [assemble(settings, agent, links_fail) for settings in own.methods]
+            if (links := own.imperfections) and links.faults:
+                from agents.solvers.plugin import with_loaded_channel
+
+                own = own._replace(imperfections=with_loaded_channel(links, agent.index))
+            methods = [assemble(settings, agent, links) for settings in own.methods]
             size = _check_at_start(own, agent, report)
     except (InputError, RunError) as error:
         report.error = str(error)

@@ -39,6 +39,7 @@ class Worker:
         self._orders = orders
         self._wire = wire
         self._file = AgentFile(orders.output, self._agent.index, orders.template)
+        self._unfinished_trace: Any = None
         self.shares: dict[str, Share] = {}  # of the last iteration's quantities
 
     def begin_method(self, index: int, record: Records) -> None:
@@ -127,7 +128,7 @@ class Worker:
         if inner.is_traced:
             from agents.solvers.inner.trace import Trace
 
-            problem.trace = Trace(problem, network, inner.is_built_in)
+            self._unfinished_trace = problem.trace = Trace(problem, network, inner.is_built_in)
         solved = batch.solve(problem)
         record["seconds"] = time.perf_counter() - began
         self._notes = self._notes_of_dispatch(solved)
@@ -151,6 +152,10 @@ class Worker:
             trace = trace.finish(schedule_of(solved, self._own.methods[0].inner.is_built_in))
         self.trace = trace
         del self._notes
+
+    def cut_trace_short(self) -> None:
+        """Of a dispatch that has failed."""
+        self.trace = self._unfinished_trace and self._unfinished_trace.cut_short()
 
     def least_cost(self) -> float:
         """Its share of the dispatch's, by an exact solver."""
@@ -208,11 +213,19 @@ class Worker:
             self._file.remove()
 
     def _unmetered(self) -> Network:
-        return Network(self._wire, self._own.place)
+        return self._seeded(Network(self._wire, self._own.place))
 
     def _metered_network(self) -> Network:
-        if self._own.imperfections is None:
+        if (links := self._own.imperfections) is None:
             return self._unmetered()
+        if links.changes_messages:
+            from agents_comm.links.network import FaultyNetwork
+
+            return self._seeded(FaultyNetwork(self._wire, self._own.place, links))
         from agents_comm.imperfect import ImperfectNetwork
 
-        return ImperfectNetwork(self._wire, self._own.place, self._own.imperfections)
+        return self._seeded(ImperfectNetwork(self._wire, self._own.place, links))
+
+    def _seeded(self, network: Network) -> Network:
+        network.seed = self._own.problem.seed
+        return network

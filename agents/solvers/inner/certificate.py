@@ -42,6 +42,28 @@ def round_limit(contraction: float, availability: float, diameter: int) -> int:
     return int(min(needed, _MOST_ROUNDS)) + 20 * (diameter + 1)
 
 
+def threshold(network: Network, spectrum: Spectrum, delta: float) -> float:
+    return delta * spectrum.low / math.sqrt(network.size)
+
+
+def rounding_in(gradient: Floats, network: Network) -> float:
+    """Of a residual. One that is small only through rounding proves nothing."""
+    return float(4 * _EPSILON * len(network.neighbours) * np.abs(gradient).max())
+
+
+def proven(
+    network: Network,
+    spectrum: Spectrum,
+    p: Floats,
+    gradient: Floats,
+    residuals: Floats,
+    certificate: float,
+) -> InnerSolution:
+    # f(p) − f(p*) ≤ ‖L∇ₚf‖² / (2ωλ₂²)
+    gap = residuals.dot(residuals) / (2 * p.size * spectrum.low * network.lambda_2)
+    return InnerSolution(p, certificate, {"price": gradient}, float(gap))
+
+
 class Certificate:
     """|(L∇ₚf)ᵢ| ≤ Δλ₂ω/√n at every agent in one round proves ‖p − p*‖ ≤ Δ for that round's p.
 
@@ -56,7 +78,7 @@ class Certificate:
         self._network = network
         self._spectrum = spectrum
         self._delta = delta
-        self._threshold = delta * spectrum.low / math.sqrt(network.size)
+        self._threshold = threshold(network, spectrum, delta)
 
     def rounds(self, limit: int) -> Iterator[bool]:
         """Yields whether to `test`, until a test has passed at all agents."""
@@ -69,17 +91,13 @@ class Certificate:
             if not math.isfinite(residual):
                 raise not_finite("the marginal cost", move, p)
             return
-        # A residual that is small only through rounding proves nothing.
         gradient = self.channel.outbox
-        residual += 4 * _EPSILON * len(self._network.neighbours) * np.abs(gradient).max()
+        residual += rounding_in(gradient, self._network)
         self.channel.vote(residual <= self._threshold)
         self._passed = (p.copy(), gradient.copy(), move / eta, residual / self._threshold)
 
     def solution(self) -> InnerSolution:
-        p, gradient, residuals, certificate = self._passed
-        # f(p) − f(p*) ≤ ‖L∇ₚf‖² / (2ωλ₂²)
-        gap = residuals.dot(residuals) / (2 * p.size * self._spectrum.low * self._network.lambda_2)
-        return InnerSolution(p, certificate, {"price": gradient}, float(gap))
+        return proven(self._network, self._spectrum, *self._passed)
 
     def exhausted(self, error: RoundLimit) -> RunError:
         return RunError(

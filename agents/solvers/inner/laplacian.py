@@ -29,6 +29,10 @@ class LaplacianFlow(NamedTuple):
     max_rounds: int | None = None
 
     def solve(self, problem: InnerProblem, network: Network, delta: float) -> InnerSolution:
+        if network.faults:
+            from .transfers import solve_by_transfers
+
+            return solve_by_transfers(problem, network, delta, self.step, self.max_rounds)
         spectrum = flood_spectrum(problem, network)
         eta = step_size(self.step, spectrum)
         contraction = spectrum.contraction(eta)

@@ -21,6 +21,7 @@ class Trace:
         self._is_in_step = self._is_built_in = is_built_in
         self._held: list[tuple[Floats, tuple[float, ...]]] = []
         self._rows: list[Floats] = []
+        self._measured = 0  # entries
         self.last = np.clip(0.0, problem.lower, problem.upper)
 
     def add(self, p: Floats, traffic: tuple[float, ...] | None = None) -> None:
@@ -41,6 +42,18 @@ class Trace:
         self._is_in_step = False
         self.add(p)
         self._measure(answer)
+        return self._gathered()
+
+    def cut_short(self) -> dict[str, Floats] | None:
+        """At the root: the entries that all agents had added when the solver failed."""
+        own = [-len(self._held), self._measured, -self._measured]
+        fewest, most_measured, least_measured = np.abs(self._network.for_measuring().flood_max(own))
+        if fewest and most_measured == least_measured:
+            self._held = self._held[: int(fewest)]
+            self._measure()
+        return self._gathered()
+
+    def _gathered(self) -> dict[str, Floats] | None:
         if not self._rows:
             return None
         cost, volume, rounds, seconds, violation = np.hstack(self._rows)
@@ -50,6 +63,7 @@ class Trace:
     def _measure(self, last: Schedule | None = None) -> None:
         problem, network = self._problem, self._network.for_measuring()
         (entries, traffic), self._held = zip(*self._held, strict=True), []
+        self._measured += len(entries)
         schedules = [Schedule(p.reshape(-1, problem.steps), {}, self._is_built_in) for p in entries]
         schedules[-1] = last or schedules[-1]
         judgement, means = judge(Case(problem, schedules), network), []

@@ -24,9 +24,9 @@ class Member(Protocol):
 
     def traffic(self) -> tuple[int, int, int, float]: ...
 
-    def count_tree(self, rounds: int, messages: int, volume: int) -> None: ...
+    def count(self, rounds: int, messages: int, volume: int) -> None: ...
 
-    def depart(self, agents: Sequence[int]) -> tuple[float, int]: ...
+    def depart(self, agents: Sequence[int]) -> tuple[float, int, int]: ...
 
     def arrive(self, agent: int, stamp: Sequence[float], volume: int) -> None: ...
 
@@ -88,10 +88,12 @@ class Meter:
 
     def close(self) -> None:
         """Put the traffic on the agents' own meters."""
+        if self._is_stamped:
+            return
         self.add_up()
         each = (self._edges @ self._passes).tolist(), self._numbers.tolist()
         for member, messages, numbers in zip(self._members, *each, strict=True):
-            member.count_tree(self._in_turn * self._depth, messages, 8 * numbers)
+            member.count(self._in_turn * self._depth, messages, 8 * numbers)
 
 
 def _senders(levels: list[Level], has_root: bool) -> list[tuple[np.ndarray, np.ndarray]]:

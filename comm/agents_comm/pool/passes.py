@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents_comm.neighbourhood import Floats
+from agents_comm.network import STAMP
 from agents_comm.wire import Courier
 
 from .levels import Crossing, Level, levels_of
 from .meter import DOWN, UP, Member, Meter, Shapes
 from .pattern import Layer, Move, Pattern, distinct, one_each
-
-_STAMP = 2
 
 
 class Up(NamedTuple):
@@ -187,7 +186,7 @@ class Pool:
     def _stamp_upwards(self, level: Level, widths: np.ndarray) -> None:
         if not self._is_stamped:
             return
-        stamps, members = np.zeros((len(level.agents), _STAMP)), self._by_agent
+        stamps, members = np.zeros((len(level.agents), STAMP)), self._by_agent
         for node in level.own.tolist():
             if (parent := level.parent_agents[node]) >= 0:
                 stamps[node] = members[level.agents[node]].depart([parent])
@@ -202,7 +201,7 @@ class Pool:
         """Returns the stamps with which the level's agents pass the message on."""
         if not self._is_stamped:
             return {}
-        stamps, onwards = np.zeros((len(level.agents), _STAMP)), dict[int, Sequence[float]]()
+        stamps, onwards = np.zeros((len(level.agents), STAMP)), dict[int, Sequence[float]]()
         for node in range(level.parents.size):
             stamps[node] = of_parents[level.parent_agents[node]]
         self._swap_stamps(stamps, level.to_children, level.to_parents, upwards=False)
@@ -220,8 +219,8 @@ class Pool:
         for crossing in outgoing:
             self._courier.post(*_ends(crossing, upwards), stamps[crossing.nodes].ravel())
         for crossing in incoming:
-            heard = self._courier.fetch(*_ends(crossing, not upwards), _STAMP * crossing.nodes.size)
-            stamps[crossing.nodes] = heard.reshape(-1, _STAMP)
+            heard = self._courier.fetch(*_ends(crossing, not upwards), STAMP * crossing.nodes.size)
+            stamps[crossing.nodes] = heard.reshape(-1, STAMP)
 
 
 def _ends(crossing: Crossing, child_first: bool) -> tuple[int, int]:

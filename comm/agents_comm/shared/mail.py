@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents_comm.errors import Failure
+from agents_comm.errors import UNLIKE_CALLS, Failure
 from agents_comm.neighbourhood import Floats
 from agents_comm.post import Post
-
-UNLIKE_CALLS = "A solver must make the same network calls, of the same sizes, at every agent."
 
 
 def checked(message: Floats, sender: int, width: int) -> Floats:

@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 from greenlet import GreenletExit, getcurrent, greenlet
 
 from agents_comm.crew import Crew
-from agents_comm.errors import Failure, PeerFailed, Silence, Stopped, blame
+from agents_comm.errors import UNLIKE_CALLS, Failure, PeerFailed, Silence, Stopped, blame
 from agents_comm.neighbourhood import Floats, Neighbourhood
 from agents_comm.waiting import Edge
 from agents_comm.wire import Pooled
 from agents_comm.world import World
 
-from .mail import UNLIKE_CALLS, Mail, checked
+from .mail import Mail, checked
 from .meeting import Meeting
 from .own_globals import Keeper
 from .pulse import Pulse

@@ -87,13 +87,14 @@ class SharedRows:
 
     def solution(self, p: Floats, prices: Floats, found: dict[str, Any]) -> InnerSolution:
         """With the sums that p comes to. `prices` are common."""
-        block, network = self.block, self.network.for_measuring()
+        block = self.block
         if measured := self.measure(Schedule(p, found)):
             found |= measured | self._named(prices) | {"p_error": np.inf, "interior_iterations": 0}
         if block.constraints.past and block.shared.meters:  # all can read a meter afterwards
             shape = len(p), block.shared.first_line - 1, block.steps
             sums = found["shared_sum"].ravel() if measured else None
-            found["shared_sum"] = network.from_root(sums, int(np.prod(shape))).reshape(shape)
+            told = self.network.announced(lambda links: links.from_root(sums, int(np.prod(shape))))
+            found["shared_sum"] = told.reshape(shape)
         return costed(self.problem, p, found)
 
     def _named(self, prices: Floats) -> dict[str, Floats]:

@@ -14,7 +14,7 @@ from agents_comm.network import Network
 from .levels import Levels
 from .rows import SharedRows
 
-_CALLS = ("mix", "swap", "flood_max", "sum", "respond", "report", "return")
+_CALLS = ("mix", "swap", "flood_max", "sum", "respond", "report", "return", "push", "exchange")
 
 
 class Calls:
@@ -56,10 +56,10 @@ class CheckedNetwork:
         own = getattr(self._network, name)
         return self._checked(name, own) if name in _CALLS else own
 
-    def _checked(self, name: str, method: Callable[[Any], Floats]) -> Callable[[Any], Floats]:
-        def call(values: Any) -> Floats:
-            self._calls.announce(name, np.size(values))
-            return method(values)
+    def _checked(self, name: str, method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(values: Any, *more: Any, **named: Any) -> Any:
+            self._calls.announce(name, 0 if name == "exchange" else np.size(values))
+            return method(values, *more, **named)
 
         return call
 
@@ -73,7 +73,7 @@ class ConstrainedProblem:
         self.shared_min, self.shared_max = rows.lower, rows.upper
         if 0 in rows.limits:
             own = (problem.load - problem.chi).reshape(-1, problem.steps)
-            p_ref = network.for_measuring().sum(own)
+            p_ref = network.announced(lambda perfect: perfect.sum(own))
             self.shared_min[:, 0] += p_ref
             self.shared_max[:, 0] += p_ref
             rows.loads[:, 0] = problem.chi.reshape(own.shape)

@@ -1,0 +1,31 @@
+"""Dual gradient tracking (Zhang, You and Cai, 2020): inner: {solver: dual_tracking.py}.
+
+    y ← R(y + αs),    p⁺ = the answer to the price y,    s ← Cs − (p⁺ − p)
+
+The s add up to the load that is still unserved. R and C need not be balanced, so the graph may be
+directed. A share of s that is lost stays lost.
+"""
+
+import numpy as np
+
+HANDLES_LIMITS = HANDLES_LINK_FAILURES = True
+
+
+def solve(problem, network, delta, step=None, iterations=20_000):
+    """`step` is α as a share of the least curvature, so it has no unit."""
+    omega = -network.flood_max(-problem.curvature_bounds()[0])
+    alpha = omega * (step or min(0.25, 4 / max(network.diameter, 1) ** 2))
+    p = np.clip(problem.load, problem.lower, problem.upper)
+    y, s = problem.gradient(p), problem.load - p
+    for k in range(1, iterations + 1):
+        before, y = (p, y), network.mix(y + alpha * s)
+        for _ in range(1 if problem.quadratic else 5):  # Newton's method
+            p = p + (y - problem.gradient(p)) / problem.curvature(p)
+            p = np.clip(p, problem.lower, problem.upper)
+        s = network.push(s) - (p - before[0])
+        problem.report(p)
+        if k % (10 * network.diameter + 10) == 0:
+            unrest = np.abs(s) + np.abs(y - before[1]) / alpha
+            if network.flood_max(unrest.max()) <= delta / network.size**2:
+                break
+    return p
