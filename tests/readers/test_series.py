@@ -104,7 +104,7 @@ SAME = {
     "months": (dated("2031-01", "2031-02", "2031-03"), None),
     "seconds since 1970": (dated(1930000000, 1930000900, 1930001800), None),
     "a spreadsheet's serials": (dated(47908.5, 47908.75, 47909, heading="Date"), None),
-    "through midnight": (dated("23:00", "00:00", "01:00"), "kept in their order"),
+    "through midnight": (dated("23:00", "00:00", "01:00"), None),
     "hour ending": (
         "Date,Hour Ending,price¶03/13/2031,23:00,1.5¶03/13/2031,24:00,2¶03/14/2031,01:00,0.25",
         "by its start",

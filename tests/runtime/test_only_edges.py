@@ -18,13 +18,14 @@ METHODS = {
 POINT_TO_POINT = {"Send_init", "Recv_init", "Isend", "Irecv"}
 
 
-def spied(folder, last_agents_load):
+def spied(folder, last_agents_load, further=None):
     """Each rank's notes, and the result."""
     for agent, load in enumerate([1, 1, 1, last_agents_load]):
         (folder / f"own-{agent}.csv").write_text(f"a,d,load\n{1 + load},1,{load}\n")
     changes = {"problem.parameters": None, "problem.table": "own-{agent}.csv"}
     changes |= {"problem.chi": {"uniform": [0, "load"]}, "graph.kind": "path", "methods": METHODS}
-    path = write(folder, scenario(changes | {"outer.tolerance": 1e-9, "outer.max_batch": 9}))
+    changes |= {"outer.tolerance": 1e-9, "outer.max_batch": 9}
+    path = write(folder, scenario(changes | (further or {})))
     words, environment = mpiexec(4, ROOT / "tests/ranks/spy.py", path, "--overwrite")
     done = call(words, folder, environment)
     assert done.returncode == 0, done.stderr
@@ -47,6 +48,15 @@ def test_messages_are_float64_along_edges_and_an_iteration_calls_no_collective(r
         assert {int(peer) for *_, peer in messages} == {rank - 1, rank + 1} & set(range(4))
         in_iterations = {name for stage, name, *_ in calls if stage == "iteration"}
         assert in_iterations - {"Iprobe"} == POINT_TO_POINT
+
+
+def test_poor_links_too_carry_only_messages_along_edges(tmp_path):
+    network = {"drop": 0.2, "delay": [0, 1], "bits": 4, "awake": 0.9, "latency": 0.01}
+    keys = {"methods": {"discrn": {"rho": 1}}, "outer.iterations": 1, "network": network}
+    for rank, (calls, _) in enumerate(spied(tmp_path, 1, keys)[0]):
+        made = [call for call in calls if call[0] == "iteration" and call[1] != "Iprobe"]
+        assert {name for _, name, *_ in made} <= POINT_TO_POINT
+        assert {int(peer) for *_, peer in made} == {rank - 1, rank + 1} & set(range(4))
 
 
 def test_no_collective_hands_an_agent_anything_of_anothers_private_file(runs):

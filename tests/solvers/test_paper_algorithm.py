@@ -93,9 +93,9 @@ def test_the_iterates_equal_the_dense_iteration(tmp_path, d):
             assert method.disagreement[k + 1] == pytest.approx(np.linalg.norm(x - x.mean(axis=0)))
             assert (method.inner_rounds[k], method.outer_rounds[k]) == (rounds, dense.diameter + 60)
             assert method.messages[k] == 14 * (rounds + dense.diameter + 60)
-            floods = dense.diameter * (3 + 5 + 2 * d * (model == "cubic"))
+            floods = dense.diameter * (2 + 4 + 2 * d * (model == "cubic"))
             flow = (rounds - dense.diameter) * 16
-            assert method.bytes[k] == 14 * 8 * (floods + flow + 60 * (d + 1))
+            assert method.bytes[k] == 14 * 8 * (floods + flow + 60 * d)
 
 
 def test_a_seed_repeats_exactly_and_another_does_not(tmp_path):
