@@ -76,9 +76,7 @@ def solvers_against_faults(folder: Path) -> None:
         "`noise: 1e-7`": {"noise": 1e-7},
         "`bits: 4`": {"bits": 4},
         "`awake: 0.5`": {"awake": 0.5},
-        "`asleep`: one agent in rounds 100 to 200": {
-            "asleep": [{"agent": 3, "rounds": [100, 200]}]
-        },
+        "`asleep`: one agent, rounds 0 to 100": {"asleep": [{"agent": 3, "rounds": [0, 100]}]},
         "`sequence`: half the edges in turn": {"sequence": [edges[::2], edges[1::2]]},
         "`channel`: single precision": {"channel": str(folder / "single.py")},
     }
@@ -104,8 +102,8 @@ def _cell(scenario: Scenario, keys: dict) -> str:
         return "refused"
     if results.dispatch:
         return f"{results.dispatch.inner_rounds:,}"
-    error = abs(results.methods["discrn"].x[-1] - 0.5).max()
-    return f"{error:.0e}".replace("e-0", "e-")
+    error = abs(results.methods["discrn"].mean_x[-1, 0] - 0.5)
+    return f"{error:.0e}".replace("e-0", "e-") if error > 1e-12 else "0"
 
 
 if __name__ == "__main__":

@@ -104,14 +104,24 @@ def _by_site(
         yield stream, is_its
 
 
-def _swap(rounds: Rounds, calls: list[Call]) -> list[Floats]:
-    own = np.array([call.values for call in calls])
+def _heard(rounds: Rounds, calls: list[Call], own: Floats) -> Floats:
+    """A row for each incoming edge."""
     rows = own[rounds.incoming.seats]
     for stream, is_its in _by_site(rounds, calls, rounds.send(own[rounds.outgoing.seats])):
         stream.listen(rounds.now)
         is_heard = is_its & rounds.is_up & (stream.sent_in >= 0)
         np.copyto(rows, stream.last_heard, where=is_heard[:, None])
-    return rounds.incoming.by_agent(rows)
+    return np.asarray(rows)
+
+
+def _swap(rounds: Rounds, calls: list[Call]) -> list[Floats]:
+    own = np.array([call.values for call in calls])
+    return rounds.incoming.by_agent(_heard(rounds, calls, own))
+
+
+def _mix(rounds: Rounds, calls: list[Call]) -> list[Floats]:
+    own, (kept, weights) = np.array([call.values for call in calls]), rounds.mixing_weights
+    return list(kept * own + rounds.incoming.sums(weights * _heard(rounds, calls, own)))
 
 
 def _push(rounds: Rounds, calls: list[Call]) -> list[Floats]:
@@ -129,5 +139,6 @@ _WORK: dict[str, Callable[[Rounds, list[Call]], list[Any]]] = {
     "exchange": _exchange,
     "exchange exactly": _exchange_exactly,
     "swap": _swap,
+    "mix": _mix,
     "push": _push,
 }

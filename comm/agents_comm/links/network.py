@@ -63,17 +63,14 @@ class FaultyNetwork(ImperfectNetwork):
         return rows.reshape(len(self.in_neighbours), *own.shape).copy()
 
     def mix(self, values: "ArrayLike") -> Floats:
-        return self._mixed(np.array(values, dtype=float), call_site())
-
-    def _mixed(self, own: Floats, site: Hashable) -> Floats:
-        rows = np.concatenate([own.reshape(1, -1), self._round_with("swap", own, site)])
-        return np.asarray(self.mixing_row.dot(rows).reshape(own.shape))
+        own = np.array(values, dtype=float)
+        return self._round_with("mix", own, call_site()).reshape(own.shape).copy()
 
     def mixer(self, width: int) -> Callable[[Any], Any]:
         self.forget()
         if width > 1:
-            return lambda values: self._mixed(values, None)
-        return lambda value: float(self._mixed(np.array(value), None))
+            return lambda values: self._round_with("mix", values, None).reshape(values.shape)
+        return lambda value: self._round_with("mix", np.array(value), None).item()
 
     def push(self, values: "ArrayLike") -> Floats:
         own = np.array(values, dtype=float)

@@ -71,6 +71,12 @@ class Rounds:
     def _outgoing_fates(self) -> Fates:
         return self._fates_of(self._out_pairs, self.outgoing)
 
+    @cached_property
+    def mixing_weights(self) -> tuple[Floats, Floats]:
+        """As columns: of each agent's own values, and of each incoming edge's."""
+        rows = [member.mixing_row[:, None] for member in self.members]
+        return np.array([row[0] for row in rows]), np.concatenate([row[1:] for row in rows])
+
     @property
     def now(self) -> int:
         """The round that was sent last."""
