@@ -178,3 +178,17 @@ def test_dual_tracking_on_generated_directed_graphs(tmp_path):
     runs = run_scenarios(tmp_path, cases)
     for exact, tracked in zip(runs[::2], runs[1::2], strict=True):
         assert np.linalg.norm(exact.dispatch.p - tracked.dispatch.p) <= tracked.delta
+
+
+def test_the_set_up_and_what_all_are_told_are_counted(tmp_path):
+    """On a path of three the tree has two edges, and its root in the middle."""
+    (tmp_path / "idle.py").write_text(
+        "HANDLES_CONSTRAINTS = True\ndef solve(problem, network, delta):\n    return problem.load\n"
+    )
+    problem = {"cost": "p^2", "limits": [0, 9], "ramp": 9, "p_ref": [3, 4, 5, 6]}
+    data = {"agents": 3, "graph": {"kind": "path"}, "problem": problem}
+    results = run(tmp_path, data | {"inner": {"solver": "idle.py"}, "network": {"drop": 0.5}})
+    told = results.dispatch
+    assert (told.inner_rounds, told.messages, told.bytes) == (2, 4, 4 * 4 * 8)  # P_ref
+    counts = [results.setting[f"setup/{name}"] for name in ("rounds", "messages", "bytes")]
+    assert counts == [2, 4, 2 * (8 + 6) * 8]  # eight numbers go up, and six come down
