@@ -95,13 +95,13 @@ def call(words, folder, environment=None):
         return finish(process)
 
 
-def _call_warm(arguments, folder):
+def _call_warm(arguments, folder, timeout=TIMEOUT):
     with NamedTemporaryFile("r") as output, NamedTemporaryFile("r") as errors:
         process = warm.start(list(map(str, arguments)), folder, output.name, errors.name)
-        process.join(TIMEOUT)
+        process.join(timeout)
         if process.exitcode is None:
             kill([*descendants(process.pid), process.pid])
-            raise subprocess.TimeoutExpired(arguments, TIMEOUT)
+            raise subprocess.TimeoutExpired(arguments, timeout)
         done = subprocess.CompletedProcess(
             arguments, process.exitcode, output.read(), errors.read()
         )
@@ -151,9 +151,10 @@ def run_scenarios(folder, scenarios, may_fail=False, ranks="auto", in_turn=False
     ]
     Path(folder, "points.pickle").write_bytes(pickle.dumps((points, ranks, in_turn)))
     script = ROOT / "tests/ranks/sweep_points.py"
-    done = (
-        _call_warm([script], folder) if warm.can_start() else call([sys.executable, script], folder)
-    )
+    if warm.can_start():
+        done = _call_warm([script], folder, TIMEOUT + len(points))  # the full sets have thousands
+    else:
+        done = call([sys.executable, script], folder)
     assert done.returncode == 0, done.stderr
     runs = [point.results for point in load_sweep(Path(folder, "sweep.h5")).points]
     failures = [(one.name, one.error) for one in runs if one.status != "complete"]

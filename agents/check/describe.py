@@ -78,11 +78,16 @@ def check(document: Document, skip_absent: bool = False, ranks: int | str | None
     uses_delta = any(own.inner.solver != "admm" for own in plan.slices[0].methods)
     if complete and is_unchosen(plan) and uses_delta:
         lines.append(f"Δ          {agreed.delta:g}, from the size of the loads")
+    if (links := plan.slices[0].imperfections) and links.faults:
+        lines.append(f"faults     {', '.join(links.faults)}")
+    is_cut = bool(links and not links.worst.delivery)
     for method in plan.slices[0].methods if complete else ():
         inner = _inner_rounds(plan, method, started, agreed)
         outer = _outer_rounds(plan, method)
         warnings += _round_warnings(plan, method, inner, agreed)
-        if inner is None or outer is None:
+        if is_cut:
+            lines.append(f"rounds     {method.label}: unknown, since a link never delivers")
+        elif inner is None or outer is None:
             lines.append(f"rounds     {method.label}: up to your own solver")
         elif method.model is None:
             lines.append(f"rounds     about {inner:,}")

@@ -23,6 +23,7 @@ _ENDS = [
     tuple(re.compile(rf"(?:{end})(?:id|no|number|name)?") for end in pair)
     for pair in (
         (f"{_PLACE}?from{_PLACE}?|f{_PLACE}", f"{_PLACE}?to{_PLACE}?|t{_PLACE}"),
+        ("sender|transmitter|tx", "receiver|recipient|rx"),
         (f"(?:source|src){_PLACE}?", f"(?:target|dst|dest|destination){_PLACE}?"),
         (f"{_PLACE}0", f"{_PLACE}1"),
         (f"{_PLACE}[1ai]", f"{_PLACE}[2bj]"),

@@ -59,8 +59,7 @@ class LinkFaults:
                 for (a, b), (index, link) in special.items():
                     if (own := getattr(link, name, None)) is not None:
                         with self._findings.at("network", "links", index, name):
-                            value = _READERS[key.shape](self, key, own)(a, b)
-                            values |= {pair: value for pair in ((a, b), (b, a)) if pair in values}
+                            values[a, b] = _READERS[key.shape](self, key, own)(a, b)
                 if edges:
                     self.worst = FAULTS[name].worsen(self.worst, [values[pair] for pair in edges])
                 for pair, value in values.items():
@@ -133,6 +132,10 @@ class LinkFaults:
         arguments = code.arguments_of("carry")
         if len(arguments) < 5 or not all(list(arguments.values())[5:]):
             raise InputError(f"{stated} must define carry(values, sender, receiver, round, rng).")
+        self._findings.notes.append(
+            f"floods, tree sums and a certificate's tests do not go through {stated}. So it has no "
+            "effect on price, interior and exact."
+        )
         return lambda a, b: code
 
 

@@ -149,8 +149,8 @@ class MethodsSection:
         solver = self._solver(inner.solver, key("inner", "solver"), "solve", 3, inner.options)
         if not self._findings.broken(*key("inner", "solver")):
             with self._findings.at(*key("inner", "solver")):
-                self._check_inner_solver(inner.solver, serves(solver), outer)
                 self._check_links(solver, "laplacian, price or interior", "dual_tracking.py")
+                self._check_inner_solver(inner.solver, serves(solver), outer)
         subsolver = self._solver(
             outer.subsolver or "dgd", key("outer", "subsolver"), "minimise", 2, outer.options
         )

@@ -43,11 +43,15 @@ def imperfections(
     links: list[dict[int, LinkQuality]] = [{} for _ in names]
     for a, b in map(sorted, graph.edges):
         layers: list[tuple[Key, schema.Links]] = [(("network",), spec)]
-        if (a, b) in special:
-            layers.append((("network", "links", special[a, b][0]), special[a, b][1]))
+        listed = [special[pair] for pair in ((a, b), (b, a)) if pair in special]
+        layers += [(("network", "links", index), link) for index, link in dict(listed).items()]
         links[a][b] = links[b][a] = _quality(layers, a, b, seed, findings)
     compute = _compute_seconds(spec, names, seed, findings)
     qualities = [quality for own in links for quality in own.values()]
+    if any(own.burst for own in qualities) and not any(own.failure for own in qualities):
+        findings.notes.append(
+            "network.burst has no effect without network.failure. Drops are always independent."
+        )
     is_timed = any(compute) or any(quality != LinkQuality() for quality in qualities)
     faults = LinkFaults(graph, names, seed, files, findings)
     faults.read(spec, special)
@@ -64,17 +68,32 @@ def imperfections(
 def _special_links(
     spec: schema.Network, graph: nx.Graph, names: list[str], findings: Findings
 ) -> dict[tuple[int, int], tuple[int, schema.Links]]:
-    """By their ends in rising order, with their places in the list."""
+    """By sender and receiver, with their places in the list."""
     special: dict[tuple[int, int], tuple[int, schema.Links]] = {}
     for index, link in enumerate(spec.links or ()):
         if findings.broken("network", "links", index, "between"):
             continue
         with findings.at("network", "links", index):
-            a, b = sorted(find_agent(end, names) for end in link.between)
-            if not (graph.has_edge(a, b) or graph.has_edge(b, a)):
-                raise InputError(f"agents {names[a]} and {names[b]} are not neighbours.")
-            special[a, b] = index, link
+            a, b = (find_agent(end, names) for end in link.between)
+            if not graph.has_edge(a, b):
+                turned = f" The edge goes from {names[b]} to {names[a]}." if a in graph[b] else ""
+                raise InputError(f"agents {names[a]} and {names[b]} are not neighbours.{turned}")
+            if (a, b) in special:
+                findings.notes.append(
+                    f"network.links[{index}] takes the place of links[{special[a, b][0]}], which "
+                    "is for the same link. Join the two to keep both."
+                )
+            if graph.is_directed() and (b, a) in special:
+                _check_same_timing(link, special[b, a][1])
+            for pair in [(a, b)] if graph.is_directed() else [(a, b), (b, a)]:
+                special[pair] = index, link
     return special
+
+
+def _check_same_timing(link: schema.Links, back: schema.Links) -> None:
+    for name in schema.Timing.__struct_fields__:
+        if len({repr(getattr(own, name)) for own in (link, back)} - {"None"}) > 1:
+            raise InputError(f"{name} holds for both directions of a link. State it for one.")
 
 
 def _draw(spec: Any, name: str, seed: int, agent: int, purpose: str = "") -> float:

@@ -90,6 +90,8 @@ def _of_descent(
         if minimum.flat.any():
             return Verdict("flat", remarks.flat(minimum.flat, minimum.other), distance, x_error)
         remark = remarks.held_by(x, end.known.x_limits, minimum.binding)
+        if end.known.has_poor_links and history.disagreement > np.linalg.norm([x, distance]):
+            remark = f"{remark} {remarks.only_the_mean(history.disagreement)}".strip()
         return Verdict("converged", remark, distance, x_error)
     cause = yield from cause_of_gap(way, end, bottom, x_error, history, settings)
     if cause == "saddle":

@@ -17,6 +17,7 @@ class Known(NamedTuple):
     x_limits: XLimits | None
     random_values: tuple[str, ...]  # the names of those that may be drawn
     is_convex_here: bool = False  # whatever differences across kinks make of the Hessian
+    has_poor_links: bool = False  # which change what arrives
 
     def clip(self, x: Floats) -> Floats:
         return self.x_limits.clip(x) if self.x_limits else x

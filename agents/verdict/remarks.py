@@ -29,7 +29,7 @@ _MOST_BINDING = 4
 
 
 def held_by(x: Floats, limits: XLimits | None, binding: tuple[str, ...]) -> str:
-    """The only remark on an x that has converged."""
+    """A remark on an x that has converged, like the next."""
     sentences = []
     if binding:
         more = "; and more" if len(binding) > _MOST_BINDING else ""
@@ -45,6 +45,13 @@ def held_by(x: Floats, limits: XLimits | None, binding: tuple[str, ...]) -> str:
     if places:
         sentences.append(f"{'; '.join(places)}, which problem.x_limits sets.")
     return " ".join(sentences)
+
+
+def only_the_mean(disagreement: float) -> str:
+    return (
+        f"Only the agents' mean x has converged: their own x disagree by {disagreement:.2g}. "
+        "Check that their messages arrive, and that they mix for long enough."
+    )
 
 
 def undersampled(rarity: Rarity) -> str:
@@ -122,6 +129,8 @@ def short_of(
         place = math.floor(math.log10(max(3 * noise[j], 1e-3 * abs(way[j]), 1e-300)))
         where = f"F is least near {_name(j, x)} = {round(x[j] + way[j], -place) + 0.0:.10g}"
     why, mend = _moving(history, settings) if cause == "moving" else _held(cause, settings)
+    if cause == "disagreement" and at.known.has_poor_links:
+        why, mend = "is held off by what the links lose or alter", "Improve them"
     if cause == "stalled" and at.at.kinks and not settings.follows_kinks:
         why, mend = "has stalled at a kink of F", "Start from another problem.x0"
     if (

@@ -67,6 +67,7 @@ def test_a_directed_graph_must_be_strongly_connected(tmp_path, edges, words):
 FILES = {
     "edges.txt": "0 1\n1 0\n1 2\n2 3\n3 0\n",
     "headed.csv": "target,source\n1,0\n0,1\n2,1\n3,2\n0,3\n",
+    "named.csv": "receiver,sender\n1,0\n0,1\n2,1\n3,2\n0,3\n",
     "matrix.csv": "0,1,0,0\n1,0,1,0\n0,0,0,1\n1,0,0,0\n",
     "lists.txt": "0: 1\n1: 0 2\n2: 3\n3: 0\n",
     "net.graphml": "\n".join(nx.generate_graphml(nx.DiGraph(ARCS))),
@@ -94,3 +95,31 @@ def test_a_random_directed_graph_is_strongly_connected_with_its_edge_count(tmp_p
     plan = plan_of(tmp_path, DIRECTED | keys | {"problem.parameters": {"a": 1, "d": 1}})
     graph = nx.DiGraph(plan.edges.tolist())
     assert (len(graph), graph.size(), plan.diameter) == (n, edges, nx.diameter(graph))
+
+
+def test_each_direction_of_a_link_has_faults_of_its_own(tmp_path):
+    def drops(*links):
+        keys = {"graph": {"edges": ARCS, "directed": True}, "network.links": list(links)}
+        faults = plan_of(tmp_path, DIRECTED | keys).slices[0].imperfections.faults["drop"]
+        return faults[0, 1], faults[1, 0]
+
+    there, back = {"between": [0, 1], "drop": 0.5}, {"between": [1, 0], "drop": 0.2}
+    assert (drops(there), drops(back), drops(there, back)) == ((0.5, 0), (0, 0.2), (0.5, 0.2))
+    with pytest.raises(InputError, match="The edge goes from 1 to 2"):
+        drops(there | {"between": [2, 1]})
+    with pytest.raises(InputError, match="latency holds for both directions"):
+        drops(there | {"latency": 1}, back | {"latency": 2})
+
+
+@pytest.mark.parametrize(
+    ("network", "words"),
+    [
+        ({"drop": 0.2, "burst": 50}, "network.burst has no effect"),
+        ({"channel": "jam.py"}, "do not go through jam.py"),
+        ({"links": [{"between": [0, 1]}, {"between": [1, 0]}]}, "takes the place of links[0]"),
+        ({"drop": 1, "bits": 3}, "since a link never delivers"),
+    ],
+)
+def test_check_tells_of_what_will_not_act_as_it_seems_to(tmp_path, network, words):
+    (tmp_path / "jam.py").write_text("def carry(values, sender, receiver, round, rng):\n    pass\n")
+    assert words in Scenario(scenario({"network": network}), tmp_path).check()

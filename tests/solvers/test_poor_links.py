@@ -192,3 +192,14 @@ def test_the_set_up_and_what_all_are_told_are_counted(tmp_path):
     assert (told.inner_rounds, told.messages, told.bytes) == (2, 4, 4 * 4 * 8)  # P_ref
     counts = [results.setting[f"setup/{name}"] for name in ("rounds", "messages", "bytes")]
     assert counts == [2, 4, 2 * (8 + 6) * 8]  # eight numbers go up, and six come down
+
+
+def test_the_true_cause_is_named(tmp_path):
+    (tmp_path / "jam.py").write_text("def carry(v, a, b, k, rng):\n    return None\n")
+    near_rounding = small({"drop": 0.1}, chi={"uniform": [0, 1e8]}) | {"inner": {"delta": 1e-7}}
+    deaf = with_x({"channel": "jam.py"}) | {"inner": {"solver": "price"}}
+    cases = [near_rounding, small({"channel": "jam.py"}) | {"inner": {"max_rounds": 50}}, deaf]
+    rounded, jammed, apart = run_scenarios(tmp_path, cases, may_fail=True)
+    assert "too near the rounding of p" in rounded.error and "network.channel" in jammed.error
+    method = apart.methods["discrn"]  # each goes to its own c, whose mean is the optimum
+    assert method.verdict == "converged" and "own x disagree by 3.7" in method.remark

@@ -79,7 +79,11 @@ class Leader:
         """
         check_steps(plan, agreed)
         own = plan.slices[0]
-        self._known = Known(own.problem.x_limits, (*dict(own.problem.uncertain), CHI))
+        self._known = Known(
+            own.problem.x_limits,
+            (*dict(own.problem.uncertain), CHI),
+            has_poor_links=bool(own.imperfections and own.imperfections.faults),
+        )
         self._own = own
         plan.notes.extend(private_notes(reports))
         checkpoints: list[dict[str, Checkpoint]] = [{} for _ in reports]

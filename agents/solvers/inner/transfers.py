@@ -71,12 +71,19 @@ def solve_by_transfers(
             residuals = here.differences.sum(axis=0)
             return proven(network, spectrum, here.p, here.gradient, residuals, here.certificate)
         if not left or halvings > _MOST_HALVINGS:
-            raise _failure(network.worst, delta, here.certificate, has_stalled=bool(left))
+            raise _failure(network, delta, here.certificate, has_stalled=bool(left))
         work = partial(flow, stretch._replace(rounds=min(stretch.rounds, left)))
         left = max(left - stretch.rounds, 0)
         there = test(here, network.in_rounds(Start(problem, *here[:3]), work))
         if there.certificate <= 1 or (there.gain >= 0 and there.drift < delta / 2):
             here = there
+        elif there.gain >= 0 and halvings == _MOST_HALVINGS:
+            raise _everybodys(
+                RunError(
+                    f"Δ = {delta:g} is too near the rounding of p in float64, which is "
+                    f"{there.drift:.2g} over these links, so p is not certified. Raise inner.delta."
+                )
+            )
         else:
             stretch, halvings = stretch._replace(step=stretch.step / 2), halvings + 1
 
@@ -112,16 +119,23 @@ def _test(
     return _Tested(p, gradient, differences, drift, gain, share + drift / delta)
 
 
-def _failure(worst: Worst, delta: float, certificate: float, has_stalled: bool) -> RunError:
+def _failure(network: Network, delta: float, certificate: float, has_stalled: bool) -> RunError:
+    worst = network.worst
     cause, mend = "the inner solver reached its round limit", "raise inner.max_rounds"
     if has_stalled and worst.noise:
         cause = f"network.noise = {worst.noise:g} is too large for Δ = {delta:g}"
         mend = "lower the noise"
     elif has_stalled:
         cause, mend = "the flow gains nothing more over these links", "let them alter less"
+    if "channel" in network.faults:
+        mend += ". Check what network.channel returns, too"
     error = RunError(
         f"{cause}, so p is not certified. It is proven only within {certificate * delta:.2g} of "
         f"the best. Raise inner.delta, or {mend}."
     )
+    return _everybodys(error)
+
+
+def _everybodys(error: RunError) -> RunError:
     error.is_everybodys = True
     return error

@@ -37,6 +37,8 @@ def checked_exchange(messages: Any, bits: Any, agent: int, receivers: Sequence[i
         raise ValueError(f"agent {agent} has no link to {other!r}. It can reach {list(receivers)}")
     if bits is not None and not (Bits.key.least <= bits <= Bits.key.most and bits == int(bits)):
         raise ValueError(f"bits is {bits}. Give a whole number from 1 to {Bits.key.most}")
+    if any(values is None for values in messages.values()):
+        raise ValueError("a message is None. To send nothing, leave its receiver out")
     vectors = {other: np.array(values, dtype=float, ndmin=1) for other, values in messages.items()}
     if shapes := [values.shape for values in vectors.values() if values.ndim > 1]:
         raise ValueError(f"a message has the shape {shapes[0]}. Send a vector, as by ravel()")
