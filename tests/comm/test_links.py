@@ -254,6 +254,7 @@ def test_under_failure_the_agents_own_values_stand_in_as_before(probed):
     [
         ("network.exchange({9: 1})", {}, "has no link to 9"),
         ("network.exchange([1])", {}, "takes a dict"),
+        ("network.exchange({network.neighbours[0]: None})", {}, "leave its receiver out"),
         ("network.exchange({}, bits=0)", {}, "bits is 0"),
         ("network.mix(1)", {"channel": "slip.py"}, "returned the shape (2,)"),
         ("network.sum(1)", {"drop": 1}, "has waited 1,000,000 rounds"),
