@@ -40,18 +40,21 @@ def test_sharp_knees(tmp_path):
     load = np.tile([40, 62, 107, 130, 108, 62], 16) * np.random.default_rng(1).normal(1, 0.1, 96)
     storage = {"initial": 30, "limits": [0, 60], "p_is": "discharging"}
     battery = {"cost": 0, "limits": [-30, 30], "storage": storage}
-    cases = []
-    for k in (10, 100, 1000):
+    cases, sharpness = [], (10, 100, 1000, 100_000)
+    for k in sharpness:
         kinds = {"g": {"cost": f"0.1*p + softplus({k}*(p - 80))/{k}", "limits": [0, "inf"]}}
         kinds["b"] = battery
         cases.append(path_of(2, {"kinds": kinds, "kind": ["g", "b"], "p_ref": load.tolist()}))
-    for k, dispatch in zip((10, 100, 1000), dispatches(tmp_path, cases), strict=True):
+    for k, dispatch in zip(sharpness, dispatches(tmp_path, cases), strict=True):
         p = cp.Variable(load.size, nonneg=True)
         state = 30 + cp.cumsum(p - load)
-        cost = cp.sum(0.1 * p + cp.logistic(k * (p - 80)) / k)
+        # Clarabel fails on the sharpest, which lies within ln 2/k above its kink.
+        is_kink = k == sharpness[-1]
+        cost = cp.sum(0.1 * p + (cp.pos(p - 80) if is_kink else cp.logistic(k * (p - 80)) / k))
         rules = [cp.abs(p - load) <= 30, state >= 0, state <= 60]
         least = cp.Problem(cp.Minimize(cost), rules).solve(cp.CLARABEL)
-        assert dispatch.cost.sum() == pytest.approx(least, rel=2e-6)
+        above = load.size * np.log(2) / k if is_kink else 0
+        assert least * (1 - 2e-6) <= dispatch.cost.sum() <= least * (1 + 2e-6) + above
 
 
 def test_huge_limits_whether_they_stand_for_none_or_are_reached(tmp_path):
