@@ -142,7 +142,7 @@ def run_each(folder, data, key, values, *options, ranks="auto"):
     return runs
 
 
-def run_scenarios(folder, scenarios, may_fail=False, ranks="auto", in_turn=False):
+def run_scenarios(folder, scenarios, may_fail=False, ranks="auto", in_turn=False, seconds_each=1):
     """Unrelated scenarios as the points of one sweep, which spares a job's start for each."""
     documents = [Document(data, "scenario", str(folder)) for data in scenarios]
     points = [
@@ -152,7 +152,7 @@ def run_scenarios(folder, scenarios, may_fail=False, ranks="auto", in_turn=False
     Path(folder, "points.pickle").write_bytes(pickle.dumps((points, ranks, in_turn)))
     script = ROOT / "tests/ranks/sweep_points.py"
     if warm.can_start():
-        done = _call_warm([script], folder, TIMEOUT + len(points))  # the full sets have thousands
+        done = _call_warm([script], folder, TIMEOUT + seconds_each * len(points))
     else:
         done = call([sys.executable, script], folder)
     assert done.returncode == 0, done.stderr

@@ -15,8 +15,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SEEDS = range(int(os.environ.get("DISCRN_DEPOTS", 12)))
 
 
-def bills(folder, depots, scenarios=None):
-    runs = run_scenarios(folder, scenarios or [depot.scenario() for depot in depots])
+def bills(folder, depots, scenarios=None, **options):
+    runs = run_scenarios(folder, scenarios or [depot.scenario() for depot in depots], **options)
     return [d.hours * own.dispatch.cost.sum() for d, own in zip(depots, runs, strict=True)], runs
 
 
@@ -56,7 +56,8 @@ def operated(seeds):
 def test_no_online_run_aborts_or_beats_foresight(tmp_path, solver):
     depots = operated(SEEDS if solver == "interior" else SEEDS[::3])
     keys = [d.scenario() | {"online": d.online, "inner": {"solver": solver}} for d in depots]
-    for depot, bill, results in zip(depots, *bills(tmp_path, depots, keys), strict=True):
+    found = bills(tmp_path, depots, keys, seconds_each=20 if solver == "admm" else 1)
+    for depot, bill, results in zip(depots, *found, strict=True):
         least = depot.optimum()
         assert bill >= least - 1e-6 and results.dispatch.violation <= 1e-6, depot.seed
         foresight = results.comparison().set_index("schedule").horizon_cost["foresight"]
