@@ -42,7 +42,7 @@ class Constraints:
     ) -> None:
         """`values` has the parameters, the signals, x and the uncertain values. An online plan has
         a `past`. If the agent stays beyond it, `rest` goes from its start to that end."""
-        self.past, self.rest = past, rest
+        self.past, self.rest, self.is_online = past, rest, problem.online is not None
         self.rounding = CARRIED_ROUNDING if past else ROUNDING
         self.is_checked, self.cases = checked, len(problem.chances)
         self.moved_by_x = "x" in problem.varies_with

@@ -31,6 +31,7 @@ class Energy(Device):
     def __init__(self, stated: Formula | list[Formula], own: "Constraints") -> None:
         self._hours, self._price = own.clock.step_hours, own.shortfall_prices.get("energy")
         self.shortfall_price = self._price or 0.0
+        self._trace = CARRIED_ROUNDING if own.is_online else _TRACE  # as `is_spent` has it
         ends = own.range(interval(stated), "the energy", by_step=False)
         self._stated = low, high = float(ends[0][0, 0]), float(ends[1][0, 0])
         slack, self._pace = [own.rounding * abs(end) for end in self._stated], (-np.inf, np.inf)
@@ -133,7 +134,7 @@ class Energy(Device):
         if not self._short_side:
             return {}
         short = self._short_side * (self._need - self._hours * p.sum(axis=-1))
-        unmet = np.where(short > _TRACE * abs(self._need), short, 0.0)
+        unmet = np.where(short > self._trace * abs(self._need), short, 0.0)
         rate = self.shortfall_price * unmet / (self._hours * p.shape[-1])
         return {"unmet_energy": unmet, "shortfall_cost": np.broadcast_to(rate[..., None], p.shape)}
 
