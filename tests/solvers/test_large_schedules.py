@@ -59,6 +59,11 @@ def test_generated_fleets_and_long_horizons_agree_with_cvxpy(tmp_path, size):
     assert not compare_with_cvxpy(tmp_path, [Mixed(seed, **size) for seed in SEEDS])
 
 
+def test_a_ramp_does_not_narrow_what_a_store_may_waste(tmp_path):
+    fleets = [Mixed(seed, agents=40, steps=12) for seed in (47, 53, 54)]
+    assert not compare_with_cvxpy(tmp_path, fleets)
+
+
 def test_a_thousand_cars_take_few_rounds_and_a_month_is_solved_too(tmp_path):
     cases = [site(1000, limit=1.0), site(150, days=30, limit=3.5)]
     cases.append(scenario({"problem.cost": "price*p + 0.001*p^2"}, cases[0]))

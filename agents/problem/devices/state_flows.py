@@ -25,10 +25,13 @@ class StateFlows:
 
         self._active, self.hours = active, own.clock.step_hours
         self.sign = -1 if stated["p_is"] == "discharging" else 1  # of a p that charges
-        ends = (side[:, active] for side in own.reachable or own.all_limits())
-        self._p_limits = least, most = np.sort(self.sign * np.array(np.broadcast_arrays(*ends)), 0)
+        self._p_limits = least, most = self._of_charge(own.reachable or own.all_limits())
         self.only_charges, only_discharges = not (least < 0).any(), not (most > 0).any()
         self._has_one_sign = self.only_charges or only_discharges
+        # A ramp holds back p, and not the two flows that make it up.
+        self._flow_limits = self._p_limits
+        if own.reachable and not self._has_one_sign:
+            self._flow_limits = self._of_charge(own.all_limits())
         efficiency = 1.0 if stated["efficiency"] is None else stated["efficiency"]
         self._charging, self._discharging = map(by_step, interval(efficiency))
         self._check_efficiencies(own, has_unit=bool(stated["unit"]))
@@ -54,6 +57,11 @@ class StateFlows:
         could_spill = not self.may_spill and (inflow > 0).any()
         self.advice = " If inflow may be let go, add spill: true." if could_spill else ""
 
+    def _of_charge(self, limits: Range) -> Floats:
+        """The least and the most, from these limits of p."""
+        ends = np.broadcast_arrays(*(side[:, self._active] for side in limits))
+        return np.sort(self.sign * np.array(ends), axis=0)
+
     def _check_efficiencies(self, own: "Constraints", has_unit: bool) -> None:
         """In a unit of its own a state may gain more than p gives, if it gives no more back."""
         charging, discharging = np.broadcast_arrays(self._charging, self._discharging)
@@ -74,7 +82,7 @@ class StateFlows:
 
     def most_waste(self, p: Floats) -> Floats:
         """Of the state, by charging and discharging at once within the limits of p."""
-        (least, most), charge = self._p_limits, self.sign * p
+        (least, most), charge = self._flow_limits, self.sign * p
         both_ways = np.minimum(most - np.maximum(charge, 0.0), np.minimum(charge, 0.0) - least)
         loss = self.hours * (1 / self._discharging - self._charging)
         return np.where((both_ways > 0) & (loss > 0), both_ways * loss, 0.0)
