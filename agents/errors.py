@@ -26,8 +26,36 @@ class TooLarge(InputError):
     is_everybodys = True
 
 
+class Refused(InputError):
+    """The scenario is sound, but this solver cannot serve it. A sweep goes on without the point."""
+
+
 class RunError(Failure):
     """A run started, and failed or was interrupted."""
+
+
+class Diverged(RunError):
+    """A solver's iterates have grown out of bounds."""
+
+
+class NotFinite(RunError):
+    """A user's solver has returned NaN or infinity."""
+
+
+class OutOfRounds(RunError):
+    """An inner solver has reached its round limit."""
+
+
+def kind_of_failure(error: BaseException) -> str:
+    """As a result stores it."""
+    kinds = {
+        Infeasible: "infeasible",
+        InputError: "refused",
+        Diverged: "diverged",
+        NotFinite: "not finite",
+        OutOfRounds: "out of rounds",
+    }
+    return next((text for kind, text in kinds.items() if isinstance(error, kind)), "failed")
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
-"""The distributed dual subgradient method, as an example: inner: {solver: dual_subgradient.py}.
+"""The distributed dual subgradient method: mix the prices, answer them, raise them by the excess.
 
-Agents mix their prices, answer them, and raise each by their own part of its row's excess.
+A. Falsone, K. Margellos, S. Garatti and M. Prandini, "Dual decomposition for multi-agent
+distributed optimization with coupling constraints", Automatica 84, 2017.
 """
 
 import numpy as np
@@ -8,9 +9,15 @@ import numpy as np
 HANDLES_CONSTRAINTS = HANDLES_LINK_FAILURES = True
 
 
-def solve(problem, network, delta, iterations=500, step=0.05):
-    """`step` is a price for a unit of p, so it depends on the units."""
+def solve(problem, network, delta, iterations=500, step=None):
+    """`step` is a price for a unit of p. By default it follows from the costs' slopes."""
     prices, mean, weights = np.zeros(problem.shared_max.shape), np.zeros(problem.size), 0.0
+    if step is None:
+        p = problem.respond(prices)
+        weight = problem.share(np.ones(problem.size)) - problem.share(mean)
+        sizes = problem.curvature(p), problem.gradient(p), [p, problem.load], weight
+        curvature, slope, size, weight = network.flood_max([np.abs(v).max() for v in sizes])
+        step = (max(curvature, slope / (size or 1)) or 1 / (size or 1)) / (weight or 1) ** 2
     for k in range(1, iterations + 1):
         prices, length = network.mix(prices), step / k**0.6
         p = problem.respond(prices)

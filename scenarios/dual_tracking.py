@@ -1,9 +1,8 @@
-"""Dual gradient tracking (Zhang, You and Cai, 2020): inner: {solver: dual_tracking.py}.
+"""Dual gradient tracking: y ← R(y + αs), p⁺ answers the price y, and s ← Cs − (p⁺ − p).
 
-    y ← R(y + αs),    p⁺ = the answer to the price y,    s ← Cs − (p⁺ − p)
-
-The s add up to the load that is still unserved. R and C need not be balanced, so the graph may be
-directed. A share of s that is lost stays lost.
+J. Zhang, K. You and K. Cai, "Distributed dual gradient tracking for resource allocation in
+unbalanced networks", IEEE Transactions on Signal Processing 68, 2020. The s add up to the unserved
+load, so a lost message changes the total. The graph may be directed.
 """
 
 import numpy as np

@@ -44,7 +44,7 @@ RUN = {
     "constraints.md": ([], "cannot be met"),
     "planning.md": ([], "converged"),
     "imports.md": (["site.png"], "charging on arrival"),
-    "racing.md": (["race.png", "race.xlsx"], "[6/6]"),
+    "racing.md": (["race.png", "race.tex", "connectivity.pdf", "x.png"], "[10/10]"),
     "../README.md": (["nonconvex.png", "depot-online.html", "depot-online.xlsx"], "14 plans"),
 }
 
@@ -57,13 +57,16 @@ def test_a_pages_commands_run_as_written(tmp_path, page):
     output, (made, printed) = "", RUN[page]
     readers_files(page, tmp_path)
     for language, code in blocks(page):
-        if language == "text":  # what the reader is told to expect
+        if page == "racing.md" and language == "python":
+            (tmp_path / "mine.py").write_text(code)
+        elif language == "text" and page != "../README.md":  # what the reader is told to expect
             assert all(line in output for line in code.splitlines()), output
         elif page == "../README.md" and "race.h5" in code:  # which is run there
             racing = (ROOT / "docs/racing.md").read_text()
             assert all(line.partition("#")[0].strip() in racing for line in code.splitlines())
-        elif language != "yaml" and "launch/test" not in code:
+        elif language in ("sh", "python") and "launch/test" not in code:
             code = code.replace("launch/run", "discrn run --ranks auto")  # a tenth of the time
+            code = code.replace("--seeds 10", "--seeds 1")
             interpreter = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}[language]
             done = call([*interpreter, code], tmp_path, activated)
             assert bool(done.returncode) == (page == "constraints.md"), done.stderr

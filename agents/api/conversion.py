@@ -4,12 +4,15 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from itertools import count
 from typing import Any
 
 from agents import bounds
 from agents.errors import InputError, about
 from agents.scenario.document import Document, dotted
+from agents.scenario.files import shipped_solvers
 from agents.scenario.load import agent_names
+from agents.scenario.schema import INNER_SOLVERS
 from agents.scenario.yaml_file import Key
 
 _PER_AGENT = re.compile(
@@ -19,6 +22,10 @@ _BY_STEP = re.compile(r"problem\.(p_ref|signals\.[^.]+|shared\..+\.(min|max|buy|
 _FILES = re.compile(
     r"problem\.(table|(signals|profiles)\.[^.]+|grid\.(buses|lines)|.+\.recorded)(\.file)?"
 )
+_SOLVERS = re.compile(
+    r"(methods\..+\.)?(inner\.solver|outer\.subsolver)|solvers\..+\.solver|methods\..+\.file"
+)
+_FUNCTION_UNDER = {"solver": "solve", "subsolver": "minimise", "file": "step"}
 
 
 def _is(value: Any, module: str, name: str) -> bool:
@@ -58,6 +65,21 @@ def plain(value: Any, depth: int = 0) -> Any:
 
 def resolved(document: Document) -> Document:
     return _Conversion(document).document if is_labelled(document.data) else document
+
+
+def labelled_solvers(document: Document, solvers: list[Any]) -> list[Any]:
+    """Each function among them gets a label in the `document`: its name, if that is free."""
+    from .functions import name_of
+
+    labels = document.data.get("solvers") or {}
+    taken, names = {*labels, *INNER_SOLVERS, *shipped_solvers(), *map(str, solvers)}, []
+    for solver in solvers:
+        if callable(function := solver):
+            numbered = (name_of(function) + (f"-{k}" if k > 1 else "") for k in count(1))
+            taken.add(solver := next(name for name in numbered if name not in taken))
+            document.data["solvers"] = labels = labels | {solver: {"solver": function}}
+        names.append(solver)
+    return names
 
 
 class _Conversion:
@@ -120,6 +142,12 @@ class _Conversion:
             data, contents = as_cost_file(value)
             self._note(key, contents)
             return self._attach(f"{_stem(key)}-function.py", data)
+        if callable(value) and _SOLVERS.fullmatch(name):
+            from .functions import as_solver_file, name_of
+
+            data, contents = as_solver_file(value, _FUNCTION_UNDER[str(key[-1])])
+            self._note(key, contents)
+            return self._attach(f"{name_of(value)}-function.py", data)
         if _is(value, "pandas", "Series") and key[-1] not in ("file", "recorded", "table"):
             return self._series(value, key, name)
         if hasattr(value, "to_csv") and _FILES.fullmatch(name):

@@ -5,11 +5,12 @@ import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from agents.errors import InputError
+from agents.figures.names import Choices
 from agents.results import reader
 from agents.results.split_table import small_split
 from agents.results.summary import summarise
 from agents.study import reader as study
+from agents.study.race import checked_accuracy, is_traced, race_rows, race_table
 
 from .display import as_html
 
@@ -49,29 +50,40 @@ class _Shown:
         return self._sheet("prices")
 
     def plot(
-        self, figure: str | None = None, *, against: str = "iterations", point: int | None = None
+        self,
+        figure: str | None = None,
+        *,
+        against: str | None = None,
+        point: int | None = None,
+        show: str | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        to: float | None = None,
     ) -> "Figure":
         """As `discrn plot`."""
-        catalogue = self._catalogue(against, point)
+        catalogue = self._catalogue(point, Choices(against, show, xscale, yscale, to))
         drawn = catalogue.draw(catalogue.chosen(figure))
         if warning := catalogue.font_warning(drawn):
             warnings.warn(warning, stacklevel=2)
         return drawn
 
-    def report(self, path: PathLike | None = None, *, point: int | None = None) -> str | None:
+    def report(
+        self, path: PathLike | None = None, *, point: int | None = None, to: float | None = None
+    ) -> str | None:
         """As `discrn report`. Without a `path`, returns the page's text."""
         from agents.figures.report import page, save_report
 
+        catalogue = self._catalogue(point, Choices(to=to))
         if path is None:
-            return page(self._catalogue(point=point))
-        save_report(self._catalogue(point=point), os.fspath(path))
+            return page(catalogue)
+        save_report(catalogue, os.fspath(path))
         return None
 
-    def export(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def export(self, path: PathLike, *, overwrite: bool = False, to: float | None = None) -> None:
         """As `discrn export`."""
         from agents.tables.export import export
 
-        for remark in export(*self._as_sweep(), os.fspath(path), overwrite):
+        for remark in export(*self._as_sweep(), os.fspath(path), overwrite, to):
             print(f"note: {remark}")
 
     def _sheet(self, name: str) -> "pandas.DataFrame":
@@ -79,13 +91,10 @@ class _Shown:
 
         return sheet_of(*self._as_sweep(), name)
 
-    def _catalogue(self, against: str = "iterations", point: int | None = None) -> "Catalogue":
+    def _catalogue(self, point: int | None, choices: Choices) -> "Catalogue":
         from agents.figures.catalogue import Catalogue
-        from agents.figures.progress import AXES
 
-        if against not in AXES:
-            raise InputError(f"against is {against!r}. Choose one of {', '.join(AXES)}.")
-        return Catalogue(*self._as_sweep(), "the result", against, point)
+        return Catalogue(*self._as_sweep(), "the result", choices, point)
 
 
 class Results(reader.Results, _Shown):
@@ -104,11 +113,24 @@ class Sweep(study.Sweep, _Shown):
     def _as_sweep(self) -> tuple[study.Sweep, bool]:
         return self, True
 
+    def race(self, to: float | None = None) -> "pandas.DataFrame":
+        """A row for each solver and varied value: what it took to come within `to` and stay there.
+
+        That is by default the accuracy of `discrn race`, or 1e-4.
+        """
+        import pandas
+
+        return pandas.DataFrame(race_rows(self, checked_accuracy(self, to)))
+
     def _repr_html_(self) -> str:
         from agents.figures.report import sweep_table
 
         title = f"A sweep of {len(self.points):,} runs, {self.status}"
-        return as_html(title, sweep_table(self._catalogue().curves) if self.points else None)
+        if not self.points:
+            return as_html(title)
+        if is_traced(self):
+            return as_html(title, race_table(self, checked_accuracy(self, None)))
+        return as_html(title, sweep_table(self._catalogue(None, Choices()).curves))
 
 
 def load_results(path: PathLike) -> Results:
@@ -119,4 +141,4 @@ def load_results(path: PathLike) -> Results:
 def load_sweep(path: PathLike) -> Sweep:
     stored = study.load_sweep(path)
     points = [replace(point, results=Results(**vars(point.results))) for point in stored.points]
-    return Sweep(stored.status, points)
+    return Sweep(stored.status, points, stored.to)

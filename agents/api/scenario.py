@@ -11,6 +11,7 @@ from typing import Any
 from agents.check.describe import check
 from agents.cluster.launch import Where, launch
 from agents.errors import InputError
+from agents.results.stored import stored_code
 from agents.runtime.shell.arguments import parse_ranks
 from agents.runtime.shell.options import RunOptions
 from agents.scenario.document import Document
@@ -19,7 +20,7 @@ from agents.study.grid import make_points, parse_seeds
 from agents.study.sweep import run_sweep
 from agents_comm.errors import Stopped
 
-from .conversion import is_labelled, plain, resolved
+from .conversion import is_labelled, labelled_solvers, plain, resolved
 from .display import as_html, keys_table
 from .results import PathLike, Results, Sweep, load_results, load_sweep
 
@@ -73,7 +74,7 @@ class Scenario:
         where = Where(os.fspath(hostfile) if hostfile else None, mpiexec)
         with self._job(output, overwrite, resume, quiet, ranks) as (options, advice):
             since = time.monotonic()
-            launch(make_plan(resolved(self._document)), options, where, since, advice)
+            launch(make_plan(_ready(self._document, options)), options, where, since, advice)
             return load_results(options.output)
 
     def sweep(
@@ -90,7 +91,8 @@ class Scenario:
         ranks: int | str | None = None,
     ) -> Sweep:
         """As `discrn sweep`: every combination of the dotted keys' values and the seeds."""
-        axes = {key: self._axis(key, values) for key, values in (vary or {}).items()}
+        document = self._document.copy()
+        axes = {key: _axis(document, key, values) for key, values in (vary or {}).items()}
         if seeds is not None:
             listed = (
                 [*seeds, ""]
@@ -100,25 +102,8 @@ class Scenario:
             seeds = parse_seeds(",".join(map(str, listed)))
         where = Where(os.fspath(hostfile) if hostfile else None, mpiexec)
         with self._job(output, overwrite, resume, quiet, ranks) as (options, advice):
-            run_sweep(make_points(resolved(self._document), axes, seeds), options, where, advice)
+            run_sweep(make_points(_ready(document, options), axes, seeds), options, where, advice)
             return load_sweep(options.output)
-
-    def _axis(self, key: str, values: Iterable[Any]) -> list[Any]:
-        is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        if not (is_list and (listed := [plain(value) for value in values])):
-            raise InputError(
-                f"sweep: give {key} a list of values, as in {{'outer.batch': [1, 20]}}."
-            )
-        may_rename = key.startswith(("problem.table", "graph.file", "graph.edges")) or (
-            key == "graph"
-            and any("kind" not in value for value in listed if isinstance(value, dict))
-        )
-        if is_labelled(listed) or (may_rename and is_labelled(self._document.data.get("problem"))):
-            raise InputError(
-                f"sweep: {key} cannot be varied with DataFrames, Series, graphs or functions in "
-                "play. Loop over with_values(...).run() for that."
-            )
-        return listed
 
     @contextmanager
     def _job(
@@ -153,6 +138,29 @@ class Scenario:
         scenario = cls({})
         scenario._document = document
         return scenario
+
+
+def _axis(document: Document, key: str, values: Iterable[Any]) -> list[Any]:
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+    if not (is_list and (listed := [plain(value) for value in values])):
+        raise InputError(f"sweep: give {key} a list of values, as in {{'outer.batch': [1, 20]}}.")
+    if key == "inner.solver":
+        listed = labelled_solvers(document, listed)
+    may_rename = key.startswith(("problem.table", "graph.file", "graph.edges")) or (
+        key == "graph" and any("kind" not in value for value in listed if isinstance(value, dict))
+    )
+    if is_labelled(listed) or (may_rename and is_labelled(document.data.get("problem"))):
+        raise InputError(
+            f"sweep: {key} cannot be varied with DataFrames, Series, graphs or functions in "
+            "play. Loop over with_values(...).run() for that."
+        )
+    return listed
+
+
+def _ready(document: Document, options: RunOptions) -> Document:
+    document = resolved(document).copy()
+    document.stored_code = stored_code(options.output) if options.resume else {}
+    return document
 
 
 def _checked(ranks: Any) -> int | str | None:

@@ -7,10 +7,18 @@ import shlex
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
 
 from agents.errors import InputError
 from agents.runtime.shell.arguments import options_of
 from agents.runtime.shell.messages import printable
+from agents.runtime.shell.options import RunOptions
+
+if TYPE_CHECKING:
+    from agents.scenario.document import Document
+    from agents.study.grid import Point
 
 
 def _say(text: str) -> None:
@@ -20,6 +28,17 @@ def _say(text: str) -> None:
 def _next_step(folder: str) -> str:
     path = os.path.normpath(os.path.join(folder, "scenario.yaml"))
     return f"Next: discrn run {shlex.quote(path)}"
+
+
+def _document(options: RunOptions) -> "Document":
+    from agents.scenario.document import Document
+
+    document = Document.read(options.scenario, options.overrides)
+    if options.resume:
+        from agents.results.stored import stored_code
+
+        document.stored_code = stored_code(options.output)
+    return document
 
 
 def init(parsed: Namespace) -> None:
@@ -62,12 +81,11 @@ def run(parsed: Namespace) -> None:
     """Run a scenario with one MPI rank per agent, or with --ranks."""
     since = time.monotonic()
     from agents.cluster.launch import Where, launch, run_command
-    from agents.scenario.document import Document
     from agents.scenario.load import make_plan
 
     options, where = options_of(parsed), Where(parsed.hostfile, parsed.mpiexec)
     gc.set_threshold(100_000)  # a large plan is many objects, and none of them garbage
-    plan = make_plan(Document.read(options.scenario, options.overrides))
+    plan = make_plan(_document(options))
     if parsed.dry_run:
         _say(str(run_command(plan, options, where)))
     else:
@@ -76,29 +94,67 @@ def run(parsed: Namespace) -> None:
 
 def sweep(parsed: Namespace) -> None:
     """Run a grid over scenario keys and seeds."""
-    from agents.cluster.launch import Where
-    from agents.scenario.document import Document
-    from agents.study.grid import make_points, parse_axes, parse_seeds
-    from agents.study.sweep import csv_path, run_sweep
+    from agents.study.grid import make_points
+    from agents.study.sweep import csv_path
 
-    options, where = options_of(parsed, "-sweep"), Where(parsed.hostfile, parsed.mpiexec)
-    seeds = None if parsed.seeds is None else parse_seeds(parsed.seeds)
-    base = Document.read(options.scenario, options.overrides)
-    points = make_points(base, parse_axes(parsed.vary), seeds)
-    resume = ["discrn", "sweep", *options.resuming().arguments(), *where.arguments()]
-    resume += [word for variation in parsed.vary for word in ("--vary", variation)]
-    resume += ["--seeds", parsed.seeds] if seeds else []
-    run_sweep(points, options, where, shlex.join(resume))
+    options = options_of(parsed, "-sweep")
+    _run_grid(parsed, options, make_points, ["sweep"])
     if not options.quiet:
         _say(f"\nresults: {options.output} and {csv_path(options.output)}")
+
+
+def race(parsed: Namespace) -> None:
+    """Compare inner solvers by the rounds, messages and bytes that an accuracy takes."""
+    from agents.runtime.shell.console import Console
+    from agents.study.finish import DEFAULT_ACCURACY
+    from agents.study.race import race_points, race_table
+    from agents.study.reader import load_sweep
+
+    options, to = options_of(parsed, "-race"), parsed.to or DEFAULT_ACCURACY
+    folder = os.path.dirname(options.scenario) or "."
+    solvers = [  # a scenario's files are relative to it, and a shell's to where it is
+        os.path.relpath(name, folder) if name.endswith(".py") and os.path.exists(name) else name
+        for name in parsed.solvers
+    ]
+    make_points = partial(race_points, solvers=solvers, to=to)
+    _run_grid(parsed, options, make_points, ["race", *parsed.solvers, "--to", str(to)], to)
+    if not options.quiet:
+        Console(quiet=False).table(race_table(load_sweep(options.output), to))
+        name = shlex.quote(options.output)
+        _say(f"\nresults: {options.output}\nas a figure: discrn plot {name}")
+        _say(f"as LaTeX: discrn export {name} -o race.tex")
+
+
+def _run_grid(
+    parsed: Namespace,
+    options: RunOptions,
+    make_points: Callable[..., list["Point"]],
+    words: list[str],
+    to: float | None = None,
+) -> None:
+    """`words` are the command, and its own arguments."""
+    from agents.cluster.launch import Where
+    from agents.study.grid import parse_axes, parse_seeds
+    from agents.study.sweep import run_sweep
+
+    where = Where(parsed.hostfile, parsed.mpiexec)
+    seeds = None if parsed.seeds is None else parse_seeds(parsed.seeds)
+    points = make_points(_document(options), parse_axes(parsed.vary), seeds)
+    scenario, *flags = options.resuming().arguments()
+    resume = ["discrn", words[0], scenario, *words[1:], *flags, *where.arguments()]
+    resume += [word for variation in parsed.vary for word in ("--vary", variation)]
+    resume += ["--seeds", parsed.seeds] if seeds else []
+    run_sweep(points, options, where, shlex.join(resume), to)
 
 
 def plot(parsed: Namespace) -> None:
     """Draw a figure of a run or a sweep, as PNG, SVG or PDF."""
     from agents.figures.catalogue import save_figure
+    from agents.figures.names import Choices
 
     output = parsed.output or f"{parsed.results.removesuffix('.h5')}.png"
-    if warning := save_figure(parsed.results, output, parsed.figure, parsed.against, parsed.point):
+    choices = Choices(*(getattr(parsed, name) for name in Choices._fields))
+    if warning := save_figure(parsed.results, output, parsed.figure, choices, parsed.point):
         print(printable(f"warning: {warning}"), file=sys.stderr)
     _say(f"Wrote {output}")
 
@@ -106,10 +162,11 @@ def plot(parsed: Namespace) -> None:
 def report(parsed: Namespace) -> None:
     """Write one self-contained HTML page on a run or a sweep."""
     from agents.figures.catalogue import Catalogue
+    from agents.figures.names import Choices
     from agents.figures.report import save_report
 
     output = parsed.output or f"{parsed.results.removesuffix('.h5')}.html"
-    save_report(Catalogue.read(parsed.results, point=parsed.point), output)
+    save_report(Catalogue.read(parsed.results, Choices(to=parsed.to), parsed.point), output)
     _say(f"Wrote {output}")
 
 
@@ -121,7 +178,7 @@ def export(parsed: Namespace) -> None:
     output = parsed.output or f"{os.path.splitext(parsed.results)[0]}.xlsx"
     if os.path.realpath(output) == os.path.realpath(parsed.results):
         raise InputError(f"{output} is the result itself. Choose another name with -o.")
-    remarks = export(*load_as_sweep(parsed.results), output, parsed.overwrite)
+    remarks = export(*load_as_sweep(parsed.results), output, parsed.overwrite, parsed.to)
     _say("\n".join([*(f"note: {remark}" for remark in remarks), f"Wrote {output}"]))
 
 

@@ -4,7 +4,9 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
+from agents.figures.names import FIGURES, SCALES
 from agents.runtime.shell.arguments import (
     add_ranks_argument,
     add_run_arguments,
@@ -18,11 +20,12 @@ from agents_comm.errors import Failure, Stopped
 from . import actions
 from .importing import add_import_arguments
 
-FIGURES = (
-    "paper", "progress", "x", "allocation", "horizon", "certificate", "outcome",
-    "load", "schedule", "storage", "limits", "grid", "size", "inner",
-)  # fmt: skip
-AXES = ("iterations", "rounds", "bytes", "time")
+
+def _accuracy(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a share between 0 and 1, as 1e-4, not {text!r}")
 
 
 def _add_where(parser: argparse.ArgumentParser) -> None:
@@ -60,22 +63,32 @@ def make_parser() -> argparse.ArgumentParser:
     )
 
     run, sweep = command("run", actions.run), command("sweep", actions.sweep)
-    for sub in (run, sweep):
+    race = command("race", actions.race)
+    for sub in (run, sweep, race):
         add_run_arguments(sub)
         _add_where(sub)
     run.add_argument("--dry-run", action="store_true", help="only print the mpiexec line")
-    sweep.add_argument(
-        "--vary",
-        action="append",
-        default=[],
-        metavar="KEY=A,B",
-        help="an axis of the grid; repeatable",
+    race.add_argument(
+        "solvers", nargs="+", metavar="SOLVER", help="a name, a label of solvers, or a Python file"
     )
-    sweep.add_argument("--seeds", metavar="SEEDS", help="a count (10), range (3-7) or list (1,5,9)")
+    for sub in (sweep, race):
+        sub.add_argument(
+            "--vary",
+            action="append",
+            default=[],
+            metavar="KEY=A,B",
+            help="an axis of the grid; repeatable",
+        )
+        sub.add_argument("--seeds", help="a count (10), range (3-7) or list (1,5,9)")
 
     export = command("export", actions.export)
     export.add_argument("results", metavar="RUN.h5", help="a run's or a sweep's file")
-    export.add_argument("-o", "--output", metavar="FILE.xlsx", help="or a folder, for CSV files")
+    export.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE.xlsx",
+        help="or a folder for CSV files, or a race's FILE.tex",
+    )
     export.add_argument("--overwrite", action="store_true", help="replace existing files")
 
     plot, report = command("plot", actions.plot), command("report", actions.report)
@@ -89,8 +102,22 @@ def make_parser() -> argparse.ArgumentParser:
         "--figure", choices=FIGURES, help="default: the first that the file has data for"
     )
     plot.add_argument(
-        "--against", choices=AXES, default=AXES[0], help="the axis of paper and inner"
+        "--against",
+        metavar="AXIS",
+        help="of paper and inner: iterations, rounds, messages, bytes or time. "
+        "Of race: a varied key, n or lambda_2",
     )
+    plot.add_argument(
+        "--show",
+        metavar="NAME",
+        help="in inner: cost, violation, distance or your own series. "
+        "In race: rounds, messages or bytes",
+    )
+    for axis in ("--xscale", "--yscale"):
+        plot.add_argument(axis, choices=SCALES, help="of inner and race")
+    race.add_argument("--to", type=_accuracy, help="the relative accuracy (default: 1e-4)")
+    for sub in (export, plot, report):
+        sub.add_argument("--to", type=_accuracy, help="another accuracy than the race's own")
 
     doctor = command("doctor", actions.doctor)
     _add_where(doctor)
@@ -106,7 +133,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "action" not in parsed:
         parser.print_help()
         return 0
-    if parsed.action in (actions.run, actions.sweep, actions.doctor) and is_one_of_many():
+    starts_ranks = parsed.action in (actions.run, actions.sweep, actions.race, actions.doctor)
+    if starts_ranks and is_one_of_many():
         return refuse_alone(
             "this command starts its own ranks, so each copy would start a job. Leave mpiexec or "
             "srun out, or have them start `python -m agents.run SCENARIO`.",

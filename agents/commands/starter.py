@@ -26,15 +26,17 @@ def described() -> list[str]:
         lines += textwrap.wrap(
             sentence, 79, initial_indent=f"  {name:<18}", subsequent_indent=" " * 20
         )
-    return [*lines, "", f"Or a solver to start your own from: {', '.join(shipped_solvers())}"]
+    files = ", ".join(f"{name}.py" for name in shipped_solvers())
+    return [*lines, "", *textwrap.wrap(f"Or a solver to start your own from: {files}", 79)]
 
 
 def shipped(name: str) -> dict[str, bytes]:
-    if name in shipped_solvers():
-        return {name: (shipped_folder() / name).read_bytes()}
+    if (stem := name.removesuffix(".py")) in shipped_solvers():
+        return {f"{stem}.py": (shipped_folder() / f"{stem}.py").read_bytes()}
     name = name.removesuffix(".yaml")
     if name not in shipped_names():
-        raise InputError(f"no scenario is called '{name}'. {did_you_mean(name, shipped_names())}")
+        advice = did_you_mean(name, [*shipped_names(), *shipped_solvers()])
+        raise InputError(f"no scenario is called '{name}'. {advice}")
     scenario = (shipped_folder() / f"{name}.yaml").read_bytes()
     needed = re.findall(r"[\w-]+\.(?:py|csv)\b", re.sub("#.*", "", scenario.decode()))
     return {"scenario.yaml": scenario} | {n: (shipped_folder() / n).read_bytes() for n in needed}

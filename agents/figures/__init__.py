@@ -1,7 +1,7 @@
 """Figures and the report.
 
-`catalogue.py` says which figures a result offers, and `report.py` puts them all on a page.
-`progress.py`, `outcome.py` and `race.py` compare runs, which `curves.py` groups. `one_run.py` shows
-one run's iterations, and `allocation.py`, `schedules.py`, `limits.py` and `grid.py` its split.
-`style.py`, `fonts.py` and `time_axis.py` serve them all.
+`names.py` lists the figures, `catalogue.py` says which of them a result offers, and `report.py`
+puts those on a page. `progress.py`, `outcome.py` and `race.py` compare runs, which `curves.py`
+groups. `one_run.py` shows one run's iterations, and `allocation.py`, `schedules.py`, `limits.py`
+and `grid.py` its split. `style.py`, `fonts.py` and `time_axis.py` serve them all.
 """

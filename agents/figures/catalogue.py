@@ -13,14 +13,17 @@ from agents.errors import InputError, writing
 from agents.results.atomic import replacing
 from agents.results.reader import Results
 from agents.results.split import Split, splits_of
+from agents.study.race import checked_accuracy
 from agents.study.reader import Sweep, SweepPoint, load_as_sweep
 
 from . import allocation, grid, limits, one_run, outcome, progress, race, schedules
 from .curves import dispatch_curves, make_curves
 from .fonts import fonts_for
+from .names import SCALES, Choices
 from .style import house_style
 
 _FORMATS = ("png", "svg", "pdf")
+_DEFAULTS = Choices()
 
 
 class Catalogue:
@@ -31,7 +34,7 @@ class Catalogue:
         sweep: Sweep,
         is_sweep: bool,
         shown_as: str,
-        against: str = "iterations",
+        choices: Choices = _DEFAULTS,
         point: int | None = None,
     ) -> None:
         """A single run is a sweep of one point."""
@@ -40,6 +43,7 @@ class Catalogue:
             raise InputError(
                 f"{shown_as} has no finished point yet. Wait, or see the runs in {shown_as}.points."
             )
+        self._choices, self.to = choices, checked_accuracy(sweep, choices.to)
         self.point = self._choose(point, shown_as)
         run = self.point.results
         self.curves = dispatch_curves(sweep) if run.dispatch else make_curves(sweep)
@@ -48,10 +52,13 @@ class Catalogue:
         if run.methods and not is_sweep and _is_sizing(run):
             self.figures["size"] = partial(one_run.size, run)
         if run.methods and progress.worth_drawing(self.curves):
+            against = choices.against or "iterations"
             self.figures["paper"] = partial(progress.paper, self.curves, run, against)
             self.figures["progress"] = partial(progress.progress, self.curves, run)
         if any(point.results.trace for point in sweep.points):
-            self.figures["inner"] = partial(race.inner, sweep, run.name, against)
+            self.figures["inner"] = partial(race.inner, sweep, run.name, choices, self.to)
+            if is_sweep:
+                self.figures["race"] = partial(race.race, sweep, run.name, choices, self.to)
         if self.curves and is_sweep:
             self.figures["outcome"] = partial(outcome.outcome, sweep, run.name)
         if run.methods:
@@ -63,8 +70,8 @@ class Catalogue:
             self.figures["certificate"] = partial(one_run.certificate, run)
 
     @classmethod
-    def read(cls, path: str, against: str = "iterations", point: int | None = None) -> "Catalogue":
-        return cls(*load_as_sweep(path), path, against, point)
+    def read(cls, path: str, choices: Choices = _DEFAULTS, point: int | None = None) -> "Catalogue":
+        return cls(*load_as_sweep(path), path, choices, point)
 
     def _choose(self, index: int | None, path: str) -> SweepPoint:
         points = self.sweep.points
@@ -80,6 +87,12 @@ class Catalogue:
         )
 
     def chosen(self, name: str | None) -> str:
+        if (
+            not self.figures
+            and (error := self.point.results.error)
+            and self.point.results.status == "failed"
+        ):
+            raise InputError(f"{self._shown_as} has nothing to draw, since it failed: {error}")
         if not self.figures:
             raise InputError(
                 f"{self._shown_as} has nothing to draw yet. Resume the run, or wait for it."
@@ -89,7 +102,19 @@ class Catalogue:
                 f"{self._shown_as} has no data for the figure '{name}'. It offers: "
                 f"{', '.join(self.figures)}."
             )
-        return name or next(iter(self.figures))
+        name = name or next(iter(self.figures))
+        self._check_choices(name)
+        return name
+
+    def _check_choices(self, figure: str) -> None:
+        choices = self._choices
+        if figure != "race" and choices.against:
+            progress.axis_of(choices.against)
+        for option in ("show", "xscale", "yscale"):
+            if (value := getattr(choices, option)) and figure not in ("inner", "race"):
+                raise InputError(f"{option} is for the figures inner and race, not for {figure}.")
+            if value and option != "show" and value not in SCALES:
+                raise InputError(f"{option} is {value!r}. Choose {' or '.join(SCALES)}.")
 
     def draw(self, name: str) -> Figure:
         with house_style(fonts_for(self._users_words)[0]):
@@ -116,6 +141,7 @@ class Catalogue:
     def _users_words(self) -> str:
         run, setting = self.point.results, self.point.results.setting
         words = [run.name, *run.names, *run.signals, *(curve.label for curve in self.curves)]
+        words.append(self._choices.show or "")
         for name in (
             "agents/unit",
             "agents/kinds",
@@ -161,13 +187,13 @@ def _of(split: Split) -> Iterator[tuple[str, Callable[[Split], Figure]]]:
 
 
 def save_figure(
-    path: str, output: str, name: str | None, against: str, point: int | None
+    path: str, output: str, name: str | None, choices: Choices, point: int | None
 ) -> str | None:
     """Returns a warning, if letters cannot be drawn."""
     form = os.path.splitext(output)[1].lower().removeprefix(".")
     if form not in _FORMATS:
         raise InputError(f"{output}: end the figure's name in .png, .svg or .pdf.")
-    catalogue = Catalogue.read(path, against, point)
+    catalogue = Catalogue.read(path, choices, point)
     figure = catalogue.draw(catalogue.chosen(name))
     save(catalogue.render(figure, form), output)
     return None if form == "svg" else catalogue.font_warning(figure)

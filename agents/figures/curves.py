@@ -1,5 +1,6 @@
 """Groups a sweep's runs into curves: one for each method and setting, over all its seeds."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 from agents.results.bill import bill_of
 from agents.results.split import splits_of
 from agents.study.grid import describe_values
+from agents.study.labels import settings_of
 from agents.study.reader import Sweep, SweepPoint
 from agents_comm.neighbourhood import Floats
 
-from .style import DASHES, colours, short
+from .style import DASHES, colours
 
 # Runs that differ in these keys minimise different functions, so their F cannot be compared.
 CHANGES_F = ("problem", "agents", "evaluate")
@@ -32,10 +34,6 @@ class Curve:
     def label(self) -> str:
         return f"{self.method}, {self.setting}" if self.setting else self.method
 
-    @property
-    def caption(self) -> str:
-        return short(self.label) + f" ({self.failures} failed)" * bool(self.failures)
-
     def stacked(self, name: str) -> Floats:
         """(seeds, iterations + 1), with NaN past the end of a shorter run."""
         columns = [history[name] for history in self.histories]
@@ -48,12 +46,10 @@ class Curve:
         return np.array([history[name][-1] for history in self.histories], dtype=float)
 
 
-def setting_of(point: SweepPoint, without: str = "") -> str:
-    """The varied values, under the last part of their keys where that tells them apart."""
-    values = {key: value for key, value in point.values.items() if key != without}
-    brief = {key.rpartition(".")[2]: value for key, value in values.items()}
-    clear = len(brief) == len(values) and not any(map(str.isdecimal, brief))
-    return describe_values(brief if clear else values)
+def with_settings(sweep: Sweep, without: str = "") -> Iterator[tuple[SweepPoint, str]]:
+    """Each point, and what tells it from the others."""
+    varied = [{k: v for k, v in point.values.items() if k != without} for point in sweep.points]
+    return zip(sweep.points, settings_of(varied), strict=True)
 
 
 def _instance(point: SweepPoint) -> str:
@@ -95,8 +91,8 @@ def make_curves(sweep: Sweep) -> list[Curve]:
     yardstick = Yardstick(sweep)
     labels = list(dict.fromkeys(label for p in sweep.points for label in p.results.methods))
     curves: dict[tuple[str, str], Curve] = {}
-    for point in sweep.points:
-        setting, run = setting_of(point), point.results
+    for point, setting in with_settings(sweep):
+        run = point.results
         refused = [] if run.methods or run.status != "failed" else labels
         for label in [*run.methods, *refused]:
             curve = curves.setdefault((label, setting), Curve(label, setting))
@@ -119,8 +115,7 @@ def make_curves(sweep: Sweep) -> list[Curve]:
 def dispatch_curves(sweep: Sweep) -> list[Curve]:
     """A plain dispatch as a curve of one point."""
     curves: dict[str, Curve] = {}
-    for point in sweep.points:
-        setting = setting_of(point)
+    for point, setting in with_settings(sweep):
         curve = curves.setdefault(setting, Curve("dispatch", setting, colour=colours(1)[0]))
         if (done := point.results.dispatch) and done.steps_done is None:
             bills = (bill.columns() for bill in map(bill_of, splits_of(point.results)) if bill)

@@ -12,9 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from agents.results.bill import bill_of
 from agents.results.split import Split, splits_of
 from agents.study.grid import as_text
+from agents.study.labels import kept_apart
 from agents.study.reader import Sweep, SweepPoint
 
-from .curves import CHANGES_F, Yardstick, setting_of
+from .curves import CHANGES_F, Yardstick, with_settings
 from .progress import shade_noise
 from .style import add_legend, colours, entitle, logarithmic, panels, short, spans_decades, wrapped
 
@@ -36,16 +37,17 @@ def outcome(sweep: Sweep, title: str) -> Figure:
     ends = [end for own in series.values() for end in own]
     nonzero = (k for end in ends for k, v in end.values.items() if np.nan_to_num(v))
     labels = sorted(dict.fromkeys(nonzero), key=_traffic(0, 0).__contains__) or ["mean cost"]
-    axis = _Axis([end.place for end in ends] + failed)
+    axis = KeyAxis([end.place for end in ends] + failed)
     columns = 1 + (len(labels) > 3 and not axis.is_crowded)
     size = (7.6 / columns, 2.3 + 0.5 * axis.is_crowded)
     figure, axes = panels(-(-len(labels) // columns), columns, size)
     legend: dict[str, Line2D] = {}
+    captions = kept_apart(list(series), short)
     for panel, label in zip(axes.flat, labels, strict=False):
         for index, (name, colour) in enumerate(zip(series, colours(len(series)), strict=True)):
             apart = 0.4 * ((index + 0.5) / len(series) - 0.5) * (not axis.is_numeric)
             _draw(panel, series[name], label, axis, colour, apart, axis.of(failed))
-            legend[short(name)] = Line2D([], [], color=colour, marker="o")
+            legend[captions[index]] = Line2D([], [], color=colour, marker="o")
         _scale(panel, label, np.array([end.values.get(label, np.nan) for end in ends]))
         if label == _EXCESS:
             shade_noise(panel, np.array(list(map(Yardstick(sweep).noise, sweep.points))))
@@ -83,8 +85,8 @@ def _ends(sweep: Sweep, key: str) -> tuple[dict[str, list[_End]], list[Any]]:
     """By method and the other keys' values; and the places at which a run failed."""
     yardstick, failed = Yardstick(sweep), []
     series: dict[str, list[_End]] = defaultdict(list)
-    for point in sweep.points:
-        run, setting = point.results, setting_of(point, without=key)
+    for point, setting in with_settings(sweep, without=key):
+        run = point.results
         splits = [split for split in splits_of(run) if not split.is_unfinished]
         prices = {split.method: _prices(split) for split in splits}
         bills = {split.method: _bill(split) for split in splits}
@@ -139,7 +141,7 @@ def _traffic(rounds: float, clock: float) -> dict[str, float]:
     return {"communication rounds": rounds, "simulated time (s)": clock}
 
 
-class _Axis:
+class KeyAxis:
     """Numbers lie where they belong, and other values side by side."""
 
     def __init__(self, places: list[Any]) -> None:
@@ -151,16 +153,18 @@ class _Axis:
     def of(self, places: list[Any]) -> np.ndarray:
         return np.array([p if self.is_numeric else self._names.index(as_text(p)) for p in places])
 
-    def label(self, panel: Axes, key: str) -> None:
+    def label(self, panel: Axes, key: str, scale: str | None = None) -> None:
         panel.set_xlabel(wrapped(key, 45))
         if not self.is_numeric:
             room = 75 // len(self._names)
-            names = [wrapped(name, room) if room > 8 else short(name, 24) for name in self._names]
+            names = kept_apart(
+                self._names, lambda name: wrapped(name, room) if room > 8 else short(name, 24)
+            )
             panel.set_xticks(
                 self._ticks, names, fontsize=8, rotation=90 * (self.is_crowded and room <= 8)
             )
             panel.set_xlim(-0.5, len(names) - 0.5)
-        elif spans_decades(self._ticks):
+        elif scale == "log" if scale else spans_decades(self._ticks):
             logarithmic(panel, "x")
         else:
             whole = all(float(tick).is_integer() for tick in self._ticks)
@@ -171,7 +175,7 @@ def _draw(
     panel: Axes,
     ends: list[_End],
     label: str,
-    axis: _Axis,
+    axis: KeyAxis,
     colour: Any,
     apart: float,
     failed: np.ndarray,

@@ -8,6 +8,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from agents.errors import InputError
 from agents.results.reader import Results
+from agents.study.labels import kept_apart
 from agents_comm.neighbourhood import Floats
 
 from .curves import Curve
@@ -16,6 +17,7 @@ from .style import add_legend, entitle, logarithmic, panels, short, spans_decade
 AXES = {
     "iterations": ("iteration", "outer iteration"),
     "rounds": ("rounds", "communication rounds"),
+    "messages": ("messages", "messages sent by all agents"),
     "bytes": ("bytes", "bytes sent by all agents"),
     "time": ("simulated_seconds", "simulated time (s)"),
 }
@@ -24,6 +26,13 @@ _QUANTITIES = {
     "excess": "F above the lowest found",
     "disagreement": "disagreement ‖x − mean‖",
 }
+
+
+def axis_of(against: str) -> tuple[str, str]:
+    """Its column and its label."""
+    if against not in AXES:
+        raise InputError(f"against is {against!r}. Choose one of {', '.join(AXES)}.")
+    return AXES[against]
 
 
 def _has_clock(curves: list[Curve]) -> bool:
@@ -49,7 +58,7 @@ def shade_noise(axes: Axes, noises: Floats) -> None:
 
 def _draw(axes: Axes, curves: list[Curve], against: str, quantity: str) -> None:
     """The median over seeds, in a band from the least to the most."""
-    column, label = AXES[against]
+    column, label = axis_of(against)
     drawn = [curve for curve in curves if curve.histories]
     values = np.concatenate([[np.nan], *(curve.stacked(quantity).ravel() for curve in drawn)])
     positive = values[values > 0]
@@ -83,7 +92,9 @@ def _draw(axes: Axes, curves: list[Curve], against: str, quantity: str) -> None:
 
 def _finish(figure: Figure, curves: list[Curve], title: str) -> Figure:
     handles = [Line2D([], [], color=curve.colour, ls=curve.dashes) for curve in curves]
-    add_legend(figure, handles, [curve.caption for curve in curves])
+    labels = kept_apart([curve.label for curve in curves], short)
+    failed = [f" ({curve.failures} failed)" if curve.failures else "" for curve in curves]
+    add_legend(figure, handles, list(map(str.__add__, labels, failed)))
     seeds = max(len(curve.histories) for curve in curves)
     return entitle(figure, title + f": median and range over {seeds} seeds" * (seeds > 1))
 
@@ -107,7 +118,7 @@ def paper(curves: list[Curve], run: Results, against: str) -> Figure:
 
 
 def progress(curves: list[Curve], run: Results) -> Figure:
-    rows = [against for against in AXES if against != "time" or _has_clock(curves)]
+    rows = ["iterations", "rounds", "bytes", *(["time"] if _has_clock(curves) else [])]
     quantities = worth_drawing(curves, "excess") or ["objective"]
     figure, axes = panels(len(rows), len(quantities), size=(7.4 / len(quantities), 2.4))
     for row, against in zip(axes, rows, strict=True):

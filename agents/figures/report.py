@@ -16,50 +16,13 @@ from agents.results.split import splits_of
 from agents.results.split_table import overview
 from agents.results.summary import TextTable, final_objective, final_x, summarise
 from agents.study.grid import describe_values
+from agents.study.race import is_traced, race_table
 
 from .catalogue import Catalogue, save
 from .curves import Curve
+from .names import FIGURES
 
-# In the page's order: first what was decided, then how the method got there.
-_CAPTIONS = {
-    "size": ("The size", "x at the end of each method, and on the way there."),
-    "grid": ("The grid", "Buses have the colour of their price. Red lines are at their limit."),
-    "load": ("The load", "All agents' p, stacked, beside what limits it and what it costs."),
-    "schedule": ("Each agent's schedule", "Agents are in the order in which they arrive."),
-    "storage": ("Storage", "What each store holds after every step, and its p."),
-    "limits": (
-        "Which limits bind",
-        "A limit's price is the cost that one more unit of room would save in that step. A "
-        "meter's is what one more unit through it would cost.",
-    ),
-    "allocation": ("The allocation", "Lines join the agents that exchange messages."),
-    "horizon": ("Over the horizon", "The marginal cost is that of one more unit of the total."),
-    "paper": (
-        "Cost and agreement",
-        "F is the expected total cost at the mean of the agents' x. The disagreement is how far "
-        "their own copies of x lie from that mean; it is left out where there is none.",
-    ),
-    "progress": (
-        "What the progress cost",
-        "The same against iterations, rounds of messages, bytes and, with a modelled network, "
-        "simulated time. A straight line means linear convergence. Curves stop at the noise: the "
-        "size of the best run's last steps in F.",
-    ),
-    "inner": (
-        "The inner solver's way",
-        "The mean cost's distance from the least, which an exact solver has certified, and the "
-        "most by which a constraint is broken.",
-    ),
-    "outcome": ("Where each run ended", "Bars are x's ±, and lines join the medians."),
-    "x": ("Each agent's x", "Every agent keeps its own copy of the shared decision."),
-    "certificate": (
-        "The certificate's margin",
-        "At or below 1, every allocation of the batch is proven to lie within Δ of the best one; "
-        "or where several may be best, to cost no more than the interior solver's tolerance. "
-        "Under admm it is the cost and the shared limits that are within its accuracy.",
-    ),
-}
-_OF_A_SWEEP = ("inner", "outcome", "paper", "progress")
+_FIRST_OF_A_SWEEP = ("inner", "race", "outcome", "paper", "progress")
 _MOST_SVG_BYTES = 150_000  # one grows with the data, and a PNG does not
 
 
@@ -122,11 +85,12 @@ def _image(catalogue: Catalogue, name: str) -> str:
 def page(catalogue: Catalogue) -> str:
     points, run, split = catalogue.sweep.points, catalogue.point.results, catalogue.split
     titles = {p.index: describe_values({**p.values, "seed": p.results.seed}) for p in points}
-    order = list(_CAPTIONS) if not catalogue.is_sweep else [*_OF_A_SWEEP, *_CAPTIONS]
+    order = [*_FIRST_OF_A_SWEEP, *FIGURES] if catalogue.is_sweep else list(FIGURES)
     figures = [
-        (*_CAPTIONS[name], name not in _OF_A_SWEEP, _image(catalogue, name))
+        (FIGURES[name], _image(catalogue, name))
         for name in sorted(catalogue.figures, key=order.index)
     ]
+    is_race = catalogue.is_sweep and is_traced(catalogue.sweep)
     found = [] if catalogue.is_sweep else answers(run)
     told = {line for answer in found for line in [*answer.lines, *answer.details]}
     return _template().render(
@@ -140,6 +104,7 @@ def page(catalogue: Catalogue) -> str:
         if catalogue.is_sweep
         else [line for line in schedule_lines(run) if line.strip() not in told],
         table=sweep_table(catalogue.curves) if catalogue.is_sweep else effort(run),
+        race=is_race and race_table(catalogue.sweep, catalogue.to),
         has_split=bool(split),
         split=split and overview(split),
         payments=split and payments(split),

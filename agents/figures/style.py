@@ -56,9 +56,11 @@ def house_style(families: Sequence[str] = ()) -> Iterator[None]:
         yield
 
 
-def colours(count: int) -> list[Any]:
+def colours(count: int, are_ordered: bool = True) -> list[Any]:
     if count <= len(_COLOURS):
         return list(_COLOURS[:count])
+    if not are_ordered and count <= 20:
+        return list(matplotlib.colormaps["tab20"]([*range(0, 20, 2), *range(1, 20, 2)][:count]))
     return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 

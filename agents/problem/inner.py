@@ -78,9 +78,7 @@ class InnerProblem:
         """For a user's solver, which may write to its arrays. The judge needs them as stated."""
         limits = self._limits and (self._limits[0].copy(), self._limits[1].copy())
         load, chi, stated = self.load.copy(), self.chi.copy(), self._stated
-        other = InnerProblem(self.cost, load, self.steps, limits, stated, self.constraints, chi)
-        other.trace, other.x_moves, other.rest = self.trace, self.x_moves, self.rest
-        return other
+        return InnerProblem(self.cost, load, self.steps, limits, stated, self.constraints, chi)
 
     def report(self, p: Floats) -> None:
         """Adds an entry to the trace, if there is one."""

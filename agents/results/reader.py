@@ -144,7 +144,7 @@ class Results:
     signals: dict[str, Floats] = field(repr=False)
     methods: dict[str, MethodResults] = field(repr=False)
     dispatch: Dispatch | None = field(repr=False)
-    # The datasets below `time`, `shared`, `grid`, `agents` and `cases`, by their paths.
+    # The datasets below `time`, `shared`, `grid`, `agents` and the like, by their paths.
     setting: dict[str, Any] = field(repr=False, default_factory=dict)
     wall_seconds: float | None = field(repr=False, default=None)
     notes: list[str] = field(repr=False, default_factory=list)
@@ -152,6 +152,7 @@ class Results:
     trace: dict[str, Any] = field(repr=False, default_factory=dict)
     # Why a comparison could not be made, by the method and the rival.
     not_compared: dict[str, dict[str, str]] = field(repr=False, default_factory=dict)
+    failure: str = field(repr=False, default="")  # of what kind the `error` is
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """A row per method and iteration; for a plain dispatch, per agent, sample and step."""
@@ -196,17 +197,19 @@ def read_run(run: h5py.Group, last_rows_only: bool = False) -> Results:
         dispatch,
         {
             f"{group}/{name}": _plain(dataset)
-            for group in ("time", "shared", "grid", "agents", "cases", "setup")
+            for group in ("time", "shared", "grid", "agents", "cases", "setup", "graph")
             for name, dataset in run.get(group, {}).items()
         },
         stored_seconds(run) if "wall_seconds" in run.attrs else None,
         run.attrs.get("notes", "").splitlines(),
         stored_delta(run),
-        {name: values[()] for name, values in run.get("trace", {}).items()},
+        {name: data[()] for name, data in run.get("trace", {}).items() if name != "series"}
+        | {f"series/{name}": data[()] for name, data in run.get("trace/series", {}).items()},
         {
             label: {rival: _plain(why) for rival, why in group.items()}
             for label, group in run.get("not_compared", {}).items()
         },
+        run.attrs.get("failure", ""),
     )
 
 

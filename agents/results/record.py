@@ -20,6 +20,8 @@ Records: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.void]]
 FORMAT = 1
 # These have a row for x⁰ too, so iteration k fills their row k + 1.
 WITH_INITIAL_ROW = ("x", "objective", "disagreement")
+# The `state` of a user's method: a row of bytes for each agent, then a 0, then −1 up to the width.
+KEPT = "kept_state"
 
 _OF_A_BILL = (*PARTS.values(), "peak", "agent_cost", "agent_payment", "violation")
 _OF_ARRIVAL = ("peak", "total_excess", "agent_excess", "violation", "parts")
@@ -40,6 +42,7 @@ class Reports(NamedTuple):
 
     records: Records  # one for each agent
     quantities: dict[str, Any]
+    kept: Sequence[bytes] = ()
 
 
 def stacked(by_agent: Sequence[Mapping[str, Any]]) -> dict[str, Floats]:
@@ -136,4 +139,26 @@ def stored_row(reports: Reports) -> dict[str, Any]:
         "next_batch": np.int64(first["next_batch"]),
         "next_regulariser": records["next_weight"],
         "agent_clock": records["clock"],
+        **({KEPT: _kept_table(reports.kept)} if reports.kept else {}),
     }
+
+
+def _kept_table(states: Sequence[bytes]) -> np.ndarray:
+    width = 1 + max(map(len, states))
+    rows = b"".join((state + b"\0").ljust(width, b"\xff") for state in states)
+    return np.frombuffer(rows, np.int8).reshape(-1, width)
+
+
+def kept_bytes(row: np.ndarray) -> bytes:
+    return row.tobytes().rstrip(b"\xff")[:-1]
+
+
+def series_tables(by_agent: Sequence[Mapping[str, Any]], entries: int) -> dict[str, Floats]:
+    """(entries, agents) for each name; NaN where an agent reported no such number."""
+    tables: dict[str, Floats] = {}
+    for agent, series in enumerate(by_agent):
+        for name, values in series.items():
+            if (path := f"series/{name}") not in tables:
+                tables[path] = np.full((entries, len(by_agent)), np.nan)
+            tables[path][: len(values), agent] = values[:entries]
+    return tables

@@ -18,6 +18,7 @@ import numpy as np
 from agents.errors import writing
 
 from .atomic import put_in_place, replacing, write_at
+from .record import KEPT
 from .stored import blocks, checksum, extra_rows, finished_iterations, open_results
 
 BESIDE_FINISHED = ".resumed"
@@ -84,6 +85,7 @@ class ResultFile:
         self._writing: _Writing | None = None
         self._descriptor: int | None = None
         self._offsets: dict[str, int] = {}
+        self._kept_width = 0
         self._synced = time.monotonic()
         self._is_a_copy = False  # of a finished result, made by this run
         self._is_finished = False
@@ -125,6 +127,8 @@ class ResultFile:
     def append(self, row: Mapping[str, Any]) -> None:
         assert self._writing is not None
         k = self.iterations[self._writing.label]
+        if KEPT in row:
+            row = {**row, KEPT: self._fitted(row[KEPT])}
         if k == self._writing.room:
             self._make_room()
         assert self._descriptor is not None
@@ -140,6 +144,16 @@ class ResultFile:
             if time.monotonic() - self._synced > _SYNC_SECONDS:
                 os.fsync(self._descriptor)
                 self._synced = time.monotonic()
+
+    def _fitted(self, kept: np.ndarray) -> np.ndarray:
+        """As wide as its dataset, which doubles where it is too narrow."""
+        current, width = self._writing, kept.shape[1]
+        assert current is not None
+        if width > self._kept_width:
+            wider = np.empty((len(kept), max(width, 2 * self._kept_width)), kept.dtype)
+            current.row = {**current.row, KEPT: wider}
+            self._make_room(self.iterations[current.label] * wider.nbytes)
+        return np.pad(kept, [(0, 0), (0, self._kept_width - width)], constant_values=-1)
 
     def end_method(self, label: str, **attributes: Any) -> None:
         """The attributes are stored with the file's next change of structure."""
@@ -164,7 +178,7 @@ class ResultFile:
                 put_in_place(self.path, self._target)
             self.path = self._source = self._target
 
-    def _make_room(self) -> None:
+    def _make_room(self, more: int = 0) -> None:
         """Doubling keeps the copying linear, and a large `iterations` cheap until it is used."""
         current = self._writing
         assert current is not None
@@ -172,7 +186,7 @@ class ResultFile:
         current.room = min(
             current.planned, max(2 * done, _FIRST_ROOM_BYTES // current.row_bytes, 1)
         )
-        more = (current.room - done + 1) * current.row_bytes
+        more += (current.room - done + 1) * current.row_bytes
         self._rewrite("interrupted", lambda file: None, more)
         self.iterations[current.label] = done
         with writing(self.path):
@@ -222,10 +236,14 @@ class ResultFile:
             columns = {name: old[name] for name in old if name != "checksum"}
         rows = max(spare.room, done) if spare else done
         for name, column in columns.items():
-            dataset = _new_dataset(group, name, rows + extra_rows(name), column)
+            like = column
+            if spare and name == KEPT:
+                like = max(column, spare.row[name][None], key=lambda own: own.shape[-1])
+                self._kept_width = like.shape[-1]
+            dataset = _new_dataset(group, name, rows + extra_rows(name), like)
             for block in blocks(done + extra_rows(name), column.nbytes // max(len(column), 1)):
                 if dataset.size:
-                    dataset[block] = column[block]
+                    dataset[(block, *map(slice, column.shape[1:]))] = column[block]
         group.attrs["seconds"] = group["iteration_seconds"][:done].sum()
         if spare and rows > done:
             for stale in ("x_error", "error", "remark", "verdict", "x_distance", "objective_error"):

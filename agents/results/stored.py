@@ -1,10 +1,11 @@
 """Opening a result file, and telling its finished iterations from the room set aside for more."""
 
+import glob
 import json
 import os
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import h5py
@@ -101,3 +102,16 @@ def stored_delta(file: h5py.Group) -> float | None:
     settings = json.loads(file.attrs.get("identity", "{}")).get("settings", {})
     delta: float | None = settings.get("inner.delta")
     return delta
+
+
+def stored_code(path: str) -> dict[str, bytes]:
+    """The Python files of a run, or of a sweep's finished and begun points, by their names."""
+    code: dict[str, bytes] = {}
+    for own in (path, *glob.glob(f"{glob.escape(os.path.realpath(path))}.points/*.h5")):
+        with suppress(InputError), open_results(own) as file:  # resuming tells what is wrong
+            for run in file["points"].values() if "points" in file else [file]:
+                names = run["inputs/names"].asstr()[:] if "inputs" in run else ()
+                for index, name in enumerate(names):
+                    if name.endswith(".py") and name not in code:
+                        code[name] = run["inputs"][str(index)][:].tobytes()
+    return code

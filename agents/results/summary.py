@@ -19,6 +19,7 @@ class TextTable(NamedTuple):
     rows: list[list[str]]  # a cell may have several lines
     footnotes: tuple[str, ...] = ()
     title: str = ""
+    key_columns: int = 1  # which say whose row it is
 
 
 def summarise(run: Results) -> TextTable:

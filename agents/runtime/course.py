@@ -49,7 +49,7 @@ def run_scenario(
         # After an orderly end the result holds every iteration that all agents finished.
         all_stored = not isinstance(trouble, Silence | OutputError)
         if leader:
-            leader.give_up("interrupted" if is_passing(trouble) else "failed", str(trouble))
+            leader.give_up("interrupted" if is_passing(trouble) else "failed", trouble)
             if isinstance(trouble, Stopped) and leader.made_progress:
                 raise Stopped(f"{trouble}, {PROGRESS_KEPT}") from None
         raise

@@ -4,10 +4,10 @@ import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from agents.errors import InputError
+from agents.errors import InputError, Refused
 from agents.scenario.delta import with_delta
 from agents.scenario.plan import AgentSlice, Plan
-from agents.scenario.report import check_reports
+from agents.scenario.report import Report, check_reports
 from agents.solvers.sizes import LARGEST_DELTA, Agreed, agree
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
@@ -46,6 +46,10 @@ def set_up(
         assert leader is not None
         plan = make_plan()
         leader.claim_output()
+        if plan.refusal:
+            blank = [Report(own.place.agent, own.name) for own in plan.slices]
+            leader.write_header(with_delta(plan, LARGEST_DELTA), blank, [""] * plan.size)
+            raise Refused(plan.refusal)
         return plan
 
     plan = world.on_leader(prepare)
@@ -110,7 +114,7 @@ def _crew(world: "World", mine: list[AgentSlice], rank_of: Sequence[int]) -> "Cr
     from agents_comm.shared.own_globals import keepers_for
     from agents_comm.shared.turns import SharedCrew
 
-    keepers = keepers_for("".join(code.source for code in mine[0].user_code))
+    keepers = keepers_for("".join(code.all_text for code in mine[0].user_code))
     return SharedCrew(world, [own.place for own in mine], rank_of, keepers)
 
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
+from agents.errors import Refused
 from agents_comm.environment import tune_process
 from agents_comm.errors import Failure, Silence
 
@@ -114,7 +115,7 @@ def _work_off(team: "World", tasks: _Tasks | None, among: range, quiet: bool) ->
         except Failure as failure:
             if is_passing(failure):
                 raise
-            outcome = f"failed: {failure}"
+            outcome = f"{'refused' if isinstance(failure, Refused) else 'failed'}: {failure}"
         if task and tasks and console.caller == "notebook":
             tasks.show_progress(task, outcome, quiet)
         elif task:

@@ -1,7 +1,6 @@
 """Takes a rank's agents through a method, in step with all other ranks and the leader."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from operator import methodcaller
@@ -13,7 +12,7 @@ from agents.errors import InputError, RunError
 from agents.results.record import Records, Reports, blank_record
 from agents.results.shares import Parcel, pack, put_together
 from agents.scenario.report import agent_title
-from agents.solvers.settings import MethodSettings
+from agents.solvers.settings import OWN_STEP, MethodSettings
 
 from .agent.worker import Worker
 from .hand_out import Seated
@@ -49,10 +48,11 @@ class Lockstep:
             worker.begin_method(index, records[seat : seat + 1])
         k = any_worker.state.iterations
         self._each(Worker.measure_start, f"method {settings.label}, iteration {k}")
-        self._report(records, lambda leader, rows: leader.begin_method(settings, rows))
+        keeps = settings.model == OWN_STEP
+        self._report(records, lambda leader, rows: leader.begin_method(settings, rows), keeps)
         while k < settings.outer.iterations and not any_worker.state.ended:
             self._each(Worker.advance, f"method {settings.label}, iteration {k}")
-            self._report(records, lambda leader, rows: leader.append(settings, rows))
+            self._report(records, lambda leader, rows: leader.append(settings, rows), keeps)
             k += 1
         self._crew.release()
         if self.common.evaluation_samples:
@@ -107,9 +107,12 @@ class Lockstep:
     def run_dispatch(self) -> None:
         records = blank_record(0).repeat(len(self._workers))
         is_traced = self.common.methods[0].inner.is_traced
+        if is_traced:
+            with suppress(InputError, RunError):  # a user's solver may answer where there is none
+                self._each(Worker.find_optimum, "")
         try:
             self._each_with(records, Worker.dispatch, "dispatch")
-        except RunError:
+        except (InputError, RunError):
             if is_traced:
                 with suppress(InputError, RunError):
                     self._each(Worker.cut_trace_short, "")
@@ -123,15 +126,12 @@ class Lockstep:
             self._store_trace()
 
     def _store_trace(self) -> None:
-        shares = [np.nan]
-        with suppress(InputError, RunError):  # a user's solver may answer where there is no least
-            shares = self._each(Worker.least_cost, "the least cost")
-        by_rank = self._world.gather((shares, [own.trace for own in self._workers if own.trace]))
+        by_rank = self._world.gather((self._agents, [worker.traced for worker in self._workers]))
 
         def store(leader: "Leader") -> None:
-            least = math.fsum(share for shares, _ in by_rank for share in shares)
-            for trace in (trace for _, traces in by_rank for trace in traces):  # the root's
-                leader.store_trace(trace | {"least_cost": least})
+            traces, series = zip(*_in_agents_order(by_rank), strict=True)
+            for trace in filter(None, traces):  # the root's
+                leader.store_trace(trace, series)
 
         self._at_leader(store)
 
@@ -194,17 +194,22 @@ class Lockstep:
             stage,
         )
 
-    def _report(self, records: Records, store: Callable[["Leader", Reports], None]) -> None:
+    def _report(
+        self, records: Records, store: Callable[["Leader", Reports], None], keeps: bool = False
+    ) -> None:
+        """With the state of a method that `keeps` one."""
+        kept = [worker.state.kept for worker in self._workers if keeps]
         parcels = pack(self._agents, [worker.shares for worker in self._workers])
         for worker in self._workers:
             worker.shares = {}
         # As plain numbers, since a record's type is slow to pickle.
-        by_rank = self._world.gather((self._agents, records.view(np.float64), parcels))
+        by_rank = self._world.gather((self._agents, records.view(np.float64), parcels, kept))
 
         def put_in_order(leader: "Leader") -> None:
-            agents, numbers, parcels = zip(*by_rank, strict=True)
+            agents, numbers, parcels, kept = zip(*by_rank, strict=True)
             rows = np.concatenate(numbers).view(records.dtype)[np.argsort(np.concatenate(agents))]
-            store(leader, Reports(rows, self._together(parcels)))
+            states = _in_agents_order(zip(agents, kept, strict=True)) if keeps else []
+            store(leader, Reports(rows, self._together(parcels), states))
 
         self._at_leader(put_in_order)
 
@@ -213,3 +218,9 @@ class Lockstep:
 
     def _at_leader(self, work: Callable[["Leader"], T]) -> T | None:
         return self._world.together(lambda: work(self._leader) if self._leader else None)
+
+
+def _in_agents_order(by_rank: Iterable[tuple[Sequence[int], Sequence[T]]]) -> list[T]:
+    """From each rank's agents and their items."""
+    items = {k: item for agents, own in by_rank for k, item in zip(agents, own, strict=True)}
+    return [items[agent] for agent in range(len(items))]

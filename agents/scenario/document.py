@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from agents import bounds
-from agents.errors import InputError, all_at_once, did_you_mean, shown
+from agents.errors import InputError, Refused, all_at_once, did_you_mean, shown
 from agents.readers.source import Log, some
 from agents.readers.text import decode, read_bytes
 
@@ -18,6 +18,7 @@ _NAMED: dict[Key, str] = {
     ("problem", "shared"): "shared limit",
     ("problem", "kinds"): "kind",
     ("methods",): "method",
+    ("solvers",): "solver",
 }
 
 
@@ -37,6 +38,9 @@ class Document:
     attached: dict[str, bytes] = field(default_factory=dict)
     times: dict[str, bytes] = field(default_factory=dict)  # as files, by their keys
     notes: list[str] = field(default_factory=list)
+    # Of a result that is resumed, which goes on with the shipped solvers that it began with.
+    stored_code: dict[str, bytes] = field(default_factory=dict)
+    may_be_refused: bool = False  # as a sweep's point, which is then stored as just that
 
     @classmethod
     def read(cls, path: str, overrides: Sequence[str] = ()) -> "Document":
@@ -138,6 +142,7 @@ class Findings:
         if document.guess:
             self.notes.append(f"{document.source}: {document.guess}")
         self._document = document
+        self.refusals: list[str] = []
         self._errors: list[str] = []
         self._broken: set[Key] = set()
 
@@ -165,7 +170,10 @@ class Findings:
         try:
             yield
         except InputError as error:
-            self.error(key, str(error))
+            if isinstance(error, Refused) and self._document.may_be_refused:
+                self.refusals.append(str(error))
+            else:
+                self.error(key, str(error))
 
     def raise_errors(self) -> None:
         if self._errors:

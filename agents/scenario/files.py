@@ -1,7 +1,12 @@
 """The files that a scenario names, relative to its own folder."""
 
 import os
+import posixpath
 import re
+import site
+import sys
+from functools import cache
+from importlib.machinery import PathFinder
 from pathlib import Path
 
 import msgspec
@@ -29,9 +34,11 @@ def shipped_folder() -> Path:
     return package / "shipped" if (package / "shipped").is_dir() else package.parent / "scenarios"
 
 
-def shipped_solvers() -> list[str]:
-    files = sorted(shipped_folder().glob("*.py"))
-    return [own.name for own in files if re.search(rb"\ndef (solve|minimise)\(", own.read_bytes())]
+@cache
+def shipped_solvers(function: str = "solve|minimise|step") -> list[str]:
+    """The names of the files that define it, without .py."""
+    files, pattern = sorted(shipped_folder().glob("*.py")), rf"\ndef ({function})\(".encode()
+    return [own.stem for own in files if re.search(pattern, own.read_bytes())]
 
 
 class Files:
@@ -44,6 +51,7 @@ class Files:
         self.times = document.times
         self.timezone: str | None = None  # the site's, for files that state none
         self._folder, self._attached = document.folder, document.attached
+        self._stored_code = document.stored_code
 
     def source(self, entry: str | DataFile, agent: int = 0, name: str = "") -> DataSource:
         entry = DataFile(file=entry) if isinstance(entry, str) else entry
@@ -76,18 +84,46 @@ class Files:
         return self.contents[source.shown_as]
 
     def code(self, path: str, may_be_shipped: bool = False) -> UserCode:
+        """With the files beside it that it imports."""
         if is_private(path):
             raise InputError("one Python file serves all agents. Put what differs in parameters.")
         source = self.source(path)
-        if may_be_shipped and not os.path.lexists(source.path) and path in shipped_solvers():
-            source = source._replace(path=str(shipped_folder() / path))
+        if may_be_shipped and not os.path.lexists(source.path) and path[:-3] in shipped_solvers():
             self.log.note(source, f"the shipped one is used. `discrn init {path}` writes a copy.")
-        decoded = decode(self.read(source), path)
+            return self.shipped(path[:-3], kept_as=path)
+        codes = [self._one_file(source)]
+        for code in codes if path not in self._attached else ():
+            for module in code.imports():
+                beside = self.source(
+                    posixpath.join(
+                        posixpath.dirname(source.shown_as.replace("\\", "/")), f"{module}.py"
+                    )
+                )
+                is_new = all(own.filename != f"{module}.py" for own in codes)
+                if is_new and os.path.isfile(beside.path) and not _is_installed(module):
+                    codes.append(self._one_file(beside))
+        return codes[0]._replace(beside=tuple(codes[1:]))
+
+    def shipped(self, name: str, kept_as: str = "") -> UserCode:
+        kept_as, filename = kept_as or f"shipped/{name}.py", f"{name}.py"
+        data = self._stored_code.get(kept_as) or (shipped_folder() / filename).read_bytes()
+        self.contents[kept_as] = data
+        return UserCode(filename, decode(data, filename).text)
+
+    def _one_file(self, source: DataSource) -> UserCode:
+        decoded = decode(self.read(source), source.shown_as)
         if decoded.guess:
             self.log.note(source, decoded.guess)
-        if holds_pickle(decoded.text) and path not in self._attached:
+        if holds_pickle(decoded.text) and source.shown_as not in self._attached:
             self.log.note(source, "it holds pickled code, which cannot be read, and is run.")
-        return UserCode(os.path.basename(path), decoded.text)
+        return UserCode(os.path.basename(source.shown_as), decoded.text)
+
+
+def _is_installed(module: str) -> bool:
+    """A user's script called random.py or agents.py must not take a library's place."""
+    if module in (*sys.stdlib_module_names, "agents", "discrn"):
+        return True
+    return PathFinder.find_spec(module, site.getsitepackages()) is not None
 
 
 def refuse_options(entry: str | DataFile, use: str, *options: str) -> None:

@@ -94,6 +94,7 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
         scenario.record.keep_agent_files,
         problem.grid,
         problem.horizon.stamps(),
+        "\n".join(dict.fromkeys(findings.refusals)),
     )
 
 

@@ -8,13 +8,15 @@ from agents import bounds
 from agents.errors import InputError, did_you_mean
 from agents.problem.randomness import Value
 from agents.problem.user_code import UserCode
-from agents.solvers.settings import InnerSettings, MethodSettings, OuterSettings, Serves, serves
+from agents.solvers.settings import OWN_STEP, InnerSettings, MethodSettings, OuterSettings, serves
 
 from . import schema
 from .document import Findings
-from .files import Files
+from .files import Files, shipped_solvers
 from .link_faults import stated_faults
 from .problem_section import ProblemShape
+from .refusals import check_links, check_problem
+from .solver_names import behind_label, check_labels, check_name, code_of
 from .values import per_agent, to_value
 from .yaml_file import Key
 
@@ -28,6 +30,9 @@ _MODEL_OF_LABEL: dict[str, Any] = {
     "gradient": "gradient",
     "newton": "newton",
 }
+_UNUSED_BY_A_FILE = dict.fromkeys(
+    ("tolerance", "max_batch", "subsolver", "subsolver_rounds", "subsolver_tolerance", "hessian")
+)
 
 
 def _overlay(base: S, top: S | None) -> S:
@@ -46,12 +51,14 @@ def fill_defaults(scenario: schema.Scenario, shape: ProblemShape) -> None:
         scenario.methods = {}
         for label, given in methods.items():
             method = scenario.methods[label] = given or schema.Method()
-            if label == "fast" and method.model is None:
+            if label == "fast" and not (method.model or method.file):
                 method.inner = _overlay(schema.Inner(solver=over_tree), method.inner)
                 method.outer = _overlay(
                     schema.Outer(subsolver="exact", hessian="exact"), method.outer
                 )
-            method.model = method.model or _MODEL_OF_LABEL.get(label)
+            if not (method.model or method.file) and label in shipped_solvers("step"):
+                method.file = label
+            method.model = method.model or (None if method.file else _MODEL_OF_LABEL.get(label))
             if method.model == "cubic" and method.rho is None:
                 method.rho = "auto"
     scenario.outer = _overlay(defaults, scenario.outer)
@@ -79,11 +86,15 @@ class MethodsSection:
         if not has_x and not methods:
             methods = {DISPATCH: schema.Method()}
         self._methods = methods
+        check_labels(scenario, findings)
+        self._labels, scenario.solvers = scenario.solvers or {}, None
         self._common = [self._settings(label, method, has_x) for label, method in methods.items()]
         self.serve_constraints = any(common.inner.serves.constraints for common in self._common)
         if scenario.record.trace and (has_x or scenario.online is not None):
             findings.error(
-                ("record", "trace"), "only a plain dispatch has one, without x or online."
+                ("record", "trace"),
+                "only a plain dispatch has one, without x or online. To race methods for x, list "
+                "them under methods, and sweep the seeds.",
             )
         if has_x:
             self._check_width(("evaluate", "samples"), scenario.evaluate.samples)
@@ -145,18 +156,21 @@ class MethodsSection:
                 _check_model(label, method)
         inner = _overlay(self._scenario.inner, method.inner)
         outer = _overlay(self._scenario.outer, method.outer)
+        inner, solver = self._inner_solver(inner, key("inner", "solver"))
+        if method.file:
+            outer = msgspec.structs.replace(outer, **_UNUSED_BY_A_FILE, options=method.options)
         assert inner.solver and inner.step and outer.batch
-        solver = self._solver(inner.solver, key("inner", "solver"), "solve", 3, inner.options)
-        if not self._findings.broken(*key("inner", "solver")):
+        if not self._findings.broken(*key("inner", "solver")) and not self._findings.broken(
+            "solvers"
+        ):
             with self._findings.at(*key("inner", "solver")):
-                self._check_links(solver, "laplacian, price or interior", "dual_tracking.py")
-                self._check_inner_solver(inner.solver, serves(solver), outer)
-        subsolver = self._solver(
-            outer.subsolver or "dgd", key("outer", "subsolver"), "minimise", 2, outer.options
-        )
-        if has_x and not self._findings.broken(*key("outer", "subsolver")):
-            with self._findings.at(*key("outer", "subsolver")):
-                self._check_links(subsolver, "dgd or exact", "one that uses mix and push")
+                can, others = serves(solver), "laplacian, price or interior"
+                check_links(inner.solver, can, self._scenario, others, "dual_tracking")
+                check_problem(inner.solver, can, self._shape, outer)
+        if method.file:
+            subsolver = self._own_step(label, method.file, method.options)
+        else:
+            subsolver = self._subsolver(outer, key("outer", "subsolver"))
         self._check_width(key("outer", "batch"), outer.batch)
         if outer.max_batch is not None:
             self._check_width(key("outer", "max_batch"), outer.max_batch)
@@ -166,7 +180,7 @@ class MethodsSection:
                 )
         return MethodSettings(
             label,
-            method.model,
+            OWN_STEP if method.file else method.model,
             None,
             InnerSettings(
                 solver,
@@ -193,45 +207,39 @@ class MethodsSection:
             * self._shape.cases,
         )
 
-    def _check_inner_solver(self, solver: str, can: Serves, outer: schema.Outer) -> None:
-        limiting, beyond_price = self._shape.limiting, self._shape.beyond_price
-        if beyond_price and not can.constraints:
-            own = " If it can, add `HANDLES_CONSTRAINTS = True` to it." * solver.endswith(".py")
-            raise InputError(
-                f"{solver} cannot serve {beyond_price[0]}. Use inner: {{solver: interior}}.{own}"
-            )
-        needs = [*self._shape.needs_root]
-        if self._shape.has_x:
-            asked = {"hessian: exact": outer.hessian == "exact", "tolerance": outer.tolerance}
-            needs += [f"outer.{key}" for key, is_asked in asked.items() if is_asked]
-        if needs and can.constraints and not can.over_the_tree:
-            raise InputError(f"{solver} cannot serve {needs[0]}. Use inner: {{solver: interior}}.")
-        if limiting and not can.limits:
-            raise InputError(
-                f"{solver} cannot keep p within problem.{limiting[0]}. "
-                "Use inner: {solver: price}."
-            )
-        network = self._scenario.network
-        links_fail = network and any(link.failure for link in [network, *(network.links or ())])
-        if links_fail and not can.failing_links:
-            raise InputError(
-                f"{solver} cannot run with network.failure: its momentum is tuned to the whole "
-                "graph, and may diverge when links drop out. Use laplacian or price."
-            )
+    def _inner_solver(self, inner: schema.Inner, key: Key) -> tuple[schema.Inner, str | UserCode]:
+        """Only labels that are used stay in the scenario, so that others can be added to a race."""
+        assert inner.solver
+        if entry := self._labels.get(label := inner.solver):
+            self._scenario.solvers = (self._scenario.solvers or {}) | {label: entry}
+            inner, key = behind_label(inner, entry), ("solvers", label, "solver")
+        name = inner.solver or label
+        if name not in schema.INNER_SOLVERS and not self._findings.broken("solvers", label):
+            with self._findings.at(*key):
+                check_name(name, [*schema.INNER_SOLVERS, *shipped_solvers("solve"), *self._labels])
+                return inner, code_of(name, "solve", inner.options, self._files)
+        return inner, name
 
-    def _check_links(self, solver: str | UserCode, others: str, example: str) -> None:
-        if self._scenario.graph.directed and not serves(solver).directed_graphs:
-            raise InputError(
-                f"{solver} cannot run on a directed graph, since it needs each link both ways. "
-                f"Name a solver's file, such as {example}, or leave out graph.directed."
+    def _subsolver(self, outer: schema.Outer, key: Key) -> str | UserCode:
+        name = outer.subsolver or "dgd"
+        with self._findings.at(*key):
+            if name.endswith(".py"):
+                return code_of(name, "minimise", outer.options, self._files)
+            if self._shape.has_x and not self._findings.broken(*key):
+                example = "one that uses mix and push"
+                check_links(name, serves(name), self._scenario, "dgd or exact", example)
+        return name
+
+    def _own_step(self, label: str, name: str, options: dict[str, Any] | None) -> str | UserCode:
+        if "delay" in stated_faults(self._scenario.network):
+            self._findings.notes.append(
+                f"methods.{label}: a late message is lost if it is still on its way when a step "
+                "ends or asks the oracle. To hear it, mix for longer than network.delay."
             )
-        if (faults := stated_faults(self._scenario.network)) and not serves(
-            solver
-        ).altered_messages:
-            raise InputError(
-                f"{solver} cannot run with network.{faults[0]}: it needs both ends of a link to "
-                f"hear each other exactly, in the same round. Use {others}."
-            )
+        with self._findings.at("methods", label, "file"):
+            check_name(name, shipped_solvers("step"))
+            return code_of(name, "step", options, self._files)
+        return name
 
     def _check_width(self, key: Key, samples: int) -> None:
         cases = self._shape.cases
@@ -243,28 +251,29 @@ class MethodsSection:
                 f"{bounds.BATCH_TIMES_HORIZON:,}. Take fewer samples.",
             )
 
-    def _solver(
-        self, name: str, key: Key, function: str, given: int, options: dict[str, Any] | None
-    ) -> str | UserCode:
-        """A built-in solver's name, or a user's file whose function takes `given` arguments."""
-        if name.endswith(".py"):
-            with self._findings.at(*key):
-                code = self._files.code(name, may_be_shipped=True)
-                accepted = list(code.arguments_of(function))[given:]
-                for option in sorted(set(options or ()) - set(accepted)):
-                    advice = did_you_mean(option, accepted)
-                    raise InputError(f"{function}() in {name} has no option '{option}'. {advice}")
-                return code
-        return name
-
 
 def _check_model(label: str, method: schema.Method) -> None:
     if label.strip(". ") == "" or "/" in label or not label.isprintable():
         raise InputError("a label names an HDF5 group, so it needs letters and no '/'. Rename it.")
+    if method.file:
+        unused = [name for name in ("model", "rho", "eta") if getattr(method, name) is not None]
+        unused += [
+            f"outer.{name}"
+            for name in (*_UNUSED_BY_A_FILE, "options")
+            if getattr(method.outer, name, None) is not None
+        ]
+        if unused:
+            raise InputError(
+                f"its file takes the whole step, so {unused[0]} would have no effect. Remove it, "
+                "and give the file's own arguments under options."
+            )
+        return
+    if method.options:
+        raise InputError("options are for a file's step. Give file, or remove them.")
     if method.model is None:
-        advice = did_you_mean(label, _MODEL_OF_LABEL)
+        advice = did_you_mean(label, [*_MODEL_OF_LABEL, *shipped_solvers("step")])
         raise InputError(
-            f"under this label a method needs model: cubic, gradient or newton. {advice}"
+            "under this label a method needs model: cubic, gradient or newton, or a file. " + advice
         )
     if method.model == "cubic" and method.eta is not None:
         raise InputError("the cubic model takes rho, not eta.")

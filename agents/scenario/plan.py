@@ -74,6 +74,7 @@ class Plan(NamedTuple):
     keep_agent_files: bool
     grid: PowerGrid | None
     stamps: np.ndarray | None  # when each step begins, as text
+    refusal: str = ""  # why a solver cannot serve this point of a sweep
 
     @property
     def is_directed(self) -> bool:

@@ -32,13 +32,8 @@ Pair = Annotated[list[Formula], Meta(min_length=2, max_length=2)]
 ByStep = Annotated[list[float], Meta(min_length=1)]
 Node = int | str
 Edge = Annotated[list[Node], Meta(min_length=2, max_length=2)]
-InnerSolver = Annotated[
-    str,
-    Meta(
-        pattern=r"^(laplacian|accelerated|price|interior|admm|.+\.py)$",
-        examples=["laplacian", "accelerated", "price", "interior", "admm"],
-    ),
-]
+INNER_SOLVERS = ("laplacian", "accelerated", "price", "interior", "admm")
+SolverName = Annotated[str, Meta(examples=list(INNER_SOLVERS))]
 Subsolver = Annotated[
     str,
     Meta(
@@ -302,8 +297,7 @@ class Online(Section):
 
 class Inner(Section):
     solver: Annotated[
-        InnerSolver | None,
-        _is("laplacian, accelerated, price, interior, admm, or the path of a Python file"),
+        SolverName | None, _is("a solver's name, a label of solvers, or the path of a Python file")
     ] = None
     delta: Annotated[Positive | None, _is("a positive number, the bound on ‖p − p*‖")] = None
     accuracy: Annotated[
@@ -342,6 +336,8 @@ class Method(Section):
     ] = None
     rho: Annotated[PerAgent | None, _is(f"auto, {_PER_AGENT}")] = None
     eta: Annotated[PerAgent | None, _is(_PER_AGENT)] = None
+    file: Annotated[str | None, _is("a Python file with your own step, or a shipped one")] = None
+    options: Annotated[dict[str, Any] | None, _is("arguments for that file's step")] = None
     inner: Annotated[Inner | None, _is("inner keys for this method alone")] = None
     outer: Annotated[Outer | None, _is("outer keys for this method alone")] = None
 
@@ -431,6 +427,10 @@ class Scenario(Section, kw_only=True):
     methods: Annotated[
         dict[str, Annotated[Method | None, _is("keys such as {rho: 50}")]] | None,
         _is("labels with their settings, such as {discrn: {rho: 50}}"),
+    ] = None
+    solvers: Annotated[
+        dict[str, Annotated[Inner, _is("inner keys, such as {solver: mine.py}")]] | None,
+        _is("labels for inner solvers, such as {slow: {solver: mine.py, options: {step: 0.01}}}"),
     ] = None
     online: Annotated[Online | None, _is("{} or keys such as {every: 1}")] = None
     network: Annotated[Network | None, _is("keys such as {failure: 0.1}")] = None

@@ -10,6 +10,6 @@ A method is put together from interchangeable parts:
   `cutting_planes/`.
 
 `outer/iteration.py` runs them in that order, and `assemble.py` chooses them from a method's
-settings. Before a run, the agents agree on `sizes.py`. They reach each other only through
-`Network`.
+settings. `plugins/` puts a user's code in their place, and shows it only `view.py`. Before a run,
+the agents agree on `sizes.py`. They reach each other only through `Network`.
 """

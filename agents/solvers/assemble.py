@@ -1,6 +1,8 @@
 """Chooses a method's parts from its settings. Every rank pays for imports, so some are lazy."""
 
 import math
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from agents.errors import InputError, about
 from agents.problem.agent import Agent
@@ -15,29 +17,40 @@ from .inner.price import PriceNewton
 from .objective.batch import Batch
 from .objective.smooth import SmoothBatch
 from .outer.adaptive import Adaptive
-from .outer.iteration import Method
+from .outer.iteration import Method, iterate
 from .outer.paper import Paper
 from .outer.step import HESSIANS, Recipe, Stepper
-from .settings import InnerSettings, MethodSettings, OuterSettings
+from .settings import OWN_STEP, InnerSettings, MethodSettings, OuterSettings
 from .sub import Subsolver
 from .sub.dgd import DGD
 
+if TYPE_CHECKING:
+    from .plugins.function import UserFunction
+
 _FIRST_SAMPLES = 1000  # where F has kinks. More would not make a step from far away any better
-_LINK_FAILURES = ("HANDLES_LINK_FAILURES", "network.failure")
+
+
+def _loaded(
+    code: UserCode, name: str, options: dict[str, Any], agent: Agent, links: Imperfections | None
+) -> "UserFunction":
+    from .plugins.function import UserFunction
+
+    function = UserFunction(code, name, options, agent.index)
+    if links and links.availability < 1:
+        function.require("HANDLES_LINK_FAILURES", "network.failure")
+    return function
 
 
 def _inner_solver(
     settings: InnerSettings, agent: Agent, links: Imperfections | None
 ) -> InnerSolver:
     if isinstance(settings.solver, UserCode):
-        from .plugin import UserInnerSolver
+        from .plugins.inner import UserInnerSolver
 
-        plugin = UserInnerSolver(settings.solver, settings.options, agent.index)
+        function = _loaded(settings.solver, "solve", settings.options, agent, links)
         if agent.limited and not settings.serves.constraints:
-            plugin.require("HANDLES_LIMITS", "problem.limits")
-        if links and links.availability < 1:
-            plugin.require(*_LINK_FAILURES)
-        return plugin
+            function.require("HANDLES_LIMITS", "problem.limits")
+        return UserInnerSolver(function, settings.max_rounds)
     if settings.solver == "accelerated":
         from .inner.accelerated import AcceleratedFlow
 
@@ -57,12 +70,11 @@ def _inner_solver(
 
 def _subsolver(settings: OuterSettings, agent: Agent, links: Imperfections | None) -> Subsolver:
     if isinstance(settings.subsolver, UserCode):
-        from .plugin import UserSubsolver
+        from .plugins.subsolver import UserSubsolver
 
-        plugin = UserSubsolver(settings.subsolver, settings.options, agent.index)
-        if links and links.availability < 1:
-            plugin.require(*_LINK_FAILURES)
-        return plugin
+        return UserSubsolver(
+            _loaded(settings.subsolver, "minimise", settings.options, agent, links)
+        )
     if settings.subsolver == "tracking":
         from .sub.tracking import GradientTracking
 
@@ -108,17 +120,20 @@ def _stepper(settings: MethodSettings, agent: Agent) -> Stepper:
 
 
 def assemble(settings: MethodSettings, agent: Agent, links: Imperfections | None) -> Method:
+    outer, inner = settings.outer, _inner_solver(settings.inner, agent, links)
+    begun = partial(Method, objective_of(agent), inner, settings.inner.delta or math.nan)
+    if settings.model == OWN_STEP:
+        from .plugins.method import UserMethod
+
+        assert isinstance(outer.subsolver, UserCode)
+        own = UserMethod(_loaded(outer.subsolver, "step", outer.options, agent, links))
+        unused = Recipe(HESSIANS["none"], model.newton, DGD(None), outer), Paper(math.nan)
+        return begun(*unused, own.iterate)
     recipe = Recipe(
-        HESSIANS["none" if settings.model == "gradient" else settings.outer.hessian],
+        HESSIANS["none" if settings.model == "gradient" else outer.hessian],
         model.cubic if settings.model == "cubic" else model.newton,
-        _subsolver(settings.outer, agent, links),
-        settings.outer,
+        _subsolver(outer, agent, links),
+        outer,
     )
-    inner = _inner_solver(settings.inner, agent, links)
-    delta = settings.inner.delta or math.nan
-    method = Method(objective_of(agent), inner, delta, recipe, _stepper(settings, agent))
-    return (
-        method._replace(most_first_samples=_FIRST_SAMPLES)
-        if _cuts_planes(settings, agent)
-        else method
-    )
+    first_samples = _FIRST_SAMPLES if _cuts_planes(settings, agent) else math.inf
+    return begun(recipe, _stepper(settings, agent), iterate, first_samples)

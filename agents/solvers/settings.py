@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 from agents.problem.randomness import Value
 from agents.problem.user_code import UserCode
 
+# The model of a method that is a user's `step`. Its file and options stand as the subsolver's.
+OWN_STEP = "own"
+
 
 class Serves(NamedTuple):
     """What an inner solver can work with."""
@@ -89,6 +92,11 @@ class MethodSettings(NamedTuple):
     inner: InnerSettings
     outer: OuterSettings
     recorded_samples: int  # times the cases
+
+    @property
+    def has_own_step(self) -> bool:
+        """Whether a user's code chooses the next x, so that nothing is known of how it does."""
+        return isinstance(self.outer.subsolver, UserCode)
 
     @property
     def follows_kinks(self) -> bool:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -75,9 +75,13 @@ def parse_seeds(text: str) -> Sequence[int]:
 
 
 def make_points(
-    base: Document, axes: dict[str, list[Any]], seeds: Sequence[int] | None
+    base: Document,
+    axes: dict[str, list[Any]],
+    seeds: Sequence[int] | None,
+    prepare: Callable[[Document, dict[str, Any]], None] = lambda document, values: None,
 ) -> list[Point]:
-    """Checks every point, so that a mistake shows before the first one runs."""
+    """Checks every point, so that a mistake shows before the first one runs. A point that its
+    solver cannot serve is no mistake, unless all are such."""
     if seeds is not None and "seed" in axes:
         raise InputError("give the seeds with --seeds or with --vary seed=..., not both.")
     grid: dict[str, Sequence[Any]] = {**axes, **({} if seeds is None else {"seed": seeds})}
@@ -85,10 +89,12 @@ def make_points(
         raise InputError(
             f"{count:,} points are past the limit of {bounds.SWEEP_POINTS:,}. Split it."
         )
-    points, errors = {}, []
+    points, errors, refusals = {}, [], []
     for combination in product(*grid.values()):
         values, document = dict(zip(grid, combination, strict=True)), base.copy()
+        document.may_be_refused = True
         try:
+            prepare(document, values)
             for key, value in values.items():
                 document.set(key, value, is_varied=True)
             plan = make_plan(document)
@@ -96,12 +102,13 @@ def make_points(
             errors += str(error).splitlines()
             continue
         values.pop("seed", None)
+        refusals += [f"{plan.source}: {plan.refusal}"] if plan.refusal else []
         key, fixed = (_key(one, values) for one in (plan, with_delta(plan, LARGEST_DELTA)))
         points[key] = Point(
             values, plan.seed, document, Footprint.of(plan), plan.timeout, key, fixed, plan.notes
         )
-    if errors:
-        raise all_at_once(errors)
+    if errors or len(refusals) == count:
+        raise all_at_once(errors or refusals)
     return list(points.values())
 
 

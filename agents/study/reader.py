@@ -17,6 +17,7 @@ from agents.results.reader import Results, read_run
 from agents.results.split import splits_of
 from agents.results.stored import open_results
 
+from .finish import COUNTS, DEFAULT_ACCURACY, finish_of
 from .grid import as_text
 
 if TYPE_CHECKING:
@@ -36,19 +37,20 @@ class SweepPoint:
 class Sweep:
     status: str
     points: list[SweepPoint] = field(repr=False)
+    to: float | None = field(repr=False, default=None)  # the accuracy, if it was run as a race
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """The CSV's rows: how each method ended at each point."""
         import pandas
 
-        return pandas.DataFrame(list(outcomes(self.points)))
+        return pandas.DataFrame(list(_rows(self.points, self.to)))
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     with open_results(os.fspath(path)) as file:
         if "points" not in file:
             raise InputError(f"{path} holds a single run. Read it with load_results.")
-        return Sweep(file.attrs["status"], list(_points(file)))
+        return Sweep(file.attrs["status"], list(_points(file)), file.attrs.get("to"))
 
 
 def load_as_sweep(path: str) -> tuple[Sweep, bool]:
@@ -56,7 +58,7 @@ def load_as_sweep(path: str) -> tuple[Sweep, bool]:
     with open_results(path) as file:
         is_sweep = "points" in file
         points = list(_points(file)) if is_sweep else [SweepPoint(0, {}, read_run(file))]
-        return Sweep(file.attrs["status"], points), is_sweep
+        return Sweep(file.attrs["status"], points, file.attrs.get("to")), is_sweep
 
 
 def _points(file: h5py.File) -> Iterator[SweepPoint]:
@@ -64,9 +66,24 @@ def _points(file: h5py.File) -> Iterator[SweepPoint]:
         yield SweepPoint(int(name), json.loads(group.attrs["values"]), read_run(group))
 
 
+def as_cells(values: dict[str, Any]) -> dict[str, Any]:
+    return {k: v if isinstance(v, int | float) else as_text(v) for k, v in values.items()}
+
+
 def place_of(point: SweepPoint) -> dict[str, Any]:
-    values = {k: v if isinstance(v, int | float) else as_text(v) for k, v in point.values.items()}
-    return {"point": point.index, **values, "seed": point.results.seed}
+    return {"point": point.index, **as_cells(point.values), "seed": point.results.seed}
+
+
+def _rows(points: Iterable[SweepPoint], to: float | None) -> Iterator[dict[str, Any]]:
+    """A solver's total rounds hang on its own test to stop, so a trace adds what compares."""
+    to = to or DEFAULT_ACCURACY
+    for point in points:
+        raced: dict[str, Any] = {}
+        if point.results.trace:
+            finish = finish_of(point.results, to)
+            raced = {"accuracy": to, "ending": finish.ending}
+            raced |= {f"{count}_to_accuracy": getattr(finish, count) for count in COUNTS}
+        yield from (row | raced for row in outcomes([point]))
 
 
 def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
@@ -112,7 +129,7 @@ def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
 
 def write_csv(sweep_path: str, path: str) -> None:
     with open_results(sweep_path) as file:
-        rows = list(outcomes(_points(file)))
+        rows = list(_rows(_points(file), file.attrs.get("to")))
     columns = sorted(
         dict.fromkeys(["point", *(n for row in rows for n in row)]), key="error".__eq__
     )

@@ -38,7 +38,10 @@ def csv_path(output: str) -> str:
     return f"{output.removesuffix('.h5')}.csv"
 
 
-def run_sweep(points: list[Point], options: RunOptions, where: Where, resume: str) -> None:
+def run_sweep(
+    points: list[Point], options: RunOptions, where: Where, resume: str, to: float | None = None
+) -> None:
+    """A race has an accuracy `to` reach."""
     output = os.path.realpath(options.output)
     folder = f"{output}.points"
     with OutputLock(output):
@@ -51,15 +54,15 @@ def run_sweep(points: list[Point], options: RunOptions, where: Where, resume: st
         else:
             shutil.rmtree(folder, ignore_errors=True)
         stored = _stored_keys(output, points, options.output) if options.resume else {}
-        stored = _gather(output, points, stored, folder)
+        stored = _gather(output, points, stored, folder, to)
         try:
             for job in _jobs([point for point in points if point.key not in stored], options):
                 _run_job(job, points, folder, options, where, resume)
         except BaseException:
             with suppress(OutputError):  # the first error is the one to report
-                _conclude(output, points, folder, options)
+                _conclude(output, points, folder, options, to)
             raise
-        _conclude(output, points, folder, options)
+        _conclude(output, points, folder, options, to)
         shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -88,8 +91,10 @@ def _check_outputs(options: RunOptions) -> None:
                 )
 
 
-def _conclude(output: str, points: list[Point], folder: str, options: RunOptions) -> None:
-    _gather(output, points, _stored_keys(output, points, options.output), folder)
+def _conclude(
+    output: str, points: list[Point], folder: str, options: RunOptions, to: float | None
+) -> None:
+    _gather(output, points, _stored_keys(output, points, options.output), folder, to)
     write_csv(output, csv_path(options.output))
 
 
@@ -118,7 +123,7 @@ def _stored_keys(output: str, points: list[Point], shown_as: str) -> dict[str, s
 
 
 def _gather(
-    output: str, points: list[Point], stored: dict[str, str], folder: str
+    output: str, points: list[Point], stored: dict[str, str], folder: str, to: float | None
 ) -> dict[str, str]:
     """Rewrite the sweep's file with all finished points, and return their groups by key."""
     paths = [output, *(_path(folder, point) for point in points)]
@@ -138,6 +143,8 @@ def _gather(
             if name in groups:
                 groups[name].attrs.update(key=point.key, values=json.dumps(point.values))
         new.attrs["format"] = FORMAT
+        if to:
+            new.attrs["to"] = to
         new.attrs["status"] = "complete" if len(groups) == len(points) else "interrupted"
         new.attrs["planned"] = json.dumps({point.key: point.title for point in points})
         return _groups_by_key(new)

@@ -1,4 +1,4 @@
-"""`discrn export`: the tables as one workbook, or as a folder of CSV files."""
+"""`discrn export`: the tables as one workbook or a folder of CSV files, or a race as LaTeX."""
 
 import gc
 import io
@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -17,9 +18,11 @@ from agents.errors import InputError, writing
 from agents.results.atomic import replacing
 from agents.results.bill import PAID, not_compared, payments
 from agents.results.split import splits_of
+from agents.study.race import checked_accuracy, is_traced, race_rows, race_table
 from agents.study.reader import CSV, Sweep, inert
 
 from .frames import SHEETS, sheet_of
+from .latex import as_latex
 
 _Sheets = dict[str, pd.DataFrame]
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 2**20 - 1, 2**14, 2**15 - 1  # Excel's own
@@ -27,18 +30,24 @@ _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]
 _LIKE_AN_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # Excel would show _x0020_ as a space
 
 
-def export(sweep: Sweep, is_sweep: bool, output: str, overwrite: bool) -> list[str]:
-    """Returns what the user should know of the schedule."""
+def export(
+    sweep: Sweep, is_sweep: bool, output: str, overwrite: bool, to: float | None = None
+) -> list[str]:
+    """Returns what the user should know of the schedule. `to` is a race's accuracy."""
+    to = checked_accuracy(sweep, to)
+    if output.lower().endswith(".tex"):
+        _write_latex(as_latex(race_table(sweep, to)), output, overwrite)
+        return _remarks(replace(sweep, points=[]))
     is_workbook = output.lower().endswith(".xlsx")
     if re.search(r"\.(csv|tsv|txt|xls|xlsm|ods|json|h5)$", output, re.I):
         raise InputError(f"{output}: name an .xlsx file, or a folder for CSV files.")
-    has_trace = any(point.results.trace for point in sweep.points)
-    names = [name for name in SHEETS if has_trace or name != "trace"]
+    names = ["race", *SHEETS] if is_traced(sweep) else [name for name in SHEETS if name != "trace"]
     paths = {name: output if is_workbook else os.path.join(output, f"{name}.csv") for name in names}
     for path in paths.values():
-        if os.path.lexists(path) and not overwrite:
-            raise InputError(f"{path} exists already. Add --overwrite, or choose another with -o.")
-    sheets = {name: sheet_of(sweep, is_sweep, name) for name in names}
+        _check_is_new(path, overwrite)
+    sheets = {name: sheet_of(sweep, is_sweep, name) for name in names if name in SHEETS}
+    if "race" in names:
+        sheets["race"] = pd.DataFrame(race_rows(sweep, to)).assign(accuracy=to)
     remarks = _remarks(sweep)
     if is_workbook and len(schedule := sheets["schedule"]) > _MOST_ROWS:
         sheets["schedule"] = schedule[schedule["p"] != 0]
@@ -52,6 +61,19 @@ def export(sweep: Sweep, is_sweep: bool, output: str, overwrite: bool) -> list[s
             for name, frame in sheets.items():
                 _write_csv(frame, stack.enter_context(replacing(paths[name])))
     return remarks
+
+
+def _check_is_new(path: str, overwrite: bool) -> None:
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"{path} exists already. Add --overwrite, or choose another with -o.")
+
+
+def _write_latex(text: str, path: str, overwrite: bool) -> None:
+    _check_is_new(path, overwrite)
+    with writing(path, InputError):
+        os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+    with replacing(path) as temporary, open(temporary, "wb") as file:
+        file.write(text.encode(errors="replace"))
 
 
 def _remarks(sweep: Sweep) -> list[str]:

@@ -85,7 +85,11 @@ def by_time(run: Results) -> pd.DataFrame:
 
 def trace(run: Results) -> pd.DataFrame:
     entries = np.arange(1, len(run.trace.get("cost", ())) + 1)
-    return pd.DataFrame({"iteration": entries, **run.trace})
+    # A user's series has a column for each agent.
+    columns = {
+        k: pd.DataFrame(v).mean(axis=1) if np.ndim(v) > 1 else v for k, v in run.trace.items()
+    }
+    return pd.DataFrame({"iteration": entries, **columns})
 
 
 def signals(run: Results) -> pd.DataFrame:

@@ -152,11 +152,10 @@ def _moving(history: History, settings: MethodSettings) -> tuple[str, str]:
             return "has passed the default outer.x_bound", "Raise that"
         return "was left where the method found no way down", "Start from another problem.x0"
     steps = np.diff(history.x[-7:], axis=0)
-    if (
-        settings.weight is not None
-        and len(steps) == 6
-        and ((steps[1:] * steps[:-1]).sum(1) < 0).all()
-    ):
+    swings = len(steps) == 6 and ((steps[1:] * steps[:-1]).sum(1) < 0).all()
+    if swings and settings.has_own_step:
+        return "swings to and fro", "Shorten its steps"
+    if swings and settings.weight is not None:
         return "swings to and fro", f"Raise {'rho' if settings.model == 'cubic' else 'eta'}"
     return "is still moving", "Raise outer.iterations and --resume"
 
@@ -170,6 +169,8 @@ def _held(cause: str, settings: MethodSettings) -> tuple[str, str]:
     if cause == "delta":
         key = "accuracy" if settings.inner.solver == "admm" else "delta"
         return "is held off by the inner solver's error", f"Lower inner.{key}"
+    if settings.has_own_step:
+        return "is held off by the agents' disagreement", "Mix more often, or shorten its steps"
     key = (
         "Lower outer.subsolver_tolerance or raise"
         if settings.outer.subsolver in ("tracking", "saddle")

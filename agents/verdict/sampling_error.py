@@ -15,11 +15,12 @@ from .slope import Slope
 
 
 def standard_error(history: History, settings: MethodSettings, end: Slope) -> Floats:
-    """For each component of x; NaN unless the run ended where F curves upwards."""
+    """For each component of x; NaN unless the steps are known, and end where F curves upwards."""
     d, curvature = history.x0.size, end.curvature
     if history.batches.size and end.at.samples == 1:  # nothing is random
         return np.zeros(d)
-    if not history.batches.size or curvature.curves_down or curvature.flat_components.any():
+    is_bowl = not (curvature.curves_down or curvature.flat_components.any())
+    if settings.has_own_step or not (history.batches.size and is_bowl):
         return np.full(d, np.nan)
     # In the curvature's own scale, so that components in unlike units invert well.
     scales = np.outer(curvature.scale, curvature.scale)

@@ -218,6 +218,29 @@ class Claims:
             Table(["case", "rounds", "largest error ÷ bound"], rows),
         )
 
+    def against_rivals(self) -> Table:
+        """No claim of the paper's: what arriving costs DiSCRN and two first-order methods."""
+        rows = []
+        for (x0,), group in grouped(self.runs.rivals()).items():
+            costs = {label: self._costs(group, label) for label in group[0].results.methods}
+            for label, (iterations, rounds, volume) in costs.items():
+                ends = [point.results.methods[label].disagreement[-1] for point in group]
+                ahead = (costs["discrn"][1:] < [rounds, volume]).sum(axis=1)
+                cells = spread(iterations), spread(rounds, ",.0f"), spread(volume / 1e6)
+                wins = "–" if label == "discrn" else " and ".join(map(str, ahead))
+                rows.append([f"{x0:g}", label, *cells, f"{np.median(ends):.2g}", wins])
+        headings = ["x⁰", "method and rate", "iterations", "rounds", "MB", "final disagreement"]
+        return Table([*headings, "seeds where DiSCRN takes fewer rounds, and bytes"], rows)
+
+    def _costs(self, points: list[SweepPoint], label: str) -> np.ndarray:
+        """Iterations, rounds and bytes until each run arrives."""
+        costs = np.full((3, len(points)), np.inf)
+        for column, point, k in zip(costs.T, points, self._arrivals(points, label), strict=True):
+            if np.isfinite(k):
+                history = point.results.methods[label].history()
+                column[:] = k, history["rounds"][int(k)], history["bytes"][int(k)]
+        return costs
+
     def all(self) -> list[Finding]:
         checks = (self.iterations, self.stability, self.batch_and_delta, self.disagreement, self.ev)
         return [*(check() for check in checks), self.guarantees()]

@@ -21,6 +21,8 @@ SEEDS = range(1, 11)
 TREE = {"inner.solver": "price", "outer.subsolver": "exact", "evaluate.samples": 0}
 STARTS = (-2, -0.5, 0.3, 0.7, 2, 3)
 GRADIENT_ETAS, NEWTON_ETAS, RHOS = (50, 30, 10, 5), (10, 3, 0), (1, 0.1)
+RATES = {"distributed_sgd": (1, 2, 4), "stochastic_tracking": (0.5, 1, 2)}
+RIVALS_STARTS = (0.3, 2)
 ROUNDS, WORST_ROUNDS = (1, 10, 100, 1000, 4000), (1, 10, 100)
 
 
@@ -129,6 +131,15 @@ class Experiments:
     def paper_from(self, x0: float) -> list[SweepPoint]:
         values = {"methods": compared(15, 45, 80), "record.samples": 20, "evaluate.samples": 0}
         return self._sweep(f"from-{x0}", "nonconvex", values, {"problem.x0": [x0]})
+
+    def rivals(self) -> list[SweepPoint]:
+        methods = {"discrn": method("cubic", 50, 15)} | {
+            f"{name} {rate}": {"file": name, "options": {"rate": rate}}
+            for name, rates in RATES.items()
+            for rate in rates
+        }
+        values = {"methods": methods, "outer.iterations": 80, "evaluate.samples": 0}
+        return self._sweep("rivals", "nonconvex", values, {"problem.x0": list(RIVALS_STARTS)})
 
     def weights(self) -> list[SweepPoint]:
         grids = {"gradient": GRADIENT_ETAS, "newton": NEWTON_ETAS, "cubic": RHOS}

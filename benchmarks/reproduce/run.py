@@ -81,6 +81,7 @@ def main() -> None:
     findings = dict(enumerate(claims.all(), start=1))
     rows = [[f"{n}. {f.claim}", f.measured, f.verdict] for n, f in findings.items()]
     verdicts = Table(["claim", "measured", "verdict"], rows)
+    write_tables({"rivals": claims.against_rivals()})
     write_tables({"verdicts": verdicts} | {f"claim {n}": f.detail for n, f in findings.items()})
     with house_style():
         starts = {f"nonconvex, from x⁰ = {x0}": runs.paper_from(x0) for x0 in (0.3, 2)}

@@ -54,7 +54,7 @@ def start_with_spy(level, start=MPI.Init_thread):
 
 
 MPI.Init_thread = start_with_spy
-worker.iterate = during("iteration", worker.iterate)
+worker.Worker._iterate = during("iteration", worker.Worker._iterate)
 lockstep.Lockstep.run_method = during("method", lockstep.Lockstep.run_method)
 lockstep.Lockstep._reach_verdict = during("verdict", lockstep.Lockstep._reach_verdict)
 for name in ("broadcast", "scatter", "gather"):

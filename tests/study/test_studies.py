@@ -12,6 +12,7 @@ import pytest
 
 from agents import InputError, load_sweep
 from agents.figures.catalogue import Catalogue, save_figure
+from agents.figures.names import Choices
 from agents.figures.report import save_report
 from agents.figures.style import house_style
 from support import (
@@ -119,7 +120,7 @@ def texts_of(svg):
 
 
 def test_figures_show_the_stored_numbers_and_the_users_words(study):
-    catalogue = Catalogue.read(str(study / "run.h5"), against="rounds")
+    catalogue = Catalogue.read(str(study / "run.h5"), Choices(against="rounds"))
     method = catalogue.point.results.methods["gradient"]
     with house_style():
         _, cost, disagreement = catalogue.figures["paper"]().axes
@@ -193,7 +194,7 @@ def test_asking_for_what_is_not_there(study):
         ("sweep.h5", "f.png", 99),
     ]:
         with pytest.raises(InputError):
-            save_figure(str(study / path), str(study / output), None, "iterations", point)
+            save_figure(str(study / path), str(study / output), None, Choices(), point)
     assert "It offers: paper" in one_message(
         discrn(study, "plot", "run.h5", "--figure", "outcome", status=2)
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.errors import InputError, RunError
 from agents.problem.agent import Agent
+from agents.problem.user_code import seed_global_generators
 from agents.readers.source import Log
 from agents.scenario.plan import AgentSlice
 from agents.scenario.report import Report
@@ -46,9 +47,11 @@ def start_agent(own: AgentSlice, log: Log | None = None) -> tuple[Started | None
 
                 problem = with_private_data(own, report, log := log or Log())
                 report.notes = log.notes
+            if own.user_code:  # which may draw as it is loaded
+                seed_global_generators(problem.seed, own.place.agent, 0, "start")
             agent = Agent(problem)
             if (links := own.imperfections) and links.faults:
-                from agents.solvers.plugin import with_loaded_channel
+                from agents.solvers.plugins.channel import with_loaded_channel
 
                 own = own._replace(imperfections=with_loaded_channel(links, agent.index))
             methods = [assemble(settings, agent, links) for settings in own.methods]

@@ -12,7 +12,6 @@ from agents.results.record import Records, recorded_names, whole_run_names
 from agents.results.shares import Share, shares_of
 from agents.solvers.inner import InnerSolver
 from agents.solvers.objective.batch import Solved, Solver
-from agents.solvers.outer.iteration import iterate
 from agents.solvers.outer.step import State
 from agents.solvers.sizes import Agreed
 from agents.verdict.measurement import Answer, Question, Stress
@@ -39,7 +38,8 @@ class Worker:
         self._orders = orders
         self._wire = wire
         self._file = AgentFile(orders.output, self._agent.index, orders.template)
-        self._unfinished_trace: Any = None
+        self._trace: Any = None
+        self._optimum: Any = None
         self.shares: dict[str, Share] = {}  # of the last iteration's quantities
 
     def begin_method(self, index: int, record: Records) -> None:
@@ -61,11 +61,9 @@ class Worker:
         self._clock = self._record["clock"].item()
 
     def _iterate(self) -> State:
-        record, began = self._record, time.perf_counter()
+        record, method, began = self._record, self._methods[self._index], time.perf_counter()
         self._network.begin_iteration(self.state.iterations, self._clock)
-        following, solved, decision = iterate(
-            self._agent, self._network, self._methods[self._index], self.state
-        )
+        following, solved, decision = method.iterate(self._agent, self._network, method, self.state)
         record["seconds"] = time.perf_counter() - began
         record["x"], record["converged"] = following.x, decision.has_arrived
         record["batch"] = solved.batch.samples
@@ -126,9 +124,10 @@ class Worker:
         batch = method.batch(agent, network, method.recipe.settings.batch)
         problem, inner = batch.at(agent.x0), self._own.methods[0].inner
         if inner.is_traced:
-            from agents.solvers.inner.trace import Trace
+            from agents.solvers.inner.trace import Optimum, Trace
 
-            self._unfinished_trace = problem.trace = Trace(problem, network, inner.is_built_in)
+            optimum = self._optimum or Optimum()
+            self._trace = problem.trace = Trace(problem, network, optimum, inner.is_built_in)
         solved = batch.solve(problem)
         record["seconds"] = time.perf_counter() - began
         self._notes = self._notes_of_dispatch(solved)
@@ -146,20 +145,22 @@ class Worker:
         names = (*whole_run_names(self._own.problem, with_arrival), "batch_violation")
         self._note(record, notes, names, 0, 1)
         record["objective"], record["batch"] = notes.mean_cost, solved.batch.samples
-        if trace := solved.problem.trace:
+        if self._trace:
             from .bill import schedule_of
 
-            trace = trace.finish(schedule_of(solved, self._own.methods[0].inner.is_built_in))
-        self.trace = trace
+            answer = schedule_of(solved, self._own.methods[0].inner.is_built_in)
+            self.traced = self._trace.finish(answer), self._trace.series
         del self._notes
 
     def cut_trace_short(self) -> None:
         """Of a dispatch that has failed."""
-        self.trace = self._unfinished_trace and self._unfinished_trace.cut_short()
+        self.traced = (self._trace.cut_short(), self._trace.series) if self._trace else (None, {})
 
-    def least_cost(self) -> float:
-        """Its share of the dispatch's, by an exact solver."""
-        return self._solved_by(unexplained(exact_solver(self._agent))).mean_cost
+    def find_optimum(self) -> None:
+        """For the trace, which no solver can read."""
+        from agents.solvers.inner.trace import Optimum
+
+        self._optimum = Optimum.of(self._solved_by(unexplained(exact_solver(self._agent))))
 
     def _solved_by(self, inner: InnerSolver) -> Solved:
         method = self._methods[0]._replace(inner=inner, delta=0.0)

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from agents.errors import InputError, OutputError
+from agents.errors import InputError, OutputError, kind_of_failure
 from agents.problem.agent import CHI
 from agents.results import record
 from agents.results.agent_file import Template
@@ -154,9 +154,12 @@ class Leader:
             batch = int(group["next_batch"][k - 1])
             ended = bool(group["converged"][k - 1]) or not batch
             x0, x1 = group["x"][:2]
+            kept = group[record.KEPT][k - 1] if record.KEPT in group else None
             for agent, own in enumerate(checkpoints):
                 x_bound = default_x_bound(x0[agent], x1[agent])
                 state = State(x[agent].copy(), batch, float(weights[agent]), k, x_bound, ended)
+                if kept is not None:
+                    state = state._replace(kept=record.kept_bytes(kept[agent]))
                 own[label] = Checkpoint(state, float(clocks[agent]))
 
     def _announce(
@@ -247,7 +250,9 @@ class Leader:
     def store_no_comparison(self, label: str, rival: str, why: str) -> None:
         self._file.add({f"not_compared/{label}/{rival}": why})
 
-    def store_trace(self, trace: dict[str, Any]) -> None:
+    def store_trace(self, trace: dict[str, Any], series: Sequence[dict[str, Any]]) -> None:
+        """Each agent has its own `series`."""
+        trace = trace | record.series_tables(series, len(trace["cost"]))
         self._file.add({f"trace/{name}": values for name, values in trace.items()})
 
     def store_plans(self, log: Floats, parcels: Sequence[dict[str, Parcel]]) -> int:
@@ -272,12 +277,13 @@ class Leader:
                 self._console.say(f"\nresults: {self._options.output}")
                 self._console.say(f"as a spreadsheet: {export_command(self._options.output)}")
 
-    def give_up(self, status: str, error: str) -> None:
+    def give_up(self, status: str, error: BaseException) -> None:
         """Mark the file. If even that cannot be written, it stays valid as `interrupted`."""
         self._console.end_progress()
         if self.began:
             with suppress(OutputError, InputError):
-                self._file.close(status, Contents({"error": error} | self._wall_time()))
+                cause = {"error": str(error), "failure": kind_of_failure(error)}
+                self._file.close(status, Contents(cause | self._wall_time()))
         if self._file.drop_unless_of_use(self.made_progress):
             self._console.say(f"what is new is kept in {self._options.output}{BESIDE_FINISHED}")
 

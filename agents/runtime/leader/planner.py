@@ -21,8 +21,9 @@ PLAN_VARIABLE = "DISCRN_PLAN"
 
 
 class Planner:
-    def __init__(self, scenario: str, overrides: Sequence[str]) -> None:
-        self._command = [sys.executable, "-P", "-m", __name__, scenario, *overrides]
+    def __init__(self, scenario: str, overrides: Sequence[str], resumed: str) -> None:
+        """`resumed` is a result's path, or empty."""
+        self._command = [sys.executable, "-P", "-m", __name__, resumed, scenario, *overrides]
         self._child: subprocess.Popen[bytes] | None = None
         self._ready = os.environ.get(PLAN_VARIABLE, "")
 
@@ -61,7 +62,12 @@ def _answer() -> None:
 
     answer: object
     try:
-        answer = make_plan(Document.read(sys.argv[1], sys.argv[2:]))
+        document = Document.read(sys.argv[2], sys.argv[3:])
+        if sys.argv[1]:
+            from agents.results.stored import stored_code
+
+            document.stored_code = stored_code(sys.argv[1])
+        answer = make_plan(document)
     except Exception as error:
         answer = as_failure(error)
     try:

@@ -14,11 +14,12 @@ def lines_of(table: TextTable, columns: int) -> list[str]:
     widths = [
         max(cell_len(s) for cell in column for s in cell) for column in zip(*rows, strict=True)
     ]
-    blocks = [[0]]
-    for column in range(1, len(widths)):
+    keys = list(range(table.key_columns))
+    blocks = [[*keys]]
+    for column in range(len(keys), len(widths)):
         used = sum(widths[other] + _GAP for other in blocks[-1])
-        if used + widths[column] > columns and len(blocks[-1]) > 1:
-            blocks.append([0])
+        if used + widths[column] > columns and len(blocks[-1]) > len(keys):
+            blocks.append([*keys])
         blocks[-1].append(column)
     lines = [f"{table.title}:"] * bool(table.title)
     for block in blocks:

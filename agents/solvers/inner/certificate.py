@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.errors import RunError
+from agents.errors import OutOfRounds
 from agents.problem.inner import InnerProblem, not_finite
 from agents_comm.channel import Channel, RoundLimit
 from agents_comm.neighbourhood import Floats
@@ -99,8 +99,8 @@ class Certificate:
     def solution(self) -> InnerSolution:
         return proven(self._network, self._spectrum, *self._passed)
 
-    def exhausted(self, error: RoundLimit) -> RunError:
-        return RunError(
+    def exhausted(self, error: RoundLimit) -> OutOfRounds:
+        return OutOfRounds(
             f"the inner solver reached its round limit: {error}, so p is not certified to "
             f"Δ = {self._delta:g}. Raise inner.max_rounds or inner.delta, or use "
             "inner: {solver: price}."

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.errors import InputError, RunError
+from agents.errors import InputError, OutOfRounds, RunError
 from agents.problem.description import FORGOTTEN_TOTAL, name_of
 from agents.problem.inner import InnerProblem, not_finite
 from agents_comm.neighbourhood import Floats
@@ -86,7 +86,7 @@ class PriceNewton(NamedTuple):
             answered, price = price, decision.rows[0]
             below = np.where(price > answered, own.p + own.span_above, below)
             above = np.where(price < answered, own.p - own.span_below, above)
-        raise RunError(
+        raise OutOfRounds(
             "the inner solver reached its round limit before a price balanced the total, so p is "
             "not certified. Raise inner.max_rounds or inner.delta, and check that the cost is "
             "convex in p and defined wherever the total needs p to be."

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from agents.errors import RunError
+from agents.errors import OutOfRounds, RunError
 from agents.problem.inner import InnerProblem
 from agents_comm.neighbourhood import Floats, Worst
 from agents_comm.network import Network
@@ -129,7 +129,7 @@ def _failure(network: Network, delta: float, certificate: float, has_stalled: bo
         cause, mend = "the flow gains nothing more over these links", "let them alter less"
     if "channel" in network.faults:
         mend += ". Check what network.channel returns, too"
-    error = RunError(
+    error = (RunError if has_stalled else OutOfRounds)(
         f"{cause}, so p is not certified. It is proven only within {certificate * delta:.2g} of "
         f"the best. Raise inner.delta, or {mend}."
     )

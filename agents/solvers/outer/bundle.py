@@ -17,7 +17,7 @@ from agents.solvers.objective.kinked import KinkedBatch
 from agents_comm.neighbourhood import Floats
 
 from .adaptive import MOST_TRIALS, natural_rho
-from .step import Decision, Models, Proposal, State
+from .step import Decision, Models, Proposal, State, finite
 from .stopping import is_within
 
 # Of components. The Hessian takes two solves or more for each, and with linear costs the planes
@@ -75,7 +75,7 @@ class _Probes:
         self._models, self._batch, self._network = models, models.batch, models.network
         lengths = self._batch.lengths(models.here)
         self._is_linear = self._batch.is_linear(models.here)
-        models.check(models.here.x_gradient)
+        finite(models.here.x_gradient, models.x)
         start, self._planes = self._measure(models.x), None
         if isinstance(start, Tangent):
             self._planes = Planes(start, lengths, self._batch.agent.x_limits, self._is_linear)

@@ -1,6 +1,7 @@
 """One outer iteration of DiSCRN, or of the methods it is compared with."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Method(NamedTuple):
     delta: float
     recipe: Recipe
     stepper: Stepper
+    iterate: Callable[[Agent, Network, "Method", State], "Step"]
     most_first_samples: float = math.inf
 
     def batch(self, agent: Agent, network: Network, samples: int, k: int = 0) -> Batch:

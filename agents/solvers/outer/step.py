@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from agents.errors import RunError
+from agents.errors import Diverged, RunError
 from agents.solvers.model import LocalModel, ModelRule
 from agents.solvers.objective.batch import Solved
 from agents.solvers.settings import OuterSettings
@@ -40,6 +40,7 @@ class State(NamedTuple):
     iterations: int
     x_bound: float  # the default one, which the first step sets
     ended: bool = False
+    kept: bytes = b""  # the `state` of a user's method
 
 
 class Proposal(NamedTuple):
@@ -52,6 +53,12 @@ class Proposal(NamedTuple):
         return -self.model.value(self.x)
 
 
+def finite(derivatives: Floats, x: Floats) -> Floats:
+    if not np.isfinite(derivatives).all():
+        raise RunError(f"the cost's derivatives in x are not finite at x = {x.tolist()}.")
+    return derivatives
+
+
 class Models:
     """This agent's local model of the batch's cost, for any ρ or η."""
 
@@ -62,17 +69,12 @@ class Models:
     @cached_property
     def derivatives(self) -> Solved:
         solved = self.batch.for_derivatives(self.here)
-        self.check(solved.x_gradient)
+        finite(solved.x_gradient, self.x)
         return solved
 
     @cached_property
     def hessian(self) -> Floats:
-        return self.check(self.recipe.hessian(self.derivatives))
-
-    def check(self, derivatives: Floats) -> Floats:
-        if not np.isfinite(derivatives).all():
-            raise RunError(f"the cost's derivatives in x are not finite at x = {self.x.tolist()}.")
-        return derivatives
+        return finite(self.recipe.hessian(self.derivatives), self.x)
 
     def minimise(self, weight: float) -> Proposal:
         """All agents' models together."""
@@ -99,13 +101,15 @@ class Stepper(Protocol):
     def step(self, models: Models, state: State) -> Decision: ...
 
 
-def check_divergence(x: Floats, bound: float) -> None:
+def check_divergence(
+    x: Floats, bound: float, who: str = "the method", mend: str = "Raise rho or eta"
+) -> None:
     largest = np.abs(x).max()
     if not largest <= bound:
         reached = (
             f"|x| = {largest:.3g} is past {bound:g}" if largest < np.inf else "x is not finite"
         )
-        raise RunError(
-            f"the method diverged: {reached}. Raise rho or eta (or outer.x_bound, if x is meant "
-            "to be this large)."
+        raise Diverged(
+            f"{who} diverged: {reached}. {mend} (or raise outer.x_bound, if x is meant to be this "
+            "large)."
         )

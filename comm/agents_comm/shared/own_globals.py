@@ -40,7 +40,13 @@ class OwnGenerators:
 Keeper = OwnWarnings | OwnGenerators
 
 
+MENTIONS: dict[str, type[Keeper]] = {
+    "warn": OwnWarnings,
+    "random": OwnGenerators,
+    "rvs": OwnGenerators,  # which is how SciPy's laws draw
+}
+
+
 def keepers_for(source: str) -> list[type[Keeper]]:
     """Only of what users' code mentions: swapping either takes longer than an agent's turn."""
-    keepers: dict[str, type[Keeper]] = {"warn": OwnWarnings, "random": OwnGenerators}
-    return [keeper for word, keeper in keepers.items() if word in source]
+    return list(dict.fromkeys(keeper for word, keeper in MENTIONS.items() if word in source))

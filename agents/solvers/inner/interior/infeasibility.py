@@ -10,7 +10,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from agents.errors import Infeasible, InputError, RunError
+from agents.errors import Infeasible, InputError, OutOfRounds, RunError
 from agents.problem.inner import InnerProblem
 from agents.problem.program import Program, Programs
 from agents.problem.sample_block import SampleBlock
@@ -141,7 +141,7 @@ def _other_cause(attempt: Attempt, delta: float, out_of_rounds: bool) -> Excepti
     assert attempt.root
     ended = attempt.root.termination
     if out_of_rounds:
-        return RunError(
+        return OutOfRounds(
             "the inner solver reached its round limit, so p is not certified. Raise "
             "inner.max_rounds."
         )

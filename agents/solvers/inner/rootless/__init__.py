@@ -5,5 +5,5 @@ A rank works those answers out together in `answers.py`, most quickly by `one_eq
 
 For ADMM, `levels.py` has each agent's part of the limits and meters, `mixing.py` the rounds with
 its neighbours, `penalty.py` the choice of c, and `proof.py` the test that ends it. `team.py` lets
-it plan online. For a user's solver, `users_view.py` is what it is handed.
+it plan online.
 """

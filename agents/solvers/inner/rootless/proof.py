@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from agents.errors import Infeasible, RunError
+from agents.errors import Infeasible, OutOfRounds
 from agents.judge.own import device_costs, summed_costs
 from agents.problem.description import FORGOTTEN_TOTAL, name_of
 from agents.solvers.inner import InnerSolution
@@ -98,7 +98,7 @@ class Proof:
                 return self._solution(at, heard, self._rows_off / accuracy)
             self._refuse(conflict)
         if is_last:
-            error = RunError(
+            error = OutOfRounds(
                 f"admm is too slow: after {heard.rounds:,.0f} rounds it has proven the cost only "
                 f"within {cost_off.max():.4g} and the shared limits within {self._rows_off:.4g}, "
                 f"not {accuracy:g}. It has found no conflict among them. Raise inner.max_rounds "

@@ -1,31 +1,35 @@
-"""What a user's solver that handles constraints is handed: a problem and a network that check."""
+"""What a user's solver gets besides, if it handles constraints: its part in the shared rows."""
 
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from agents.errors import RunError
+from agents.judge.own import states
+from agents.judge.schedule import Schedule
 from agents.problem.inner import InnerProblem
+from agents.problem.user_code import UserCode
+from agents.solvers.inner import InnerSolution
+from agents.solvers.inner.rootless.levels import Levels
+from agents.solvers.inner.rootless.rows import SharedRows
+from agents.solvers.view import NETWORK_CALLS
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
-from .levels import Levels
-from .rows import SharedRows
-
-_CALLS = ("mix", "swap", "flood_max", "sum", "respond", "report", "return", "push", "exchange")
+_CALLS = (*NETWORK_CALLS, "respond", "report", "return")
 
 
 class Calls:
     """Before each call neighbours compare theirs, unmetered, so that none waits in vain."""
 
-    def __init__(self, filename: str, network: Network) -> None:
-        self._filename, self._network, self._line = filename, network.for_measuring(), 0
+    def __init__(self, code: UserCode, network: Network) -> None:
+        self._filename, self._files = code.filename, code.files
+        self._network, self._line = network.for_measuring(), 0
 
     def announce(self, call: str, size: int = 0) -> None:
         frame: Any = sys._getframe()
-        while frame and frame.f_code.co_filename != self._filename:
+        while frame and frame.f_code.co_filename not in self._files:
             frame = frame.f_back
         self._line = frame.f_lineno if frame else self._line
         own = [_CALLS.index(call), size, self._line]
@@ -48,28 +52,12 @@ def _described(call: int, size: int, line: int) -> str:
     )
 
 
-class CheckedNetwork:
-    def __init__(self, network: Network, calls: Calls) -> None:
-        self._network, self._calls = network, calls
-
-    def __getattr__(self, name: str) -> Any:
-        own = getattr(self._network, name)
-        return self._checked(name, own) if name in _CALLS else own
-
-    def _checked(self, name: str, method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(values: Any, *more: Any, **named: Any) -> Any:
-            self._calls.announce(name, 0 if name == "exchange" else np.size(values))
-            return method(values, *more, **named)
-
-        return call
-
-
-class ConstrainedProblem:
+class SharedPart:
     """P_ref is public here, in the total's bounds."""
 
     def __init__(self, problem: InnerProblem, network: Network, calls: Calls) -> None:
-        self._problem, self._calls = problem.copy(), calls
-        self.rows = rows = SharedRows(problem, network, only_real=False)
+        self._problem, self._calls = problem, calls
+        self._rows = rows = SharedRows(problem, network, only_real=False)
         self.shared_min, self.shared_max = rows.lower, rows.upper
         if 0 in rows.limits:
             own = (problem.load - problem.chi).reshape(-1, problem.steps)
@@ -79,11 +67,8 @@ class ConstrainedProblem:
             rows.loads[:, 0] = problem.chi.reshape(own.shape)
         self._levels = Levels(rows, network.size)
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._problem, name)
-
     def share(self, p: Any) -> Floats:
-        return self.rows.share(self._schedule(p))
+        return self._rows.share(self._schedule(p))
 
     def respond(self, prices: Any, penalty: Any = 0, target: Any = None) -> Floats:
         prices, target = (
@@ -93,8 +78,8 @@ class ConstrainedProblem:
         if (self._by_row(penalty, "penalty") < 0).any():
             raise ValueError("respond: the penalty is negative")
         self._calls.announce("respond")
-        p = self.rows.respond(prices, np.asarray(penalty, dtype=float), target, is_exact=True)
-        if not self.rows.answers.is_sound[self.rows.seat].all():
+        p = self._rows.respond(prices, np.asarray(penalty, dtype=float), target, is_exact=True)
+        if not self._rows.answers.is_sound[self._rows.seat].all():
             raise ValueError("respond: no p is best at these prices. Bound p, or give a penalty")
         return p.ravel().copy()
 
@@ -106,10 +91,14 @@ class ConstrainedProblem:
             self._by_row(wanted, "wanted") + zeros, penalty + zeros[..., :1]
         )
 
-    def report(self, p: Any) -> None:
-        p = self._schedule(p)
-        self._calls.announce("report")
-        self._problem.report(p)
+    def solution(self, p: Floats) -> InnerSolution:
+        p, constraints = p.reshape(-1, self._problem.steps), self._problem.constraints
+        found = states(constraints, Schedule(p))
+        if constraints.past and "state" in found:  # so that the next plan can start from it
+            limits = constraints.stored_limits()
+            found["state"] = np.clip(found["state"], limits["state_min"], limits["state_max"])
+        solution = self._rows.solution(p, np.full(self._rows.lower.shape, np.nan), found)
+        return solution._replace(certificate=np.nan, cost_gap=np.nan)
 
     def _schedule(self, p: Any) -> Floats:
         p, shape = np.asarray(p, dtype=float), self.shared_min.shape[::2]
