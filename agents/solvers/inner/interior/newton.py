@@ -212,7 +212,7 @@ class Newton:
         """Leaves the system factorised at that point, with next to no proximal term."""
         extent = self._sizes(scale.size) + np.abs(point.v) + 1e-100
         curvature = self.objective.derivatives(point.v)[1]
-        scale = scale._replace(proximal=scale.proximal * settings.RHO_IN_DERIVATIVES)
+        scale = scale._replace(proximal=settings.RHO_IN_DERIVATIVES * scale.cost / scale.size)
         return self._factor(point.z / point.s, curvature, extent, scale)[0]
 
     def freedom(self, point: Point, size: Floats, usual_cost: Floats) -> Floats:

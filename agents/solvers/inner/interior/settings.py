@@ -31,7 +31,7 @@ AS_IF_BOUNDED = 0.1
 # In the end ρ is this share of the usual price, for a move by the variable's own size. A large one
 # lets prices cross a narrow kink, and a small one lets p follow a near tie.
 FIRST_RHO, MOST_RHO, MOST_RHO_CHANGE = 1e-5, 1.0, 100.0
-RHO_IN_DERIVATIVES = 1e-3  # of that, since there it would pass for curvature
+RHO_IN_DERIVATIVES = 1e-8  # whatever the iteration has used, since there it passes for curvature
 # The complementarity stays above this share of what lagging slopes are worth. Otherwise p would
 # stick to bounds that it has yet to leave.
 OF_LAG = 1e-2
