@@ -1,7 +1,7 @@
 """Turns the experiments into a measurement and a verdict for each of the paper's claims."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,10 @@ def arrival(distances: np.ndarray, near: float) -> float:
     """The first iteration from which the run stays near."""
     far = np.flatnonzero(~(distances <= near))
     return np.inf if far.size and far[-1] == len(distances) - 1 else far.max(initial=-1) + 1
+
+
+def first_visit(distances: np.ndarray, near: float) -> float:
+    return next(iter(np.flatnonzero(distances <= near)), np.inf)
 
 
 class Claims:
@@ -222,23 +226,27 @@ class Claims:
         """No claim of the paper's: what arriving costs DiSCRN and two first-order methods."""
         rows = []
         for (x0,), group in grouped(self.runs.rivals()).items():
-            costs = {label: self._costs(group, label) for label in group[0].results.methods}
-            for label, (iterations, rounds, volume) in costs.items():
+            ours = [self._costs(group, "discrn", rule) for rule in (arrival, first_visit)]
+            for label in group[0].results.methods:
+                cells = []
+                for rule, of_discrn in zip((arrival, first_visit), ours, strict=True):
+                    costs = self._costs(group, label, rule)
+                    wins = " and ".join(map(str, (of_discrn < costs).sum(axis=1)))
+                    cells += [spread(costs[0], ",.0f"), spread(costs[1] / 1e6)]
+                    cells.append("–" if label == "discrn" else wins)
                 ends = [point.results.methods[label].disagreement[-1] for point in group]
-                ahead = (costs["discrn"][1:] < [rounds, volume]).sum(axis=1)
-                cells = spread(iterations), spread(rounds, ",.0f"), spread(volume / 1e6)
-                wins = "–" if label == "discrn" else " and ".join(map(str, ahead))
-                rows.append([f"{x0:g}", label, *cells, f"{np.median(ends):.2g}", wins])
-        headings = ["x⁰", "method and rate", "iterations", "rounds", "MB", "final disagreement"]
-        return Table([*headings, "seeds where DiSCRN takes fewer rounds, and bytes"], rows)
+                rows.append([f"{x0:g}", label, *cells, f"{np.median(ends):.2g}"])
+        headings = ["rounds to arrive", "MB", "DiSCRN wins"]
+        headings += ["rounds to a first visit", "MB", "DiSCRN wins"]
+        return Table(["x⁰", "method and rate", *headings, "final disagreement"], rows)
 
-    def _costs(self, points: list[SweepPoint], label: str) -> np.ndarray:
-        """Iterations, rounds and bytes until each run arrives."""
-        costs = np.full((3, len(points)), np.inf)
-        for column, point, k in zip(costs.T, points, self._arrivals(points, label), strict=True):
-            if np.isfinite(k):
+    def _costs(self, points: list[SweepPoint], label: str, rule: Callable) -> np.ndarray:
+        """Rounds and bytes until the iteration that the `rule` picks, for each run."""
+        costs = np.full((2, len(points)), np.inf)
+        for column, point in zip(costs.T, points, strict=True):
+            if np.isfinite(k := rule(self.distances(point, label), NEAR)):
                 history = point.results.methods[label].history()
-                column[:] = k, history["rounds"][int(k)], history["bytes"][int(k)]
+                column[:] = history["rounds"][int(k)], history["bytes"][int(k)]
         return costs
 
     def all(self) -> list[Finding]:
