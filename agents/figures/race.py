@@ -1,7 +1,7 @@
 """A race's figures: how the solvers near the optimum, and what an accuracy takes."""
 
 from collections.abc import Callable, Sequence
-from itertools import product
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -166,7 +166,7 @@ def race(sweep: Sweep, title: str, choices: Choices, to: float) -> Figure:
         for own in line:
             places = axis.of(_places_along(own, key))
             counts = np.array([getattr(finish, count) for finish in own.finishes])
-            panel.scatter(places, counts, 12, color=style["color"], alpha=0.35, linewidths=0)
+            panel.scatter(places, counts, 12, style["color"], style["marker"], alpha=0.35, lw=0)
             medians.append((np.median(places), own.median(count)))
             drawn += counts[counts > 0].tolist()
         joined = {} if axis.is_numeric else {"ls": ""}
@@ -226,10 +226,10 @@ def _labels_and_styles(settings: list[dict[str, Any]]) -> tuple[list[str], list[
     palette = dict(
         zip(dict.fromkeys(firsts), colours(len(set(firsts)), are_ordered=False), strict=True)
     )
-    looks, kinds = list(product(_MARKERS, DASHES)), list(dict.fromkeys(others))
+    looks = dict(zip(dict.fromkeys(others), zip(cycle(_MARKERS), cycle(DASHES)), strict=False))
     styles = []
     for first, other in zip(firsts, others, strict=True):
-        marker, dashes = looks[kinds.index(other) % len(looks)]
+        marker, dashes = looks[other]
         styles.append({"color": palette[first], "ls": dashes, "marker": marker})
     labels = [
         label or own[SOLVER] for label, own in zip(settings_of(settings), settings, strict=True)
