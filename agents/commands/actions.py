@@ -110,7 +110,9 @@ def race(parsed: Namespace) -> None:
     from agents.study.race import race_points, race_table
     from agents.study.reader import load_sweep
 
-    options, to = options_of(parsed, "-race"), parsed.to or DEFAULT_ACCURACY
+    options = options_of(parsed, "-race")
+    resumes = options.resume and os.path.exists(options.output)
+    to = float(parsed.to or (resumes and load_sweep(options.output).to) or DEFAULT_ACCURACY)
     folder = os.path.dirname(options.scenario) or "."
     solvers = [  # a scenario's files are relative to it, and a shell's to where it is
         os.path.relpath(name, folder) if name.endswith(".py") and os.path.exists(name) else name

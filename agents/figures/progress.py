@@ -63,11 +63,12 @@ def _draw(axes: Axes, curves: list[Curve], against: str, quantity: str) -> None:
     values = np.concatenate([[np.nan], *(curve.stacked(quantity).ravel() for curve in drawn)])
     positive = values[values > 0]
     use_log = quantity == "excess" or (spans_decades(positive) and not (values < 0).any())
+    has_zeros = False
     for curve in drawn:
         x, y = np.nanmedian(curve.stacked(column), axis=0), curve.stacked(quantity)
         if use_log:  # zero has no place on the axis: x⁰'s is left out, and later ones go lowest
             y[y[:, 0] == 0, 0] = np.nan
-            y = np.maximum(y, positive.min())
+            has_zeros, y = has_zeros or (y == 0).any(), np.maximum(y, positive.min() / 10)
         marker = "o" if len(x) < 3 else ""
         axes.plot(x, np.nanmedian(y, axis=0), color=curve.colour, ls=curve.dashes, marker=marker)
         if len(y) > 1:
@@ -75,6 +76,9 @@ def _draw(axes: Axes, curves: list[Curve], against: str, quantity: str) -> None:
             axes.fill_between(x, low, high, color=curve.colour, alpha=0.15, linewidth=0)
     if use_log:
         logarithmic(axes)
+    if has_zeros:
+        place, across = positive.min() / 10, axes.get_yaxis_transform()
+        axes.text(0.99, place, "exactly 0", transform=across, fontsize=8, ha="right", va="bottom")
     if quantity == "excess":
         shade_noise(axes, np.concatenate([curve.finals("noise") for curve in drawn]))
     axes.set(xlabel=label, ylabel=_QUANTITIES[quantity])

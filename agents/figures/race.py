@@ -1,7 +1,7 @@
 """A race's figures: how the solvers near the optimum, and what an accuracy takes."""
 
-from collections.abc import Callable, Sequence
-from itertools import cycle
+from collections.abc import Callable, Iterable
+from itertools import compress, cycle
 from typing import Any
 
 import numpy as np
@@ -67,7 +67,10 @@ def inner(sweep: Sweep, title: str, choices: Choices, to: float) -> Figure:
     failures = [
         {f.ending: None for f in own.finishes if f.ending not in (REACHED, SHORT)} for own in field
     ]
-    _add_legend(figure, labels, styles, [", ".join(own) for own in failures])
+    entries: Iterable[Any] = zip(labels, styles, (", ".join(own) for own in failures), strict=True)
+    if shown[0] not in _ERRORS:  # a series is drawn only for the solvers that report it
+        entries = compress(entries, (any(np.isfinite(y).any() for _, y in own) for own in traces))
+    _add_legend(figure, entries)
     return entitle(figure, f"{title}: {_over_seeds(field) or 'the inner solver at work'}")
 
 
@@ -166,7 +169,8 @@ def race(sweep: Sweep, title: str, choices: Choices, to: float) -> Figure:
         for own in line:
             places = axis.of(_places_along(own, key))
             counts = np.array([getattr(finish, count) for finish in own.finishes])
-            panel.scatter(places, counts, 12, style["color"], style["marker"], alpha=0.35, lw=0)
+            dots = {"color": style["color"], "marker": style["marker"], "alpha": 0.35, "lw": 0}
+            panel.scatter(places, counts, 12, **dots)
             medians.append((np.median(places), own.median(count)))
             drawn += counts[counts > 0].tolist()
         joined = {} if axis.is_numeric else {"ls": ""}
@@ -181,7 +185,7 @@ def race(sweep: Sweep, title: str, choices: Choices, to: float) -> Figure:
     panel.yaxis.set_major_formatter(EngFormatter(sep=""))
     panel.set_ylabel(f"{count} until within {to:g}")
     axis.label(panel, _OF_THE_GRAPH.get(key, key), choices.xscale)
-    _add_legend(figure, labels, styles, missed)
+    _add_legend(figure, zip(labels, styles, missed, strict=True))
     several = ", a dot for each seed" if _over_seeds(field) else ""
     return entitle(figure, f"{title}: what the accuracy takes{several}")
 
@@ -237,11 +241,13 @@ def _labels_and_styles(settings: list[dict[str, Any]]) -> tuple[list[str], list[
     return kept_apart(labels, short), styles
 
 
-def _add_legend(
-    figure: Figure, labels: list[str], styles: list[dict[str, Any]], remarks: Sequence[str]
-) -> None:
-    texts = [f"{a} ({b})" if b else a for a, b in zip(labels, remarks, strict=True)]
-    add_legend(figure, [Line2D([], [], ms=4, **style) for style in styles], texts)
+def _add_legend(figure: Figure, entries: Iterable[tuple[str, dict[str, Any], str]]) -> None:
+    """From each curve's label, style and remark."""
+    handles = {
+        f"{label} ({remark})" if remark else label: Line2D([], [], ms=4, **style)
+        for label, style, remark in entries
+    }
+    add_legend(figure, list(handles.values()), list(handles))
 
 
 def _over_seeds(field: list[Entrant]) -> str:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from agents.errors import Refused
+from agents.errors import kind_of_failure
 from agents_comm.environment import tune_process
 from agents_comm.errors import Failure, Silence
 
@@ -115,7 +115,9 @@ def _work_off(team: "World", tasks: _Tasks | None, among: range, quiet: bool) ->
         except Failure as failure:
             if is_passing(failure):
                 raise
-            outcome = f"{'refused' if isinstance(failure, Refused) else 'failed'}: {failure}"
+            outcome = (
+                f"{'refused' if kind_of_failure(failure) == 'refused' else 'failed'}: {failure}"
+            )
         if task and tasks and console.caller == "notebook":
             tasks.show_progress(task, outcome, quiet)
         elif task:

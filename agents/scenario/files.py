@@ -108,6 +108,8 @@ class Files:
         kept_as, filename = kept_as or f"shipped/{name}.py", f"{name}.py"
         data = self._stored_code.get(kept_as) or (shipped_folder() / filename).read_bytes()
         self.contents[kept_as] = data
+        if os.path.isfile((copy := self.source(filename)).path):
+            self.log.note(copy, f"it is not used, as {name} is the shipped one. Name it with .py.")
         return UserCode(filename, decode(data, filename).text)
 
     def _one_file(self, source: DataSource) -> UserCode:

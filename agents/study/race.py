@@ -1,7 +1,8 @@
 """A race: a traced sweep over inner solvers, and the table of what each took to an accuracy."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,18 @@ from agents.errors import InputError, shown
 from agents.results.summary import TextTable
 from agents.scenario import schema
 from agents.scenario.document import Document
-from agents.scenario.yaml_file import parse_yaml
 
-from .finish import COUNTS, DEFAULT_ACCURACY, REACHED, SHORT, Finish, finish_of
+from .finish import (
+    COUNTS,
+    DEFAULT_ACCURACY,
+    NO_OPTIMUM,
+    OUT_OF_ROUNDS,
+    REACHED,
+    SHORT,
+    Finish,
+    finish_of,
+    stated_inner,
+)
 from .grid import Point, as_text, make_points
 from .labels import brief_keys
 from .reader import Sweep, SweepPoint, as_cells
@@ -78,7 +88,7 @@ class Entrant(NamedTuple):
         for ending, count in Counter(own.ending for own in self.finishes).most_common():
             text = ending if count == len(self.finishes) else f"{count} {ending}"
             errors = [own.error for own in self.finishes if own.ending == ending]
-            if ending in (SHORT, "out of rounds") and np.isfinite(error := np.median(errors)):
+            if ending in (SHORT, OUT_OF_ROUNDS) and np.isfinite(error := np.median(errors)):
                 text += f" at {error:.2g}"
             parts += [] if ending == REACHED else [text]
         return ", ".join(parts)
@@ -91,21 +101,18 @@ def is_traced(sweep: Sweep) -> bool:
 def entrants(sweep: Sweep, to: float) -> list[Entrant]:
     if not is_traced(sweep):
         raise InputError(
-            "no run has a trace, which a race needs. Use `discrn race`, or set record.trace."
+            "no run has a trace, which a race needs. For a plain dispatch use `discrn race`, or "
+            "set record.trace. Methods for x are compared by the figure paper."
         )
     found: dict[str, Entrant] = {}
     for point in sweep.points:
         if (key := as_text(point.values)) not in found:
             values = dict(point.values)
-            solver = values.pop(SOLVER, None) or _stated_solver(point)
+            solver = values.pop(SOLVER, None) or stated_inner(point.results)["solver"]
             found[key] = Entrant(solver, values, [], [])
         found[key].points.append(point)
         found[key].finishes.append(finish_of(point.results, to))
     return list(found.values())
-
-
-def _stated_solver(point: SweepPoint) -> str:
-    return str(parse_yaml(point.results.scenario, "the result")[0]["inner"]["solver"])
 
 
 def race_rows(sweep: Sweep, to: float) -> list[dict[str, Any]]:
@@ -142,21 +149,54 @@ def _reached(row: dict[str, Any]) -> str:
 
 
 def _footnotes(sweep: Sweep, to: float) -> tuple[str, ...]:
-    errors, hints = dict[tuple[str, str], str](), dict[str, None]()
-    for entrant in entrants(sweep, to):
+    field, errors, hints = entrants(sweep, to), dict[tuple[str, str], str](), list[str]()
+    for entrant in field:
         for point, finish in zip(entrant.points, entrant.finishes, strict=True):
-            run = point.results
-            if run.error:
-                errors.setdefault((entrant.solver, finish.ending), run.error.splitlines()[0])
-            if finish.ending == SHORT:
-                hints[
-                    "A solver that stopped short returned with that error. If it was still "
-                    "gaining, lower inner.delta or raise its iterations."
-                ] = None
-            if run.trace.get("cost_scale", 0) > abs(run.trace.get("least_cost", 0)):
-                hints[
-                    "The least cost is zero, so the cost is measured against that of each agent's "
-                    "serving its own load."
-                ] = None
+            if error := point.results.error:
+                errors.setdefault((entrant.solver, finish.ending), error.splitlines()[0])
+            hints += _hints(entrant.solver, point.results.trace, finish)
     told = [f"{solver}, {ending}: {error}" for (solver, ending), error in errors.items()]
-    return (*hints, *told[:_MOST_ERRORS])
+    return (*dict.fromkeys([*hints, *_keys_without_effect(field)]), *told[:_MOST_ERRORS])
+
+
+def _hints(solver: str, trace: dict[str, Any], finish: Finish) -> Iterator[str]:
+    if finish.ending == SHORT:
+        yield (
+            "A solver that stopped short returned with that error. If it was still gaining, lower "
+            "inner.delta or raise its iterations."
+        )
+    if finish.ending == NO_OPTIMUM:
+        yield "Where no optimum is known, run that point with the solver interior to learn why."
+    if trace.get("cost_scale", 0) > abs(trace.get("least_cost", 0)):
+        yield (
+            "The least cost is zero, so the cost is measured against that of each agent's serving "
+            "its own load."
+        )
+    if finish.ending != REACHED or solver in ("price", "interior"):
+        return
+    if len(trace["cost"]) == 1 and finish.rounds:
+        yield f"{solver} reported no iterates, so these are its totals. Call problem.report."
+    elif finish.rounds == trace["rounds"][0]:
+        yield (
+            "A solver was within the accuracy from its first entry. A large constant in the cost "
+            "does that, since the accuracy is a share of the whole cost."
+        )
+
+
+def _keys_without_effect(field: list[Entrant]) -> Iterator[str]:
+    """Or the table would show a solver to be insensitive to a setting that it never got."""
+    by_solver: dict[str, list[Entrant]] = {}
+    for entrant in field:
+        by_solver.setdefault(entrant.solver, []).append(entrant)
+    for solver, rows in by_solver.items():
+        for key in (key for key in rows[0].values if key.startswith(("inner.", "solvers."))):
+            pairs = [
+                (one.points[0].results.trace, other.points[0].results.trace)
+                for one, other in combinations(rows, 2)
+                if one.values | {key: None} == other.values | {key: None}
+            ]
+            if pairs and all(a and b and np.array_equal(a["cost"], b["cost"]) for a, b in pairs):
+                yield (
+                    f"{key} changed nothing for {solver}. Only a solver's file takes "
+                    "inner.options, and what a label states wins."
+                )

@@ -53,7 +53,7 @@ def run_sweep(
             points = _at_the_stored_delta(output, points)
         else:
             shutil.rmtree(folder, ignore_errors=True)
-        stored = _stored_keys(output, points, options.output) if options.resume else {}
+        stored = _stored_keys(output, points, options.output, to) if options.resume else {}
         stored = _gather(output, points, stored, folder, to)
         try:
             for job in _jobs([point for point in points if point.key not in stored], options):
@@ -94,7 +94,7 @@ def _check_outputs(options: RunOptions) -> None:
 def _conclude(
     output: str, points: list[Point], folder: str, options: RunOptions, to: float | None
 ) -> None:
-    _gather(output, points, _stored_keys(output, points, options.output), folder, to)
+    _gather(output, points, _stored_keys(output, points, options.output, to), folder, to)
     write_csv(output, csv_path(options.output))
 
 
@@ -102,8 +102,11 @@ def _path(folder: str, point: Point) -> str:
     return os.path.join(folder, f"{point.key}.h5")
 
 
-def _stored_keys(output: str, points: list[Point], shown_as: str) -> dict[str, str]:
-    """The groups of the points that the sweep's file holds, by key."""
+def _stored_keys(
+    output: str, points: list[Point], shown_as: str, to: float | None
+) -> dict[str, str]:
+    """The groups of the points that the sweep's file holds, by key. In a race, a solver that has
+    failed may be mended, and one that never ended may also be left out."""
     if not os.path.exists(output):
         return {}
     with open_results(output) as file:
@@ -111,15 +114,18 @@ def _stored_keys(output: str, points: list[Point], shown_as: str) -> dict[str, s
             raise InputError(f"{shown_as} holds a single run, not a sweep. Choose another with -o.")
         planned = json.loads(file.attrs["planned"])
         wanted = {point.key: point.title for point in points}
+        groups = _groups_by_key(file)
         for key, title in planned.items():
-            if key not in wanted:
-                changed = title in wanted.values()
-                cause = "its scenario or data have changed" if changed else "it is left out now"
-                raise InputError(
-                    f"cannot resume {shown_as}: it has the point {title}, and {cause}. Points may "
-                    "only be added. Undo the change, or start afresh with --overwrite."
-                )
-        return _groups_by_key(file)
+            changed = title in wanted.values()
+            status = file["points"][groups[key]].attrs["status"] if key in groups else None
+            if key in wanted or (to and (status is None or (changed and status == "failed"))):
+                continue
+            cause = "its scenario or data have changed" if changed else "it is left out now"
+            raise InputError(
+                f"cannot resume {shown_as}: it has the point {title}, and {cause}. Points may "
+                "only be added. Undo the change, or start afresh with --overwrite."
+            )
+        return groups
 
 
 def _gather(

@@ -53,11 +53,12 @@ def judge(
     if at_end.kinks and end.curvature.curves_down and not (yield from curves_down(end)):
         end = Slope(at_end, known._replace(is_convex_here=True))
     x_error = standard_error(history, settings, end)
+    reported = np.full(x.size, np.nan) if settings.has_own_step else x_error  # as that is rough
 
     rarity, missed_variance = yield from rare_events.missed_outcome(end, known)
     error = float(np.sqrt(max(at_end.value_variance + missed_variance, 0.0) / samples))
     if rarity:
-        return Verdict("undersampled", remarks.undersampled(rarity), untold, x_error, error)
+        return Verdict("undersampled", remarks.undersampled(rarity), untold, reported, error)
     if end.curvature.curves_down and _is_explained(end.newton_step, end, x_error, history, None):
         verdict = Verdict("saddle", remarks.saddle(settings), untold, x_error)
     else:
@@ -66,7 +67,7 @@ def judge(
         rarity = yield from _rarity_on_the_way(descent, end, verdict, history)
         if rarity:
             verdict = Verdict("undersampled", remarks.undersampled(rarity), untold, x_error)
-    return verdict._replace(objective_error=error)
+    return verdict._replace(x_error=reported, objective_error=error)
 
 
 def _of_descent(
@@ -90,8 +91,11 @@ def _of_descent(
         if minimum.flat.any():
             return Verdict("flat", remarks.flat(minimum.flat, minimum.other), distance, x_error)
         remark = remarks.held_by(x, end.known.x_limits, minimum.binding)
-        if end.known.has_poor_links and history.disagreement > np.linalg.norm([x, distance]):
-            remark = f"{remark} {remarks.only_the_mean(history.disagreement)}".strip()
+        if history.disagreement > np.linalg.norm([x, distance]):
+            only_the_mean = f"{remark} {remarks.only_the_mean(history.disagreement)}".strip()
+            if settings.has_own_step:
+                return Verdict("disagreement", only_the_mean, distance, x_error)
+            remark = only_the_mean if end.known.has_poor_links else remark
         return Verdict("converged", remark, distance, x_error)
     cause = yield from cause_of_gap(way, end, bottom, x_error, history, settings)
     if cause == "saddle":

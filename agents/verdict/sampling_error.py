@@ -15,12 +15,14 @@ from .slope import Slope
 
 
 def standard_error(history: History, settings: MethodSettings, end: Slope) -> Floats:
-    """For each component of x; NaN unless the steps are known, and end where F curves upwards."""
+    """For each component of x; NaN unless the steps end where F curves upwards."""
     d, curvature = history.x0.size, end.curvature
     if history.batches.size and end.at.samples == 1:  # nothing is random
         return np.zeros(d)
     is_bowl = not (curvature.curves_down or curvature.flat_components.any())
-    if settings.has_own_step or not (history.batches.size and is_bowl):
+    if settings.has_own_step and history.batches.size:
+        return _from_iterates(history, end)
+    if not (history.batches.size and is_bowl):
         return np.full(d, np.nan)
     # In the curvature's own scale, so that components in unlike units invert well.
     scales = np.outer(curvature.scale, curvature.scale)
@@ -39,6 +41,14 @@ def standard_error(history: History, settings: MethodSettings, end: Slope) -> Fl
         covariance = kept @ covariance @ kept.T + gain @ noise @ gain.T / batch
     errors: Floats = np.sqrt(np.abs(np.diag(covariance))) / curvature.scale
     return errors
+
+
+def _from_iterates(history: History, end: Slope) -> Floats:
+    """A rough one, for steps that are not known. The second half of a run that averages all its
+    batches strays from its end by 0.6 of the error. Drift would too, so one batch's caps it."""
+    offsets = history.x[(len(history.x) - 1) // 2 : -1] - history.x[-1]
+    one_batch = end.scatter / np.sqrt(history.batches[-1])
+    return np.asarray(np.minimum(2 * np.sqrt((offsets**2).mean(axis=0)), one_batch))
 
 
 def run_noise(at: Slope, x_error: Floats, history: History, most: float = 2.0) -> Floats:

@@ -163,6 +163,7 @@ def test_a_function_runs_with_all_that_it_refers_to(tmp_path):
     assert "<td" in scenario._repr_html_() and "DataFrame of 3 × 2" in repr(scenario)
 
 
+@pytest.mark.thorough
 def test_a_run_with_a_function_resumes_in_another_process(tmp_path):
     cell = """import discrn
 keys = {"cost": lambda p, x: (p - x)**2, "x0": 0, "p_ref": 4}

@@ -34,6 +34,8 @@ from support import (
     write,
 )
 
+pytestmark = pytest.mark.thorough
+
 ENDLESS = ["--set", "outer.iterations=1000000"]
 STUCK = "import time\ndef minimise(model, network):\n    open('stuck', 'w')\n    time.sleep(99)\n"
 

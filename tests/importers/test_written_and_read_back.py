@@ -181,6 +181,7 @@ def series_file(chance, name, day, step):
 
 
 @pytest.mark.formats
+@pytest.mark.thorough
 def test_two_files_in_other_zones_and_spacings_give_the_bill_that_pandas_gives():
     for seed in range(int(os.environ.get("DISCRN_EXPORTS", 60)) // 2):
         chance = random.Random(seed)

@@ -229,6 +229,7 @@ sys.addaudithook(note)
 """
 
 
+@pytest.mark.thorough
 def test_private_files_are_opened_by_their_own_rank_alone(tmp_path, monkeypatch):
     (tmp_path / "data").mkdir()
     for agent, row in enumerate(CLEAN.splitlines()[1:]):

@@ -105,6 +105,7 @@ def test_more_iterations_are_kept_beside_a_finished_run_until_they_are_finished(
         ("export", "sheets", "sheets/summary.csv", "sheets/schedule.csv"),
     ],
 )
+@pytest.mark.thorough
 def test_an_output_that_does_not_fit_leaves_the_earlier_one(
     tmp_path, command, output, kept, blamed
 ):

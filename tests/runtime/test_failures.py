@@ -48,6 +48,7 @@ def test_a_wrong_option_is_explained_once(tmp_path):
 
 
 @pytest.mark.portable
+@pytest.mark.thorough
 def test_the_launcher_of_another_mpi_is_recognised(tmp_path):
     size, rank = ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK")
     if Mpiexec.find().is_open_mpi:
@@ -66,6 +67,7 @@ def test_a_missing_mpi_library_is_one_message(tmp_path, monkeypatch):
     assert "no MPI library" in discrn(tmp_path, "doctor", status=2).stdout
 
 
+@pytest.mark.thorough
 def test_a_result_is_replaced_only_on_request_and_not_by_bad_input(tmp_path):
     run_apart(tmp_path, scenario(), output="scenario.h5")
     before = (tmp_path / "scenario.h5").read_bytes()

@@ -144,6 +144,7 @@ def test_users_code_shares_no_state_between_agents(tmp_path):
     assert_same_iterates(one, run(tmp_path, scenario(changes), ranks=1))
 
 
+@pytest.mark.thorough
 def test_a_rank_streams_more_agents_than_it_may_open_files(tmp_path):
     changes = {"agents": 300, "graph": {"kind": "grid"}, "methods": {"fast": {}}}
     write(tmp_path, scenario(changes | {"record.keep_agent_files": True}, SEVEN))
@@ -232,6 +233,7 @@ def test_nor_the_silence_of_a_neighbour(tmp_path):
     assert "no answer for 3 s from agent 1" in one_message(discrn(tmp_path, "run", path, status=1))
 
 
+@pytest.mark.thorough
 def test_a_rank_that_is_busy_with_many_agents_is_not_taken_for_frozen(tmp_path):
     changes = {"agents": 28, "graph": {"kind": "path"}, "timeout": 1, "outer.iterations": 1}
     changes |= {"problem.parameters": {"a": 1, "d": 1}, "inner.solver": "price"}

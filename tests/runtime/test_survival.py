@@ -33,6 +33,8 @@ from support import (
     write,
 )
 
+pytestmark = pytest.mark.thorough
+
 # With everything that carries over between iterations: x, ρ, the batch size and the clock.
 STATEFUL = scenario(
     {

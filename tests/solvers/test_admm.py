@@ -63,6 +63,7 @@ def test_its_certificate_is_never_false_on_generated_schedules(tmp_path):
         assert problem.optimum(p_is=p) <= 1e-5, problem.seed
 
 
+@pytest.mark.thorough
 def test_its_certificate_is_never_false_on_generated_sites(tmp_path):
     sites = [Site(3 + seed, edges=edges) for seed in range(COUNT) for edges in (False, True)]
     for site, dispatch in certified(tmp_path, sites):
@@ -106,6 +107,7 @@ def test_the_penalty_does_not_run_away_on_the_papers_scenario():
     assert scenario.run(ranks=1, quiet=True).methods["discrn"].inner_rounds[0] < 500
 
 
+@pytest.mark.thorough
 def test_a_far_bound_on_a_steep_cost_does_not_inflate_what_counts_as_near_zero(tmp_path):
     problem = {"cost": "exp(p) - 4*p + 3", "limits": [-9, "inf"], "total": "at_least"}
     data = {"agents": 2, "graph": {"kind": "path"}, "problem": problem | {"p_ref": [-50, 0]}}
@@ -198,6 +200,7 @@ def test_a_whole_study_without_a_root(tmp_path):
     assert method.verdict == "converged" and method.mean_x[-1, 0] == pytest.approx(best, rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_the_verdict_blames_its_accuracy(tmp_path):
     problem = {"cost": "a*(p - d*x)^2 + x^2 + 1000", "x0": 2, "p_ref": 3, "limits": [0, 9]}
     problem["parameters"] = {"a": [1, 2, 3, 5], "d": [1, 0.5, 2, 1]}

@@ -37,6 +37,7 @@ def test_a_battery_that_dwarfs_the_site(tmp_path):
     assert_least(tmp_path, [Depot(seed, 24).oversized() for seed in SEEDS])
 
 
+@pytest.mark.thorough
 def test_one_peak_charge_over_thousands_of_steps(tmp_path):
     """Its price must gather in a few of them, along the chain of its copies."""
     depots = [Depot(seed, 6000) for seed in (1, 4)]

@@ -218,6 +218,7 @@ def test_a_limit_that_is_too_tight_says_where_who_and_how_much(tmp_path):
     assert priced.dispatch.cost.sum() / 2 == pytest.approx(3 + 6 + 10 + 3 + 50 * 1.5)
 
 
+@pytest.mark.thorough
 def test_each_amount_that_is_named_is_just_enough(tmp_path):
     def tightened(problem, by):
         data = problem.scenario()

@@ -180,6 +180,7 @@ def test_a_plan_that_cannot_be_met(tmp_path):
     assert (priced.unmet_energy.sum(), priced.foresight_unmet[0]) == pytest.approx((4, 0), abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_ranks_change_no_bit_and_no_count(tmp_path):
     data = depot(6) | {"network": {"failure": 0.2, "latency": 0.01}}
     for own in (depot(6), data):

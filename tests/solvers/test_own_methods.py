@@ -99,6 +99,16 @@ def test_the_same_iterates_get_the_same_verdict(tmp_path):
     discrn(tmp_path, "plot", "run.h5", "--figure=paper", "--against=messages")
 
 
+def test_standing_still_and_not_mixing_are_not_called_converged(tmp_path):
+    (tmp_path / "still.py").write_text(STEP + "    return x\n")
+    (tmp_path / "mine.py").write_text(STEP + "    return x - 0.25 * oracle(x).gradient\n")
+    still = {"methods": {"mine": {"file": "still.py"}}, "problem.x0": 0.7, "outer.batch": 1}
+    apart = {"problem.cost": "p^2 + (x - 10*a)^2 + 55*x", "outer.iterations": 40}
+    runs = run_scenarios(tmp_path, [scenario(own, MINE) for own in (still, apart)])
+    assert [own.methods["mine"].verdict for own in runs] == ["moving", "disagreement"]
+    assert "Only the agents' mean" in runs[1].methods["mine"].remark
+
+
 def test_slips_name_the_file(tmp_path):
     slips = {
         "return 1e4 * x": "diverged: |x| = 2e+12",

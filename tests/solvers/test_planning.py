@@ -353,6 +353,7 @@ def test_a_load_may_follow_an_uncertain_value(tmp_path):
     np.testing.assert_array_equal(np.vstack(chunks), third)
 
 
+@pytest.mark.thorough
 def test_planning_resumes_to_the_same_bits_under_other_ranks(tmp_path):
     data = scenario({"outer": {"iterations": 3, "batch": 30}, "evaluate.samples": 40}, CURVED)
     data["problem"] |= {"uncertain": {"w": {"uniform": [0, 1]}}, "chi": ["10*w", 0]}

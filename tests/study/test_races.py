@@ -123,6 +123,7 @@ def test_the_figures_keep_every_solver_apart(raced):
             sweep.plot(**choices)
 
 
+@pytest.mark.thorough
 def test_the_table_is_a_sheet_latex_and_a_part_of_the_report(raced):
     folder, sweep, _ = raced
     discrn(folder, "export", "race.h5", "-o=race.xlsx", "--to=1e-8")
@@ -179,6 +180,7 @@ def test_a_race_takes_more_solvers_later_and_keeps_options_to_their_owner(tmp_pa
     assert len(sweep.points[0].results.trace["cost"]) == 7
 
 
+@pytest.mark.thorough
 def test_a_solver_that_cannot_serve_the_constraints_is_refused_beside_one_that_can(tmp_path):
     problem = {"cost": "p^2", "steps": 3, "limits": [0, 4], "energy": 6, "total": "none"}
     data = {
@@ -249,3 +251,43 @@ def test_labels_show_what_differs_and_never_merge():
     for _ in range(50):
         labels = list({"".join(chance.choice(["a" * 9, "b"], 8)) for _ in range(9)})
         assert len(set(kept_apart(labels, lambda text: text[:6]))) == len(labels)
+
+
+def test_max_rounds_is_one_budget_for_all(tmp_path):
+    discrn(tmp_path, "race", write(tmp_path, TRIANGLE), "laplacian", "--ranks=1", "-o=free.h5")
+    needed = int(load_sweep(tmp_path / "free.h5").race()["rounds"][0])
+    limits = f"--vary=inner.max_rounds={needed - 1},{needed}"
+    discrn(tmp_path, "race", "scenario.yaml", "laplacian", limits, "--ranks=1", "-o=r.h5")
+    table = load_sweep(tmp_path / "r.h5").race()
+    assert table["reached"].tolist() == [0, 1] and "out of rounds at" in table["remark"][0]
+
+
+@pytest.mark.thorough
+def test_what_would_mislead_is_said(tmp_path):
+    (tmp_path / "flow.py").write_text(FLOW)
+    (tmp_path / "mute.py").write_text(FLOW.replace("problem.report", "(lambda *_, **__: 0)"))
+    discrn(tmp_path, "init", "mirror_extra")
+    words = "race", write(tmp_path, TRIANGLE), "--ranks=1", "--overwrite"
+    solvers = "mute.py", "mirror_extra", "laplacian", "--vary=inner.step=0.01,0.02"
+    printed = " ".join(discrn(tmp_path, *words, *solvers).stdout.split())
+    assert (
+        "mute.py reported no iterates" in printed and "mirror_extra.py: it is not used" in printed
+    )
+    assert "inner.step changed nothing for mirror_extra" in printed
+    assert "nothing for laplacian" not in printed and "large constant" not in printed
+    fixed = f"--set=problem.cost={TRIANGLE['problem']['cost']} + 1e9"
+    assert "large constant" in discrn(tmp_path, *words, "flow.py", fixed).stdout
+    discrn(tmp_path, *words, "price", "interior", "--set=problem.limits=[0,0.1]")
+    assert set(load_sweep(tmp_path / "scenario-race.h5").race()["remark"]) == {"infeasible"}
+
+
+def test_a_solver_that_failed_may_be_mended(tmp_path):
+    (tmp_path / "flow.py").write_text(FLOW.replace("problem.report", "problem.reprot"))
+    words = "race", write(tmp_path, TRIANGLE), "laplacian", "flow.py", "--ranks=1", "-o=r.h5"
+    discrn(tmp_path, *words, "--to=1e-3")
+    (tmp_path / "flow.py").write_text(FLOW)
+    assert "[1/2]" not in discrn(tmp_path, *words, "--resume").stdout
+    sweep = load_sweep(tmp_path / "r.h5")
+    assert sweep.race()["reached"].tolist() == [1, 1] and sweep.to == 1e-3
+    (tmp_path / "flow.py").write_text(FLOW + "# changed\n")
+    assert "have changed" in one_message(discrn(tmp_path, *words, "--resume", status=2))

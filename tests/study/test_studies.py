@@ -154,6 +154,7 @@ class Page(HTMLParser):
 
 
 @pytest.mark.parametrize(("name", "figures"), [("run", 6), ("sweep", 7)])
+@pytest.mark.thorough
 def test_the_report_is_self_contained_and_inert(study, name, figures):
     discrn(study, "report", f"{name}.h5")
     page = Page(study / f"{name}.html")

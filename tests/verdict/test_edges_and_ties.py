@@ -165,6 +165,7 @@ def test_an_unused_shortfall_price_changes_nothing(outcomes):
         assert (method.mean_x[-1, 0], method.objective[-1]) == pytest.approx((80, 0.8), rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_twenty_uncertain_components_get_their_distance(tmp_path):
     mean, rent = np.linspace(50, 150, 20), np.linspace(2, 8, 20)
     size = " + ".join(f"e{j}*x[{j}]" for j in range(20))

@@ -9,6 +9,8 @@ from agents.problem.randomness import Distribution, Sampler
 from planning import backup, newsvendor, of_kinds, only_method
 from support import discrn, run_scenarios, scenario, write
 
+pytestmark = pytest.mark.thorough
+
 
 def outage(chance, common=True):
     return {"uncertain": {"up": {"bernoulli": [1 - chance], "common": common}}}

@@ -128,6 +128,7 @@ def test_twins_and_rare_events_get_their_verdicts(tmp_path, changed, verdict):
 
 
 @pytest.mark.parametrize("label", ["fast", "discrn", "tracking"])
+@pytest.mark.thorough
 def test_units_change_neither_the_answer_nor_the_way_to_it(tmp_path, label):
     scenarios, x_units = [], []
     for seed in range(8 if label == "fast" else 2):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.errors import InputError, OutOfRounds, RunError
+from agents.errors import Infeasible, InputError, OutOfRounds, RunError
 from agents.problem.description import FORGOTTEN_TOTAL, name_of
 from agents.problem.inner import InnerProblem, not_finite
 from agents_comm.neighbourhood import Floats
@@ -197,7 +197,7 @@ def check_feasible(
         realisation, step = divmod(at, problem.steps)
         when = name_of(realisation, problem.constraints.cases)
         when += f", time step {step}" if problem.steps > 1 else ""
-        raise InputError(
+        raise Infeasible(
             f"problem.limits cannot hold the total of {total[at]:.10g} ({when}); {cause}. "
             "Widen the limits, change problem.p_ref or problem.chi, or price the rest with "
             "problem.shortfall: {load: PRICE}." + ("" if total.any() else f" {FORGOTTEN_TOTAL}")
