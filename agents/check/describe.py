@@ -115,8 +115,7 @@ def _what_was_read(plan: Plan, reports: list[Report], logs: list[Log]) -> list[s
     times = list(dict.fromkeys([*plan.times, *(own for log in logs for own in log.times)]))
     lines += [f"time       {own}" for own in _not_too_many(times)]
     if shared := plan.slices[0].problem.shared:
-        limits = shared.names[1 : shared.first_line]
-        total = plan.settings.get("problem.total", "equal")
+        limits, total = shared.limits.names, shared.total.sense
         lines.append(f"shared     total: {total}" + f"; {some(limits)}" * bool(limits))
     facts = [*plan.facts, *(fact for log in logs for fact in log.facts)]
     return lines + [f"read       {fact}" for fact in _not_too_many(facts)]

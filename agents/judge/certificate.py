@@ -84,10 +84,7 @@ def _check_rows(
     excess, limits = shared["excess"].max(axis=0), case.problem.constraints.shared
     allowed = most * np.append(np.where(weights, weights, 1.0), np.ones(excess.size - len(weights)))
     for row in np.flatnonzero(~(excess <= allowed))[:1]:
-        what = "the total"
-        if limits and row:
-            name = limits.names[row]
-            what = f"the {name} limit" if row < limits.first_line else f"line {name}"
+        what = limits.title(row) if limits and row else "the total"
         raise _everybodys(f"a schedule that breaks {what} by {excess[row]:.6g}")
 
 

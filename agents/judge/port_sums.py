@@ -27,7 +27,7 @@ class PortSums:
                 )
             sizes.append(np.abs(own[..., span]).max())
         self.sizes = np.array(sizes)  # the largest number of each agent
-        ports = shared.first_line + shared.buses.size if shared else 1
+        ports = shared.ports if shared else 1
         seats, firsts, lengths = np.array(facts).T
         self.seats = np.repeat(seats, lengths)
         self.shares: Floats = np.concatenate(shares, axis=-1)  # the last axis is like `seats`
@@ -44,6 +44,4 @@ def _ports_of(problem: InnerProblem) -> list[tuple[int, Floats]]:
     if not (shared := constraints.shared):
         return [(0, one)]
     ports = [(port, own) for port, own in enumerate(constraints.weights) if own.any()]
-    return (
-        ports if constraints.bus is None else [*ports, (shared.first_line + constraints.bus, one)]
-    )
+    return ports if constraints.bus is None else [*ports, (shared.port_of(constraints.bus), one)]

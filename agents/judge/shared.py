@@ -37,25 +37,23 @@ def judge_sums(
     total, shared = sums[:, 0] - loads[:, 0], constraints.shared
     if not shared:
         return {"excess": np.abs(total).max(axis=1, keepdims=True)}
-    (lower, upper), named = constraints.shared_limits, sums[:, 1 : shared.first_line]
-    found = {"shared_sum": named} if named.size else {}
-    at_buses = (sums - chi)[:, shared.first_line :]
-    if shared.grid and "bus_unmet" in chosen:
-        found["bus_unmet"] = unmet = chosen["bus_unmet"]
-        total, at_buses = total + unmet.sum(axis=1), at_buses + unmet[:, shared.buses]
+    (lower, upper), at_ports, found = constraints.shared_limits, sums.copy(), {}
+    at_ports[:, 0] = total
+    if grid := shared.grid:
+        at_ports[:, 0] = (chi - loads)[:, 0]
+        at_ports[:, shared.on_grid] -= chi[:, shared.on_grid]
+        if "bus_unmet" in chosen:
+            found["bus_unmet"] = chosen["bus_unmet"]
+            at_ports[:, shared.on_grid] += chosen["bus_unmet"][:, grid.connections]
     elif shared.load_prices is not None:
         missing = np.clip(total, lower[0], upper[0]) - total
         found["unmet_load"] = chosen.get("unmet_load", missing)
-        total = total + found["unmet_load"]
-    rows = [total[None], named.swapaxes(0, 1)]
-    if shared.grid:
-        lines = shared.grid.sums(shared.buses, at_buses.swapaxes(0, 1).reshape(-1, total.size))
-        rows.append(lines.reshape(-1, *total.shape))
-        found["line_flow"] = shared.grid.flows(lines).reshape(rows[-1].shape).swapaxes(0, 1)
-    levels = np.vstack(rows)
+        at_ports[:, 0] += found["unmet_load"]
+    levels, results = shared.levels(at_ports.swapaxes(0, 1))
+    found |= {name: np.moveaxis(table, -2, 0) for name, table in results.items()}
     found["excess"] = np.maximum(np.maximum(lower - levels, levels - upper), 0.0).max(axis=2).T
     found["peak"] = sums[:, 0].max(axis=1)
     if terms := shared.peaked:
         (meter,) = (meter for meter in constraints.meters if meter.limit == terms.limit)
-        found["peak"] = meter.peak(sums[:, meter.limit])
+        found["peak"] = meter.peak(levels[meter.limit])
     return found | shared_costs(constraints, found)

@@ -9,20 +9,12 @@ import numpy as np
 from agents.errors import InputError, about
 from agents_comm.neighbourhood import Floats
 
-from .description import (
-    CARRIED_ROUNDING,
-    ROUNDING,
-    AgentProblem,
-    Formula,
-    Interval,
-    Past,
-    Range,
-    SharedLimits,
-)
+from .description import CARRIED_ROUNDING, ROUNDING, AgentProblem, Formula, Interval, Past, Range
 from .devices import DEVICES, Device
-from .devices.meter import Meter
 from .devices.shedding import Shedding
 from .expression import evaluate, parse
+from .shared.meter import Meter
+from .shared.rows import SharedLimits
 
 _ALONE = np.ones((1, 1, 1))
 

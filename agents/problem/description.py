@@ -7,8 +7,8 @@ import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
-from .power_grid import PowerGrid
 from .randomness import Sampler, Value
+from .shared.rows import SharedLimits
 from .user_code import UserCode
 
 SLOPE_ROUNDING = 1e-6  # by which a piecewise-linear cost's slope may fall, from rounded points
@@ -37,7 +37,7 @@ class Rules(NamedTuple):
     devices: dict[str, Any]  # the values of their keys, in the order of `DEVICES`
     shortfall_prices: dict[str, Formula]  # for missing these devices
     weights: tuple[Formula, ...] = ()  # in the named shared limits
-    bus: int | None = None  # among `SharedLimits.buses`
+    bus: int | None = None  # among the grid's connections
     kind: str = ""
     from_kind: frozenset[str] = frozenset()
 
@@ -100,70 +100,6 @@ class Clock(NamedTuple):
             for first, last in runs[:most]
         ]
         return f"step{'s' * (len(steps) > 1)} {', '.join(texts)}{', ...' * (len(runs) > most)}"
-
-
-class MeterTerms(NamedTuple):
-    """As formulas, or by step."""
-
-    limit: int
-    buy: Formula | Floats
-    sell: Formula | Floats
-    peak_price: Formula | Floats
-    peak_so_far: Formula
-    # With a peak price, for each step of the whole horizon: the number of its period, and that of
-    # the block of steps whose mean counts as its value.
-    periods: np.ndarray | None
-    blocks: np.ndarray | None
-    is_drawn: bool  # the peak price
-    earlier: Mapping[str, Any] = {}  # in a plan: the values of the steps before it
-
-
-class SharedLimits(NamedTuple):
-    """lower ≤ Σᵢ weightᵢ·pᵢ ≤ upper in each step. They are public, and the same for all agents.
-
-    The total comes first, then the named limits, then a grid's lines. The total and the lines
-    weigh p less the agent's load.
-    """
-
-    names: list[str]
-    grid: PowerGrid | None
-    buses: np.ndarray  # those of the grid that have agents, or may shed load
-    lower: Floats  # (limits, steps or 1)
-    upper: Floats
-    load_prices: Floats | None  # (2, steps): of a shortfall in the total, and of a surplus
-    steps_are_linked: bool  # by any agent's devices
-    devices: tuple[str, ...]  # that any agent has
-    reports: tuple[str, ...]  # the results that they and these limits add
-    agent_names: list[str]
-    unit: str  # of p, if it is stated
-    # Bounds with x or uncertain values, by limit and side. ∓1 stands in for them above.
-    varying: dict[tuple[int, int], str]
-    common_values: dict[str, Any]  # the parameters that those use
-    moved_by_x: bool  # any agent's constraints, or these
-    meters: tuple[MeterTerms, ...] = ()
-    compares_with_arrival: bool = False
-    may_give_way: bool = False  # where they cannot be met, by as little as possible
-    total_is_unstated: bool = False  # and zero, as if `total: none` had been forgotten
-    advice: str = ""  # the scenario's own, for when there is no schedule
-
-    @property
-    def first_line(self) -> int:
-        return len(self.names) - (len(self.grid.lines) if self.grid else 0)
-
-    @property
-    def has_only_cars(self) -> bool:
-        """Then nobody has to follow those who charge on arrival."""
-        return "arrival_p" in self.reports
-
-    @property
-    def peaked(self) -> MeterTerms | None:
-        """The meter whose peak is reported: the first with a peak price, or else the first."""
-        return min(self.meters, key=lambda meter: meter.periods is None, default=None)
-
-    @property
-    def total_may_be_missed(self) -> bool:
-        """On a grid it is always met, by shedding at the buses."""
-        return self.load_prices is not None and not self.grid
 
 
 def has_kinks(shared: SharedLimits | None) -> bool:

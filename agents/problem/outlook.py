@@ -9,12 +9,13 @@ from agents_comm.neighbourhood import Floats
 from .agent import CHI, Agent
 from .constraints import Constraints
 from .cost import CostAtX
-from .description import AgentProblem, Past, SharedLimits
+from .description import AgentProblem, Past
 from .devices.energy import Energy
 from .expression import evaluate
 from .extremes import at_scores
 from .inner import InnerProblem
 from .randomness import Distribution, Draws, Sampler, Value, sampler_for
+from .shared.rows import SharedLimits
 
 YESTERDAY = "yesterday"
 

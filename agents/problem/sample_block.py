@@ -6,8 +6,9 @@ import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
-from .description import Range, SharedLimits
+from .description import Range
 from .inner import InnerProblem
+from .shared.rows import SharedLimits
 from .x_moves import independent_groups
 
 

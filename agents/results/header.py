@@ -97,12 +97,12 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
         datasets["agents/kinds"] = [own.problem.rules.kind for own in plan.slices]
     if shared:
         datasets["time/p_ref"] = problem.p_ref + (np.nan if problem.varying_p_ref else 0.0)
-        named = slice(1, shared.first_line)
-        datasets["shared/total"] = plan.settings.get("problem.total", "equal")
-        datasets["shared/names"] = shared.names[named]
+        named = shared.named
+        for group in shared.groups:
+            datasets |= group.stored()
         if shared.meters:
             metered = [meter.limit for meter in shared.meters]
-            datasets["shared/is_meter"] = np.isin(np.arange(1, shared.first_line), metered)
+            datasets["shared/is_meter"] = np.isin(np.r_[named], metered)
         datasets |= _peak_of(plan)
         if shared.moved_by_x:
             datasets["shared/moved_by_x"] = True
@@ -118,10 +118,6 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
         datasets |= {
             f"cases/{k}": law.arguments[0] for k, law in laws.items() if law.kind == "cases"
         }
-    if grid := plan.grid:
-        lowest, highest = grid.flow_limits().T
-        datasets |= {"grid/buses": grid.buses, "grid/lines": grid.lines, "grid/ends": grid.ends}
-        datasets |= {"grid/flow_min": lowest, "grid/flow_max": highest}
     return datasets
 
 

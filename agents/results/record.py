@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from agents.problem import charging_site
-from agents.problem.description import AgentProblem, SharedLimits
+from agents.problem.description import AgentProblem
+from agents.problem.shared.rows import SharedLimits
 from agents_comm.neighbourhood import Floats
 
 from .quantities import OF_EVERY_SOLVE, PARTS, QUANTITIES
@@ -24,7 +25,7 @@ WITH_INITIAL_ROW = ("x", "objective", "disagreement")
 KEPT = "kept_state"
 
 _OF_A_BILL = (*PARTS.values(), "peak", "agent_cost", "agent_payment", "violation")
-_OF_ARRIVAL = ("peak", "total_excess", "agent_excess", "violation", "parts")
+_OF_ARRIVAL = ("peak", "agent_excess", "violation", "parts")
 _NUMBERS = (
     "objective", "model_decrease", "certificate", "inner_rounds", "rounds", "messages", "bytes",
     "clock", "seconds", "weight", "next_weight", "batch", "next_batch", "rejections", "converged",
@@ -71,8 +72,7 @@ def whole_run_names(problem: AgentProblem, with_arrival: bool = True) -> tuple[s
     names = [*recorded_names(shared), *_OF_A_BILL]
     if shared.compares_with_arrival and with_arrival:
         names += [*charging_site.REPORTS, *(f"arrival_{name}" for name in _OF_ARRIVAL)]
-        names += ["arrival_excess"] if shared.first_line > 1 else []
-        names += ["arrival_line_excess"] if shared.grid else []
+        names += [name for group in shared.groups for name in group.reports_on_arrival]
     if shared.load_prices is not None:
         names += ["shed_load", "surplus", *(["bus_unmet"] if shared.grid else [])]
     return tuple(dict.fromkeys(names))
@@ -83,10 +83,8 @@ def shape_of(name: str, own: "AgentSlice", realisations: int) -> tuple[int, ...]
         {"n": own.place.size, "R": realisations, "T": own.problem.steps, "P": len(PARTS)},
         own.problem.shared,
     )
-    if shared:
-        sizes["L"] = shared.first_line - 1
-    if shared and shared.grid:
-        sizes |= {"E": len(shared.grid.lines), "B": len(shared.grid.buses)}
+    for group in shared.groups if shared else ():
+        sizes |= group.axes()
     return tuple(sizes[axis] for axis in QUANTITIES[name].axes)
 
 

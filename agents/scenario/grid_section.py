@@ -6,7 +6,8 @@ import networkx as nx
 import numpy as np
 
 from agents.errors import InputError, did_you_mean, shown
-from agents.problem.power_grid import PowerGrid, has_proportions
+from agents.problem.shared.dc_grid import DcGrid
+from agents.problem.shared.grid import Grid, has_proportions
 from agents.readers.cells import text_of
 from agents.readers.source import lines_named, some
 from agents.readers.table import Table
@@ -22,7 +23,7 @@ _IN_SERVICE = dict.fromkeys(("1", "true", "yes", "on", "closed", "in", "in servi
 _IN_SERVICE |= dict.fromkeys(("0", "false", "no", "off", "open", "out", "out of service"), False)
 
 
-def read_grid(problem: schema.Problem, spec: schema.Grid, files: Files) -> PowerGrid:
+def read_grid(problem: schema.Problem, spec: schema.Grid, files: Files) -> Grid:
     def table(entry: str | schema.DataFile, *columns: str) -> Table:
         source = files.source(entry)
         return Table(files.read(source), source, columns, files.log, False, are_referred_to=True)
@@ -59,23 +60,19 @@ def read_grid(problem: schema.Problem, spec: schema.Grid, files: Files) -> Power
     files.log.facts.append(
         f"grid: {len(bus_names):,} buses with a load of {loads.sum():.10g}, {len(names):,} lines"
     )
-    return PowerGrid(
-        bus_names, loads, names, ends, susceptance, shift, np.array([lowest, highest]).T
-    )
+    return DcGrid(bus_names, loads, names, ends, susceptance, shift, np.array([lowest, highest]).T)
 
 
-def agents_buses(
-    grid: PowerGrid, table: Table | None, spec: schema.Problem
-) -> tuple[np.ndarray, list[int]]:
-    """The buses that have agents or may shed load, and each agent's place among them."""
+def connect_agents(grid: Grid, table: Table | None, spec: schema.Problem) -> list[int]:
+    """Each one's connection. Buses that may shed load get one too."""
     if table is None or table.find("bus") is None:
         raise InputError("the agents need a shared problem.table with a column 'bus'. Add it.")
     own, sheds = (
         buses_in(table, "bus", grid.buses),
         spec.shortfall and spec.shortfall.load is not None,
     )
-    buses = np.union1d(own, np.flatnonzero(grid.loads * bool(sheds)))
-    return buses, np.searchsorted(buses, own).tolist()
+    grid.connections = np.union1d(own, np.flatnonzero(grid.loads * bool(sheds)))
+    return list(np.searchsorted(grid.connections, own).tolist())
 
 
 def buses_in(table: Table, heading: str, names: list[str]) -> list[int]:

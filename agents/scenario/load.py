@@ -92,7 +92,6 @@ def make_plan(document: Document, thorough: bool = False) -> Plan:
         problem.horizon.span,
         {"networkx": nx.__version__},
         scenario.record.keep_agent_files,
-        problem.grid,
         problem.horizon.stamps(),
         "\n".join(dict.fromkeys(findings.refusals)),
     )

@@ -3,9 +3,9 @@
 import numpy as np
 
 from agents.errors import InputError
-from agents.problem.description import MeterTerms
-from agents.problem.devices.meter import KEYS
 from agents.problem.expression import parse
+from agents.problem.shared.meter import KEYS
+from agents.problem.shared.rows import MeterTerms
 
 from . import schema
 from .common_values import CommonValues

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from agents.problem.description import AgentProblem, SharedLimits
-from agents.problem.power_grid import PowerGrid
+from agents.problem.description import AgentProblem
+from agents.problem.shared.rows import SharedLimits
 from agents.problem.user_code import UserCode
 from agents.readers.source import DataSource
 from agents.solvers.settings import MethodSettings
@@ -72,7 +72,6 @@ class Plan(NamedTuple):
     span: str  # the first and last time of the steps, if a file gives them
     versions: dict[str, str]  # of the libraries that only the planning used
     keep_agent_files: bool
-    grid: PowerGrid | None
     stamps: np.ndarray | None  # when each step begins, as text
     refusal: str = ""  # why a solver cannot serve this point of a sweep
 

@@ -12,8 +12,8 @@ from agents.problem.description import AgentProblem, Rules, XLimits, interval
 from agents.problem.devices.device import BY_STEP
 from agents.problem.devices.window import TIME_OF_DAY
 from agents.problem.expression import CONSTANTS, normal_name, parse
-from agents.problem.power_grid import PowerGrid
 from agents.problem.randomness import Sampler, Value
+from agents.problem.shared.grid import Grid
 from agents.readers.cells import text_of
 from agents.readers.source import DataSource
 from agents.readers.table import Table
@@ -23,7 +23,7 @@ from .cases import Cases
 from .common_values import CommonValues
 from .document import Findings
 from .files import Files, is_private, refuse_options
-from .grid_section import agents_buses, read_grid
+from .grid_section import connect_agents, read_grid
 from .horizon import Horizon
 from .kinds import Kinds
 from .meters import is_meter
@@ -94,7 +94,7 @@ class ProblemSection:
         self._read_table()
         self._check_names()
         self._check_x()
-        self.grid: PowerGrid | None = None
+        self.grid: Grid | None = None
         if spec.grid and not findings.broken("problem", "grid"):
             with findings.at("problem", "grid"):
                 self.grid = read_grid(spec, spec.grid, files)
@@ -121,7 +121,7 @@ class ProblemSection:
         return ProblemShape(
             self.has_x,
             len(names),
-            len(self._spec.shared or ()) + (len(self.grid.lines) if self.grid else 0),
+            len(self._spec.shared or ()) + (len(self.grid.names) if self.grid else 0),
             self.horizon.steps,
             self._cases.count,
             may_draw,
@@ -352,10 +352,10 @@ class ProblemSection:
         if not findings.broken("problem", "signals"):
             uncertain |= {k: [v] * n for k, v in self._cases.values(common, steps).items()}
         p_ref, weights = horizon.p_ref, self._shared.weights(n)
-        buses, bus_of = np.empty(0, dtype=int), list[int]()
+        bus_of = list[int]()
         if self.grid and not findings.broken("problem", "table"):
             with findings.at("problem", "grid"):
-                buses, bus_of = agents_buses(self.grid, self.table, spec)
+                bus_of = connect_agents(self.grid, self.table, spec)
             p_ref = np.full(steps, self.grid.loads.sum()) if spec.p_ref == 0 else p_ref
             if spec.p_ref == 0 and findings.is_stated("problem", "p_ref"):
                 # Results spell this default out, so it must keep its meaning.
@@ -366,7 +366,7 @@ class ProblemSection:
         if with_constraints and not findings.broken("problem"):
             varying = {"x", *(name for name, is_common in self._varying.items() if is_common)}
             common = CommonValues(self._parameters, self.signals, varying)
-            shared = self._shared.limits(names, horizon, common, self.grid, buses, self._moved_by_x)
+            shared = self._shared.limits(names, horizon, common, self.grid, self._moved_by_x)
         online = None
         if self._online is not None and not findings.broken("problem"):
             by_step = {*self.signals, *self.profiles.stated, *self._varying}

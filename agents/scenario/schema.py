@@ -10,8 +10,9 @@ import msgspec
 from msgspec import Meta, Struct, field
 
 from agents import bounds
-from agents.problem.devices import DEVICES, meter
+from agents.problem.devices import DEVICES
 from agents.problem.devices.device import Key
+from agents.problem.shared import meter
 from agents_comm.links import FAULTS
 
 

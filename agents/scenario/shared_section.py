@@ -8,11 +8,16 @@ import numpy as np
 from agents import bounds
 from agents.errors import InputError
 from agents.problem import charging_site
-from agents.problem.description import Formula, MeterTerms, SharedLimits, interval
-from agents.problem.devices import DEVICES, meter
+from agents.problem.description import Formula, interval
+from agents.problem.devices import DEVICES
 from agents.problem.devices.device import BY_STEP
 from agents.problem.expression import normal_name
-from agents.problem.power_grid import PowerGrid
+from agents.problem.shared import meter
+from agents.problem.shared.grid import Grid
+from agents.problem.shared.group import RowGroup
+from agents.problem.shared.limit import NamedLimits
+from agents.problem.shared.rows import MeterTerms, SharedLimits
+from agents.problem.shared.total import Total
 
 from . import schema
 from .common_values import CommonValues
@@ -23,12 +28,6 @@ from .meters import is_meter, meter_terms
 from .values import Use, per_agent
 from .yaml_file import Key
 
-_TOTALS = {
-    "equal": (0.0, 0.0),
-    "at_most": (-np.inf, 0.0),
-    "at_least": (0.0, np.inf),
-    "none": (-np.inf, np.inf),
-}
 _MAY_USE = {"weight": BY_STEP[1:], "min": BY_STEP, "max": BY_STEP}
 _MAY_USE |= {key.name: key.may_use for key in meter.KEYS if key.has_formulas}
 _DRAWN_PEAK_PRICE = (
@@ -75,8 +74,7 @@ class SharedSection:
         names: list[str],
         horizon: Horizon,
         common: CommonValues,
-        grid: PowerGrid | None,
-        buses: np.ndarray,
+        grid: Grid | None,
         moved_by_x: bool,
     ) -> SharedLimits:
         steps, meters = horizon.steps, list[MeterTerms]()
@@ -84,7 +82,9 @@ class SharedSection:
             dict[tuple[int, int], str](),
             set(map(normal_name, self._spec.uncertain or ())),
         )
-        rows: list[Any] = [_TOTALS[self._spec.total or "equal"]]
+        total, named = Total(self._spec.total or "equal"), NamedLimits(list(self._limits))
+        groups: list[RowGroup] = [total, named]
+        rows: list[Any] = [total.bounds]
         for index, (name, limit) in enumerate(self._limits.items(), start=1):
             with self._findings.at("problem", "shared", name):
                 rows.append(_bounds(name, limit, common, steps))
@@ -98,7 +98,9 @@ class SharedSection:
         width = steps if any(np.ndim(side) for row in rows for side in row) else 1
         table = np.array([[np.full(width, side) for side in row] for row in rows])
         if grid:
-            table = np.vstack([table, np.repeat(grid.row_limits()[:, :, None], width, axis=2)])
+            grid.follow(named)
+            groups.append(grid)
+            table = np.vstack([table, np.repeat(grid.bounds()[:, :, None], width, axis=2)])
         load_prices = None
         with self._findings.at("problem", "shortfall", "load"):
             if self._shortfall.load is not None:
@@ -116,15 +118,16 @@ class SharedSection:
         self._check_sense(steps, linking)
         devices = [set(kinds.rules(kind).devices) for kind in kinds.in_use]
         return SharedLimits(
-            ["total", *self._limits, *(grid.lines if grid else ())],
+            total,
+            named,
             grid,
-            buses,
+            [name for group in groups for name in group.names],
             table[:, 0],
             table[:, 1],
             load_prices,
             steps_are_linked=bool(linking),
             devices=tuple(kinds.devices()),
-            reports=self._reports(devices),
+            reports=self._reports(devices, groups),
             varying=varying,
             common_values={k: v for k, v in common.items() if k not in horizon.signals},
             moved_by_x=moved_by_x,
@@ -136,16 +139,13 @@ class SharedSection:
             advice=spec.if_infeasible or "",
         )
 
-    def _reports(self, devices: list[set[str]]) -> tuple[str, ...]:
+    def _reports(self, devices: list[set[str]], groups: list[RowGroup]) -> tuple[str, ...]:
         names, kinds = ["cost_gap", "p_error", "interior_iterations"], self._kinds
         priced = [name for name in DEVICES if getattr(self._shortfall, name, None) is not None]
         for kind in kinds.in_use:
             for device, stated in kinds.rules(kind).devices.items():
                 names += DEVICES[device].reports(stated, priced)
-        if self._limits:
-            names += ["shared_sum", "shared_price"]
-        if self._spec.grid:
-            names += ["line_flow", "line_price", "bus_price"]
+        names += [name for group in groups for name in group.reports]
         if self._shortfall.load is not None:
             names.append("unmet_load")
         if all("energy" in own and not {"storage", "piecewise"} & own for own in devices):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.problem.agent import Agent
-from agents.problem.devices.meter import Meter
 from agents.problem.inner import InnerProblem
 from agents.problem.sample_block import SampleBlock
+from agents.problem.shared.meter import Meter
 from agents_comm.neighbourhood import Floats, Neighbourhood
 from agents_comm.network import Network
 

@@ -212,7 +212,7 @@ def grid_of(folder, lines, buses="bus,load\nA,0\nB,100", **more):
 )
 def test_a_grids_units_and_status_are_heeded_and_shown(tmp_path, lines):
     plan = grid_of(tmp_path, lines, unit="MW")
-    assert plan.grid.flow_limits()[:, 1].tolist() == pytest.approx([50])
+    assert plan.slices[0].problem.shared.grid.flow_limits()[:, 1].tolist() == pytest.approx([50])
     assert "load ← b.csv, column 'load': 0 to 100 MW" in plan.facts
     assert any(fact.startswith("susceptance ← l.csv") for fact in plan.facts)
 

@@ -30,7 +30,7 @@ class Shedding(Device):
         buses = np.array([block.constraints.bus])
         drawn, fed = (chi - np.minimum(upper, 0.0))[None], (np.maximum(upper, 0.0) - chi)[None]
         if self.holds_p_ref:
-            shares = shared.grid.shares[shared.buses]
+            shares = shared.grid.shares[shared.grid.connections]
             loaded = np.flatnonzero(shares)
             loads = shares[loaded, None, None] * (block.table(problem.load) - chi)
             buses, drawn, fed = (

@@ -105,16 +105,10 @@ def _of_arrival(
     }
     found |= {"parts": parts_of(own, constraints.clock.step_hours), "agent_excess": off}
     if shared:
-        excess, lines = (
-            _beyond_trace(shared["excess"], shared["size"]),
-            constraints.shared.first_line,
-        )
-        found |= {
-            "total_excess": excess[:, 0],
-            "excess": excess[:, 1:lines],
-            "peak": shared["peak"],
-        }
-        found["line_excess"], worst = excess[:, lines:], np.maximum(off, excess.max(axis=1))
+        excess = _beyond_trace(shared["excess"], shared["size"])
+        for group in constraints.shared.groups:
+            found |= group.broken(excess[:, group.rows])
+        found["peak"], worst = shared["peak"], np.maximum(off, excess.max(axis=1))
         if constraints.shared.moved_by_x and excess.any():  # it needs another x, at another cost
             found |= {name: found[name] + np.nan for name in ("cost", "parts")}
     return {f"arrival_{k}": v for k, v in (found | {"violation": worst[rows].max()}).items()}
@@ -155,5 +149,5 @@ def _paid_at_ports(problem: InnerProblem, schedule: Schedule) -> Floats:
     if not shared.grid:
         return np.concatenate([-price, named], axis=1)
     return np.concatenate(
-        [np.zeros(price.shape), named, -found["bus_price"][:, shared.buses]], axis=1
+        [np.zeros(price.shape), named, -found["bus_price"][:, shared.grid.connections]], axis=1
     )

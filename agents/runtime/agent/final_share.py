@@ -35,7 +35,7 @@ class FinalShare:
         if (shared := constraints.shared) and solved.batch.agent.index == 0:
             found["p_ref"] = constraints.p_ref + np.zeros(shape)
             if shared.varying:
-                named = slice(1, shared.first_line)
+                named = shared.named
                 for name, side in zip(("min", "max"), constraints.shared_limits, strict=True):
                     found[f"shared_{name}"] = (side[named] + np.zeros(shape)).swapaxes(0, 1)
         self._moments.add({k: v if np.ndim(v) else np.full(shape[0], v) for k, v in found.items()})

@@ -36,7 +36,7 @@ def describe(
     else:
         worst = np.abs(misses).max(axis=(1, 2))
         giving = np.flatnonzero(worst).tolist()
-        gives = [f"{_title(block, k)} by {_amount(block, worst[k])}" for k in giving]
+        gives = [f"{block.shared.title(k)} by {_amount(block, worst[k])}" for k in giving]
         lines.append(f"It would do if these gave way: {_listed(gives)}.")
     may_price_energy = "energy" in shared.devices and "unmet_energy" not in shared.reports
     priced = list(compress(["energy: PRICE", "load: PRICE"], [may_price_energy, 0 in conflicting]))
@@ -60,24 +60,16 @@ def describe(
 
 def limits_in_conflict(block: SampleBlock, prices: Floats) -> tuple[str, str]:
     """Those that have a price, and when; the latter is empty if there is only one step."""
-    titles = _listed([_title(block, k) for k in np.flatnonzero(prices.any(axis=(1, 2))).tolist()])
+    titles = _listed(
+        [block.shared.title(k) for k in np.flatnonzero(prices.any(axis=(1, 2))).tolist()]
+    )
     steps = block.step_of()[prices.any(axis=0)].tolist()
     return titles, f"in {block.constraints.clock.spans(steps)}" if block.steps > 1 else ""
 
 
-def _is_line(block: SampleBlock, limit: int) -> bool:
-    return limit >= block.shared.first_line
-
-
-def _title(block: SampleBlock, limit: int) -> str:
-    if _is_line(block, limit):
-        return f"line {block.shared.names[limit]}"
-    return f"the {block.shared.names[limit]} limit" if limit else "the total (p_ref + Σχ)"
-
-
 def _mend(block: SampleBlock, limit: int, amount: float, prices: Floats) -> str:
     title, (lower, upper) = (
-        _title(block, limit),
+        block.shared.title(limit),
         (side[limit, :, 0] for side in block.shared_limits()),
     )
     too_high, too_low, more = (prices > 0).any(), (prices < 0).any(), _amount(block, amount)
@@ -87,7 +79,7 @@ def _mend(block: SampleBlock, limit: int, amount: float, prices: Floats) -> str:
     if not limit:
         return f"{title} must {'rise' if too_high else 'fall'} by at least {more}"
     is_one_number = not np.ptp((shared.upper if too_high else shared.lower)[limit])
-    if _is_line(block, limit) or not is_one_number or (limit, int(too_high)) in shared.varying:
+    if limit >= shared.direct.stop or not is_one_number or (limit, int(too_high)) in shared.varying:
         return f"{title} must allow at least {more} more"
     if too_high:
         return f"{title} needs at least {_amount(block, bound[0] + amount)}, not {bound[0]:g}"

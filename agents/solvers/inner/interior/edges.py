@@ -98,7 +98,7 @@ def _overlaps(with_shared: bool, block: SampleBlock) -> Floats:
     own = Programs([Program.of(block)], block.count)
     if not with_shared:
         return np.asarray(own.lower - own.upper)
-    lower, upper = (side[: block.shared.first_line] for side in block.shared_limits())
+    lower, upper = (side[block.shared.direct] for side in block.shared_limits())
     shared = (lower - upper).reshape(-1, lower.shape[2]) + np.zeros(block.count)
     return np.vstack([own.lower - own.upper, shared])
 

@@ -14,7 +14,7 @@ from agents_comm.pool.pattern import Pattern
 from .costs import SmoothCosts
 from .idle_rows import find_idle
 from .kkt.stretches import choose_stretches
-from .ports import Coupling, agents_coupling, agents_loads, ports_in_a_step
+from .ports import Coupling, agents_coupling, agents_loads
 from .scaling import agreed_price, find_sizes
 from .shared_rows import Rows, Slack, first_rows, roots_slack
 
@@ -39,13 +39,13 @@ class Fleet:
         """`title` heads the lines that tell of progress."""
         self.title = title
         self.pool, self.blocks, self.block = pool, blocks, blocks[0]
-        self.samples, self.ports = self.block.count, self.block.width * ports_in_a_step(self.block)
+        self.samples, self.ports = self.block.count, self.block.width * self.block.shared.ports
         self.programs = Programs([Program.of(block) for block in blocks], self.samples)
         self.costs = SmoothCosts(blocks, self.programs, pool.agents)
         self._couplings: dict[tuple[bytes, bytes], Coupling] = {}
         self._patterns: dict[int, Pattern] = {}
         rows = first_rows(self.block)
-        limits = np.asarray(rows[: self.block.shared.first_line].any(axis=1))
+        limits = np.asarray(rows[self.block.shared.direct].any(axis=1))
         coupling, keys, idle = self.coupling(self.programs, limits), None, None
         if self.block.width > 1 and limits[1:].any() and not self.block.shared.moved_by_x:
             keys, idle = find_idle(

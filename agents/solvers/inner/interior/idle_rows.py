@@ -10,14 +10,14 @@ from agents.problem.sample_block import SampleBlock
 from agents_comm.pool.passes import Down, Pool, Up
 from agents_comm.pool.pattern import Pattern
 
-from .ports import Coupling, ports_in_a_step
+from .ports import Coupling
 
 
 def find_idle(
     pool: Pool, block: SampleBlock, programs: Programs, coupling: Coupling, pattern: Pattern
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Marks the keys of the agents' own ports that are idle, and at the root the rows."""
-    in_a_step, named = ports_in_a_step(block), slice(1, block.shared.first_line)
+    in_a_step, named = block.shared.ports, block.shared.named
     bounds = np.array([programs.lower, programs.upper])[:, coupling.variables]
     ends = np.sort(np.where(coupling.weights != 0, coupling.weights * bounds, 0.0), axis=0)
     rows = at_ports = None

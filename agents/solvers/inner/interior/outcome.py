@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from agents.problem.sample_block import SampleBlock
+from agents.problem.shared.group import Found
 from agents_comm.neighbourhood import Floats
 from agents_comm.pool.passes import Up
 
@@ -13,8 +14,6 @@ from .ports import feeds_coupling
 from .root import Root
 from .search import Attempt, by_limit
 
-Found = dict[str, Floats]  # tables like p, perhaps one for each limit; or a number for each sample
-
 # Doubts are about 1 for a unique price, and held only by rounding, at 10⁵ to 10⁸, for another.
 _TRIALS, _UNIQUE_WITHIN = 4, 1e4
 # Of the size of p: what an interior point sheds anywhere, and its price would magnify.
@@ -22,7 +21,10 @@ _TRACE = 1e-9
 
 
 def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
-    """For each agent. The root's is the first. `linear` is the cost of its program."""
+    """For each agent. The root's is the first. `linear` is the cost of its program.
+
+    Results are tables like p, perhaps one for each limit; or a number for each sample.
+    """
     found, costs = [], attempt.solution.programs.linear_costs(attempt.solution.v)
     for seat, block in enumerate(fleet.blocks):
         p, values = np.zeros((block.width, block.count)), partial(attempt.solution.values, seat)
@@ -32,7 +34,7 @@ def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
             own |= device.outcome(block, p, values)
     shed = _shed(fleet, attempt) if "shortfall" in fleet.block.constraints.devices else {}
     if attempt.root and attempt.sums is not None:
-        found[0] |= shed | _of_limits(fleet.block, attempt.root, attempt.sums)
+        found[0] |= shed | attempt.found | _unmet_load(fleet.block, attempt.root, attempt.sums)
         found[0]["linear"] = costs[0] + costs[-1]
     if with_prices and (doubts := attempt.iteration.doubts(_TRIALS)) is not None and attempt.root:
         found[0] |= _unique_prices(fleet, attempt.root, doubts)
@@ -49,17 +51,12 @@ def _shed(fleet: Fleet, attempt: Attempt) -> Found:
         return {}
     by_port = fleet.at_ports(pattern.keys, totals[0]).reshape(fleet.block.width, -1, fleet.samples)
     by_bus = np.zeros((len(shared.grid.buses), fleet.block.width, fleet.samples))
-    by_bus[shared.buses] = by_port[:, shared.first_line :].swapaxes(0, 1)
+    by_bus[shared.grid.connections] = by_port[:, shared.on_grid].swapaxes(0, 1)
     return {"bus_unmet": by_bus}
 
 
-def _of_limits(block: SampleBlock, root: Root, sums: Floats) -> Found:
+def _unmet_load(block: SampleBlock, root: Root, sums: Floats) -> Found:
     shared, found = block.shared, {}
-    if shared.first_line > 1:
-        found["shared_sum"] = sums[1 : shared.first_line]
-    if shared.grid:
-        lines = sums[shared.first_line :]
-        found["line_flow"] = shared.grid.flows(lines.reshape(len(lines), -1)).reshape(lines.shape)
     if shared.total_may_be_missed and shared.load_prices is not None:
         unmet = np.clip(sums[0], *map(block.of_steps, (shared.lower[0], shared.upper[0]))) - sums[0]
         short_price, surplus_price = block.of_steps(shared.load_prices)
@@ -73,25 +70,11 @@ def _of_limits(block: SampleBlock, root: Root, sums: Floats) -> Found:
 def _unique_prices(fleet: Fleet, root: Root, doubts: Floats) -> Found:
     """NaN for a price that could as well be another."""
     block, shared = fleet.block, fleet.block.shared
-    prices = _prices(block, root, root.prices)
+    prices = shared.prices(by_limit(block, root.rows, root.prices))
     doubts = np.nan_to_num(doubts, nan=1e6 * _UNIQUE_WITHIN / fleet.weights.min())
-    trials = [_prices(block, root, own) for own in doubts]
+    trials = [shared.prices(by_limit(block, root.rows, own)) for own in doubts]
     for name, own in prices.items():
-        weights = fleet.weights[1 : shared.first_line, None, None] if name == "shared_price" else 1
+        weights = fleet.weights[shared.named, None, None] if name == "shared_price" else 1
         scatter = np.sqrt(np.mean([trial[name] ** 2 for trial in trials], axis=0))
         own[scatter * weights > _UNIQUE_WITHIN] = np.nan
-    return prices
-
-
-def _prices(block: SampleBlock, root: Root, of_rows: Floats) -> Found:
-    shared, table = block.shared, by_limit(block, root.rows, of_rows)
-    prices = {"price": 0.0 - table[0]}
-    if shared.first_line > 1:
-        prices["shared_price"] = table[1 : shared.first_line]
-    if shared.grid:
-        lines = table[shared.first_line :].reshape(len(shared.grid.lines), -1)
-        both = shared.grid.prices(lines, prices["price"].ravel())
-        prices["line_price"], prices["bus_price"] = (
-            own.reshape(-1, *table.shape[1:]) for own in both
-        )
     return prices

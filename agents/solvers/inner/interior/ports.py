@@ -2,6 +2,7 @@
 
 In each step there is a port for the total, one for each named limit, and on a grid one for each bus
 with agents. An agent knows only its own ports and their prices. The root makes rows of them.
+A port's key is its step times their number in a step, plus its place among those.
 """
 
 from collections.abc import Sequence
@@ -59,29 +60,25 @@ class Loads(NamedTuple):
     values: Floats
 
 
-def ports_in_a_step(block: SampleBlock) -> int:
-    """A port's key is its step times this, plus its place in the step."""
-    return block.shared.first_line + block.shared.buses.size
-
-
 def agents_coupling(
     blocks: Sequence[SampleBlock], programs: Programs, limits: np.ndarray
 ) -> Coupling:
     """To those of the total and the named limits that are marked."""
     shared, facts, weights = blocks[0].shared, [], list[Floats]()
-    taken = [k for k in np.flatnonzero(limits).tolist() if k or not shared.grid]
+    carried = shared.grid.carried.tolist() if shared.grid else []
+    taken = [k for k in np.flatnonzero(limits).tolist() if k not in carried]
     for seat, block in enumerate(blocks):
         own, span = block.own(block.constraints.weights), block.span
         ports = {limit: own[limit] for limit in taken if not limit or np.count_nonzero(own[limit])}
-        if block.constraints.bus is not None:  # the total is the sum of all buses
-            ports[shared.first_line + block.constraints.bus] = _ONE
+        if block.constraints.bus is not None:
+            ports[shared.port_of(block.constraints.bus)] = _ONE
         facts += [(seat, port, span.start, span.stop - span.start) for port in ports]
         weights += ports.values()
     seats, places, starts, lengths = np.array(facts, dtype=int).reshape(-1, 4).T
     table = np.empty((lengths.sum(), max((own.shape[1] for own in weights), default=1)))
     for stop, length, own in zip(lengths.cumsum().tolist(), lengths.tolist(), weights, strict=True):
         table[stop - length : stop] = own
-    keys = ranges(starts, lengths) * ports_in_a_step(blocks[0]) + np.repeat(places, lengths)
+    keys = ranges(starts, lengths) * blocks[0].shared.ports + np.repeat(places, lengths)
     variables = ranges(programs.starts[seats], lengths)
     of_p = Coupling(np.arange(keys.size), variables, table, keys, np.repeat(seats, lengths))
     if shared.load_prices is None or not shared.grid:
@@ -95,7 +92,7 @@ def feeds_coupling(block: SampleBlock, programs: Programs) -> Coupling:
     for seat, program in enumerate(programs.each):
         for name, (buses, sign) in program.feeds.items():
             own = program.variables[name]
-            keys = own.steps * ports_in_a_step(block) + block.shared.first_line + buses
+            keys = own.steps * block.shared.ports + block.shared.port_of(buses)
             fields = seat, keys, programs.starts[seat] + own.places, sign
             pieces.append(np.array(np.broadcast_arrays(*fields), dtype=int))
     seats, keys, variables, signs = np.hstack(pieces)
@@ -117,7 +114,7 @@ def _joined(*parts: Coupling) -> Coupling:
 def agents_loads(blocks: Sequence[SampleBlock]) -> Loads:
     """Each agent's, at the ports where it has any. An agent that is to hear the total's load or
     price has that port in all its span."""
-    shared, in_a_step = blocks[0].shared, ports_in_a_step(blocks[0])
+    shared, in_a_step = blocks[0].shared, blocks[0].shared.ports
     pieces = [(np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty((0, blocks[0].count)))]
     for seat, block in enumerate(blocks):
         listens = block.constraints.moved_by_x or not block.problem.quadratic
@@ -127,7 +124,7 @@ def agents_loads(blocks: Sequence[SampleBlock]) -> Loads:
         # P_ref is spread over the buses, which the lines' weights allow for.
         if block.constraints.bus is not None:
             chi = block.table(block.problem.chi)
-            by_port = {0: by_port[0] - chi, shared.first_line + block.constraints.bus: chi}
+            by_port = {0: by_port[0] - chi, shared.port_of(block.constraints.bus): chi}
         for port, loads in by_port.items():
             has_any = np.asarray(loads.any(axis=1))
             has_any[block.span] |= listens and not port

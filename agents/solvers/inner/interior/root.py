@@ -62,15 +62,12 @@ class Root:
 
     def _at_unknowns(self, nodes: Floats, by_size: bool = False) -> Floats:
         values, ports = self._direct.times(nodes), self._ports
-        if self._fleet.block.shared.grid:
-            at_ports = self._fleet.at_ports(ports, nodes[: ports.size])
-            self.row_map.add_lines(values[self._rows], at_ports, by_size)
+        self.row_map.add_through_grid(values[self._rows], ports, nodes[: ports.size], by_size)
         return values
 
     def _at_nodes(self, unknowns: Floats) -> Floats:
         values, ports = self._direct.transposed_times(unknowns), self._ports
-        if self._fleet.block.shared.grid:
-            values[: ports.size] = self.row_map.prices(unknowns[self._rows])[ports]
+        self.row_map.price_through_grid(values[: ports.size], ports, unknowns[self._rows])
         return values
 
     def factor(self, responses: Floats) -> None:

@@ -14,7 +14,7 @@ from agents_comm.pool.pattern import Pattern
 from .costs import SmoothCosts
 from .kkt.arrays import Segments
 from .messages import Keyed, Largest, combine, spread, spread_numbers
-from .ports import Loads, ports_in_a_step
+from .ports import Loads
 
 
 class Sizes(NamedTuple):
@@ -73,7 +73,7 @@ def find_sizes(
     sizes = spread(pool, Sizes, sizes, *[(programs.samples,)] * 3, keyed=of_loads)
     share = np.zeros(programs.lower.shape if costs.is_curved.any() else 0)
     if share.size:
-        rows, in_a_step = np.flatnonzero(costs.curved_rows), ports_in_a_step(blocks[0])
+        rows, in_a_step = np.flatnonzero(costs.curved_rows), blocks[0].shared.ports
         ports = blocks[0].width * in_a_step
         wanted = programs.owner[rows] * ports + programs.steps[rows] * in_a_step
         order = np.argsort(tagged := loads.seats * ports + loads.keys)
@@ -98,7 +98,7 @@ def _conclude(block: SampleBlock, hints: _Hints, keys: np.ndarray) -> tuple[Size
     size = np.where(needed > 0, needed, narrowest if narrowest < np.inf else 1.0)
     charges = ((own.peak_charge, named[own.limit]) for own in block.constraints.meters)
     peaks = max((charge.least / weight for charge, weight in charges if charge), default=0.0)
-    steps, by_step = keys // ports_in_a_step(block), np.zeros((block.width, block.count))
+    steps, by_step = keys // block.shared.ports, np.zeros((block.width, block.count))
     np.add.at(by_step, steps, hints.loads)
     first_size = np.maximum(size, np.maximum(hints.forced, peaks))
     sizes = Sizes(size, first_size, by_step[steps] / max(hints.agents, 1))

@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.problem.program import Programs
 from agents.problem.sample_block import SampleBlock
+from agents.problem.shared.group import Found
 from agents_comm.neighbourhood import Floats
 
 from . import settings
@@ -26,6 +27,7 @@ class Attempt(NamedTuple):
     runs_away: bool
     iterations: int
     sums: Floats | None  # of all limits, (limits, width, samples); at the root
+    found: Found  # the results that those give
 
     @property
     def solution(self) -> Solution:
@@ -46,6 +48,14 @@ def by_limit(block: SampleBlock, rows: Rows, prices: Floats) -> Floats:
 class _Sums(NamedTuple):
     sums: Keyed
     magnitudes: Keyed
+
+
+class _Levels(NamedTuple):
+    """Of all limits."""
+
+    sums: Floats
+    magnitudes: Floats
+    found: Found
 
 
 class _Outcome(NamedTuple):
@@ -82,15 +92,16 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
         outcome = spread(fleet.pool, _Outcome, outcome, (), (), (), (named,))
         if not outcome.goes_on:
             failed = int(outcome.failed) if outcome.failed >= 0 else None
-            return Attempt(iteration, in_use, failed, bool(outcome.runs_away), iterations, sums)
+            runs_away, found = bool(outcome.runs_away), totals.found if totals else {}
+            return Attempt(iteration, in_use, failed, runs_away, iterations, sums, found)
         in_use = in_use._replace(limits=outcome.limits > 0, rows=rows)
         del iteration
 
 
-def _sums_of(fleet: Fleet, programs: Programs, values: Floats) -> _Sums | None:
+def _sums_of(fleet: Fleet, programs: Programs, values: Floats) -> _Levels | None:
     """At the root, by limit."""
     block, shared = fleet.block, fleet.block.shared
-    limits = np.asarray(real_rows(block)[: shared.first_line].any(axis=1))
+    limits = np.asarray(real_rows(block)[shared.direct].any(axis=1))
     coupling = fleet.coupling(programs, limits)
     shares = coupling.weights * values[coupling.variables]
     pattern = fleet.pattern(coupling)
@@ -105,18 +116,15 @@ def _sums_of(fleet: Fleet, programs: Programs, values: Floats) -> _Sums | None:
             fleet.at_ports(pattern.keys, totals.magnitudes),
         )
     )
-    if shared.grid:
-        at_buses, size = sums[shared.first_line :], sizes[shared.first_line :].sum(axis=0)
-        lines = shared.grid.sums(shared.buses, at_buses.reshape(len(at_buses), -1))
-        sums[0], sizes[0] = sums[0] + at_buses.sum(axis=0), size
-        sums = np.vstack([sums[: shared.first_line], lines.reshape(-1, *size.shape)])
-        sizes = np.vstack(
-            [sizes[: shared.first_line], np.broadcast_to(size, (len(lines), *size.shape))]
-        )
-    return _Sums(sums, sizes)
+    levels, found = shared.levels(sums)
+    if grid := shared.grid:
+        of_buses = sizes[shared.on_grid].sum(axis=0)
+        sizes = np.vstack([sizes[shared.direct], np.zeros(levels[grid.rows].shape) + of_buses])
+        sizes[grid.carried] = of_buses
+    return _Levels(levels, sizes, found)
 
 
-def _violated(fleet: Fleet, totals: _Sums, left_out: np.ndarray, taken: int) -> np.ndarray:
+def _violated(fleet: Fleet, totals: _Levels, left_out: np.ndarray, taken: int) -> np.ndarray:
     """The worst of them, since meeting those mends many others."""
     (lower, upper), width = fleet.block.shared_limits(), fleet.block.width
     excess = np.maximum(lower - totals.sums, totals.sums - upper)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.problem.devices.peak_charge import Level
 from agents.problem.program import Numbers, Program
 from agents.problem.sample_block import SampleBlock
+from agents.problem.shared.peak_charge import Level
 from agents_comm.neighbourhood import Floats
 
 from . import settings
@@ -51,7 +51,7 @@ def real_rows(block: SampleBlock) -> np.ndarray:
 
 
 def first_rows(block: SampleBlock) -> np.ndarray:
-    real, named = real_rows(block), block.shared.first_line
+    real, named = real_rows(block), block.shared.direct.stop
     if real.sum() <= max(_FEW_ROWS, (_FEW_NUMBERS / block.count) ** 0.5):
         return real
     lower, upper = _outlines(block)

@@ -10,13 +10,14 @@ from agents.errors import Infeasible
 from agents.problem.inner import InnerProblem
 from agents.problem.program import Program
 from agents.problem.sample_block import SampleBlock
+from agents.problem.shared.group import Found
 from agents.solvers.inner import Edge, InnerSolution, costed
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 from agents_comm.pool.passes import Pool
 
 from .fleet import Fleet
-from .outcome import Found, read_off
+from .outcome import read_off
 from .search import search
 from .shared_rows import roots_slack
 from .through_constraints import Statement, through_constraints

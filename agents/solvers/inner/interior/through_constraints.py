@@ -16,7 +16,6 @@ from agents_comm.neighbourhood import Floats
 from agents_comm.pool.passes import Down
 
 from .fleet import Fleet
-from .ports import ports_in_a_step
 from .search import Attempt
 from .shared_rows import Rows, Slack
 from .together import Solution
@@ -53,7 +52,7 @@ def through_constraints(fleet: Fleet, statement: Statement, attempt: Attempt) ->
     if root:
         at_loads = root.row_map.prices(root.prices)[fleet.of_loads.keys]
     (prices,) = fleet.pool.from_root(Down(fleet.of_loads, fleet.samples, at_loads))
-    of_total = loads.keys % ports_in_a_step(fleet.block) == 0
+    of_total = loads.keys % fleet.block.shared.ports == 0
     reduced, slopes = attempt.solution.reduced_costs(), []
     for seat, block in enumerate(fleet.blocks):
         rows = root.rows if root and not seat else None

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.problem.program import Programs
+from agents.problem.shared.group import Found
 from agents_comm.neighbourhood import Floats
 
 from . import settings
 from .fleet import Fleet
 from .messages import Largest, combine, spread_numbers
-from .outcome import Found, read_off
+from .outcome import read_off
 from .search import Attempt, search
 from .together import Task
 

@@ -6,7 +6,7 @@ A meter's kinks are both at zero, and it may have a peak.
 
 import numpy as np
 
-from agents.problem.devices.peak_charge import PeakCharge, Pull
+from agents.problem.shared.peak_charge import PeakCharge, Pull
 from agents_comm.neighbourhood import Floats
 
 from .rows import SharedRows

@@ -15,8 +15,6 @@ from agents_comm.pool.passes import Pool
 
 from .answers import Answers, Least, Terms
 
-_MEASURED = "excess", "shared_sum", "line_flow", "unmet_load"
-
 
 class SharedRows:
     """`limits` are the rows' places among the total, the named limits and the lines."""
@@ -31,12 +29,10 @@ class SharedRows:
         is_real[[meter.limit for meter in shared.meters]] = True
         self.limits = np.flatnonzero(is_real | ((np.arange(is_real.size) > 0) & (not only_real)))
         weights, loads = constraints.weights, np.zeros((len(shared.names), *shape))
-        if shared.grid:
-            of_lines = shared.grid.sums(shared.buses[np.array([constraints.bus])], np.ones((1, 1)))[
-                :, None
-            ]
-            weights = np.vstack([weights, of_lines + np.zeros(weights.shape[1:])])
-            loads[shared.first_line :] = of_lines * problem.chi.reshape(shape)
+        if grid := shared.grid:
+            column = grid.sums(1.0 * (np.arange(grid.connections.size) == constraints.bus)[:, None])
+            weights = np.vstack([weights, column[:, None] + np.zeros(weights.shape[1:])])
+            loads[shared.on_grid] = column[:, None] * problem.chi.reshape(shape)
         loads[0] = problem.load.reshape(shape)
         self.weights, self.loads, self.lower, self.upper = (
             (table[self.limits] + np.zeros(shape)).swapaxes(0, 1).copy()
@@ -83,7 +79,8 @@ class SharedRows:
     def measure(self, schedule: Schedule) -> dict[str, Floats]:
         """At the root, the sums that it comes to. They steer nothing, and are not counted."""
         sums = judge(Case(self.problem, [schedule]), self.network.for_measuring()).shared[0]
-        return {name: sums[name] for name in _MEASURED if name in sums}
+        names = [name for group in self.block.shared.groups for name in group.reports]
+        return {name: sums[name] for name in ("excess", "unmet_load", *names) if name in sums}
 
     def solution(self, p: Floats, prices: Floats, found: dict[str, Any]) -> InnerSolution:
         """With the sums that p comes to. `prices` are common."""
@@ -91,7 +88,7 @@ class SharedRows:
         if measured := self.measure(Schedule(p, found)):
             found |= measured | self._named(prices) | {"p_error": np.inf, "interior_iterations": 0}
         if block.constraints.past and block.shared.meters:  # all can read a meter afterwards
-            shape = len(p), block.shared.first_line - 1, block.steps
+            shape = len(p), len(block.shared.limits.names), block.steps
             sums = found["shared_sum"].ravel() if measured else None
             told = self.network.announced(lambda links: links.from_root(sums, int(np.prod(shape))))
             found["shared_sum"] = told.reshape(shape)
@@ -99,16 +96,9 @@ class SharedRows:
 
     def _named(self, prices: Floats) -> dict[str, Floats]:
         shared = self.block.shared
-        table = np.zeros((len(prices), len(shared.names), self.block.steps))
-        table[:, self.limits] = prices
-        named = {"price": 0.0 - table[:, 0], "shared_price": table[:, 1 : shared.first_line]}
-        if shared.grid:
-            lines = table[:, shared.first_line :].swapaxes(0, 1).reshape(len(shared.grid.lines), -1)
-            both = shared.grid.prices(lines, named["price"].ravel())
-            named["line_price"], named["bus_price"] = (
-                own.reshape(len(own), len(prices), -1).swapaxes(0, 1) for own in both
-            )
-        return named
+        table = np.zeros((len(shared.names), len(prices), self.block.steps))
+        table[self.limits] = prices.swapaxes(0, 1)
+        return {name: np.moveaxis(own, -2, 0) for name, own in shared.prices(table).items()}
 
     def _together(self, method: Any, item: Any, **options: Any) -> Any:
         return self.network.pooled(item, lambda _, items: method(self.answers, items, **options))

@@ -16,22 +16,36 @@ _STEPS_AT_ONCE = 24  # in a dense product; more would mostly multiply zeros
 class GridRowMap(RowMap):
     def __init__(self, block: SampleBlock, rows: Rows) -> None:
         super().__init__(block, rows)
-        shared, self._first_bus = block.shared, block.shared.first_line
-        assert shared.grid
-        self._on_grid = np.flatnonzero((rows.limit == 0) | (rows.limit >= shared.first_line))
+        grid = block.shared.grid
+        assert grid
+        self._first_bus = first = grid.rows.start
+        self._on_grid = np.flatnonzero(np.isin(rows.limit, grid.carried) | (rows.limit >= first))
         limits, self._limit_of = np.unique(rows.limit[self._on_grid], return_inverse=True)
-        self._weights = np.ones((limits.size, shared.buses.size))
-        lines = limits[limits > 0] - shared.first_line
-        self._weights[limits > 0] = shared.grid.weights(lines, shared.buses)
+        self._weights = np.full((limits.size, grid.connections.size), grid.carried_weight)
+        self._weights[limits >= first] = grid.weights(limits[limits >= first] - first)
         self._sizes, self._steps = np.abs(self._weights), rows.step[self._on_grid]
 
     def _at_buses(self, ports: Floats) -> Floats:
         """A view: (width, buses, samples)."""
         return ports.reshape(-1, self._in_a_step, ports.shape[1])[:, self._first_bus :]
 
-    def add_lines(self, sums: Floats, ports: Floats, by_size: bool) -> None:
+    def _add(self, sums: Floats, ports: Floats, by_size: bool) -> None:
         weights = self._sizes if by_size else self._weights
         sums[self._on_grid] += (weights @ self._at_buses(ports))[self._steps, self._limit_of]
+
+    def sums(self, ports: Floats, by_size: bool = False) -> Floats:
+        self._add(sums := super().sums(ports), ports, by_size)
+        return sums
+
+    def add_through_grid(
+        self, sums: Floats, keys: np.ndarray, values: Floats, by_size: bool
+    ) -> None:
+        ports = np.zeros(self._shape)
+        ports[keys] = values
+        self._add(sums, ports, by_size)
+
+    def price_through_grid(self, prices: Floats, keys: np.ndarray, of_rows: Floats) -> None:
+        prices[:] = self.prices(of_rows)[keys]
 
     def prices(self, of_rows: Floats) -> Floats:
         ports = super().prices(of_rows)

@@ -8,7 +8,6 @@ import numpy as np
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
-from ..ports import ports_in_a_step
 from ..shared_rows import Rows
 
 Pairs = tuple[np.ndarray, np.ndarray]
@@ -26,10 +25,10 @@ class RowMap:
     """Tables have all ports, or all rows."""
 
     def __init__(self, block: SampleBlock, rows: Rows) -> None:
-        self._in_a_step = ports_in_a_step(block)
+        self._in_a_step = block.shared.ports
         self._shape = block.width * self._in_a_step, block.count
         self._size = rows.limit.size
-        self._named = np.flatnonzero(rows.limit < block.shared.first_line)
+        self._named = np.flatnonzero(rows.limit < block.shared.direct.stop)
         self._ports = (rows.step * self._in_a_step + rows.limit)[self._named]
         # The rows and their ports in two turns, since a port may have a row for each of its sides.
         is_first = np.zeros(self._ports.size, dtype=bool)
@@ -40,11 +39,15 @@ class RowMap:
     def sums(self, ports: Floats, by_size: bool = False) -> Floats:
         sums = np.zeros((self._size, ports.shape[1]))
         sums[self._named] = ports[self._ports]
-        self.add_lines(sums, ports, by_size)
         return sums
 
-    def add_lines(self, sums: Floats, ports: Floats, by_size: bool) -> None:
-        """What the buses of a grid add to the rows."""
+    def add_through_grid(
+        self, sums: Floats, keys: np.ndarray, values: Floats, by_size: bool
+    ) -> None:
+        """To the rows, from these `values` at some ports."""
+
+    def price_through_grid(self, prices: Floats, keys: np.ndarray, of_rows: Floats) -> None:
+        """Sets the `prices` at some ports, where rows weigh more than their own."""
 
     def prices(self, of_rows: Floats) -> Floats:
         ports = np.zeros(self._shape)

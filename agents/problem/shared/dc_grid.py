@@ -2,7 +2,7 @@
 
 Each line is one shared limit, on its angle difference in the units of p. The load takes up what a
 bus injects, spread over the buses in proportion, so no bus is special and P_ref moves no line by
-itself. The grid is public, but only the tree's root works with it: agents know just their bus.
+itself.
 """
 
 from functools import cached_property
@@ -13,14 +13,16 @@ import numpy as np
 from agents.errors import InputError
 from agents_comm.neighbourhood import Floats
 
+from .grid import Flow, Grid, has_proportions
+from .group import Found
+
 _LINES_AT_ONCE = 256  # each takes a column as long as the buses
 
 
-def has_proportions(loads: Floats) -> bool:
-    return bool(abs(loads.sum()) > 1e-9 * np.abs(loads).sum())
+class DcGrid(Grid):
+    reports = ("line_flow", "line_price", "bus_price")
+    reports_on_arrival = ("arrival_line_excess",)
 
-
-class PowerGrid:
     def __init__(
         self,
         buses: list[str],
@@ -32,12 +34,9 @@ class PowerGrid:
         angle_limits: Floats,
     ) -> None:
         """Angles are in radians; `ends` and `angle_limits` have a row for each line."""
-        self.buses, self.lines, self.loads = buses, lines, loads
-        # Loads that cancel have no proportions, and are injections that never change.
-        self.shares = (
-            loads / loads.sum() if has_proportions(loads) else np.ones(loads.size) / loads.size
-        )
-        self.ends, self._susceptance, self._shift = ends, susceptance, shift
+        super().__init__(lines, buses, loads, lines, ends)
+        self.carried = np.zeros(1, dtype=int)  # the total is the sum of all buses
+        self._susceptance, self._shift = susceptance, shift
         self._angle_limits = angle_limits
         sizes = np.abs(susceptance)
         self._scale = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]))
@@ -75,39 +74,42 @@ class PowerGrid:
             injections = injections - self.loads
         return np.asarray(self._incidence @ self._angles(injections[:, None]))[:, 0]
 
-    def weights(self, lines: np.ndarray, buses: np.ndarray) -> Floats:
-        """(lines, buses): how far an injection at each bus moves each line's sum."""
-        weights = np.empty((lines.size, buses.size))
-        for start in range(0, lines.size, _LINES_AT_ONCE):
-            some = lines[start : start + _LINES_AT_ONCE]
+    def title(self, row: int) -> str:
+        return f"line {self.lines[row]}"
+
+    def bounds(self) -> Floats:
+        return (self._angle_limits - self._differences_at_rest[:, None]) * self._scale[:, None]
+
+    def weights(self, rows: np.ndarray) -> Floats:
+        weights = np.empty((rows.size, self.connections.size))
+        for start in range(0, rows.size, _LINES_AT_ONCE):
+            some = rows[start : start + _LINES_AT_ONCE]
             angles = self._angles(self._incidence[some].T.toarray())  # the matrix is symmetric
-            shifts = (angles[buses] - self.shares @ angles) * self._scale[some]
+            shifts = (angles[self.connections] - self.shares @ angles) * self._scale[some]
             weights[start : start + _LINES_AT_ONCE] = shifts.T
         return np.where(np.abs(weights) > 1e-13, weights, 0.0)
 
-    def sums(self, buses: np.ndarray, injections: Floats) -> Floats:
-        """Of all lines, for injections at these buses; with a column for each case."""
+    def sums(self, injections: Floats) -> Floats:
         at_all = -self.shares[:, None] * injections.sum(axis=0)
-        at_all[buses] += injections
+        at_all[self.connections] += injections
         return np.asarray(self._incidence @ self._angles(at_all) * self._scale[:, None])
 
-    def row_limits(self) -> Floats:
-        """(lines, 2)."""
-        return (self._angle_limits - self._differences_at_rest[:, None]) * self._scale[:, None]
+    def flow(self, injections: Floats, p_ref: Floats) -> Flow:
+        levels = self.sums(injections)
+        differences = levels / self._scale[:, None] + self._differences_at_rest[:, None]
+        flows = self._susceptance[:, None] * (differences - self._shift[:, None])
+        return Flow(levels, injections.sum(axis=0) - p_ref, {"line_flow": flows})
 
-    def flows(self, sums: Floats) -> Floats:
-        """This and the next have a column for each case."""
-        differences = sums / self._scale[:, None] + self._differences_at_rest[:, None]
-        return np.asarray(self._susceptance[:, None] * (differences - self._shift[:, None]))
-
-    def prices(self, of_sums: Floats, marginal_cost: Floats) -> tuple[Floats, Floats]:
-        """Of the lines' flows and at the buses, from those of the lines' sums and of the total."""
-        congestion = self._angles(self._incidence.T @ (of_sums * self._scale[:, None]))
+    def priced(self, of_rows: Floats, marginal_cost: Floats) -> Found:
+        congestion = self._angles(self._incidence.T @ (of_rows * self._scale[:, None]))
         congestion -= self.shares @ congestion
         signs = np.where(self._susceptance < 0, -1.0, 1.0)[:, None]
-        return of_sums * signs, marginal_cost - congestion
+        return {"line_price": of_rows * signs, "bus_price": marginal_cost - congestion}
+
+    def broken(self, excess: Floats) -> Found:
+        return {"line_excess": excess}
 
     def flow_limits(self) -> Floats:
-        """(lines, 2), with the angle limits taken in."""
+        """With the angle limits taken in."""
         flows = self._susceptance[:, None] * (self._angle_limits - self._shift[:, None])
         return np.sort(np.where(self._susceptance[:, None] != 0, flows, 0.0), axis=1)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agents.errors import InputError, about
-from agents.problem.description import MeterTerms
+from agents.problem.devices.device import BY_STEP, Key
 from agents.problem.expression import evaluate
 from agents_comm.neighbourhood import Floats
 
-from .device import BY_STEP, Key
 from .peak_charge import Earlier, Level, PeakCharge, add_at_least
+from .rows import MeterTerms
 
 if TYPE_CHECKING:
     from agents.problem.constraints import Constraints

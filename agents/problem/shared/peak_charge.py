@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from agents.problem.description import MeterTerms
+from agents.problem.devices.reach import bisect
 from agents_comm.neighbourhood import Floats
 
-from .reach import bisect
+from .rows import MeterTerms
 
 if TYPE_CHECKING:
     from agents.problem.program import Numbers, Program, Term
