@@ -12,6 +12,7 @@ from agents.cluster.mpiexec import Mpiexec
 from agents.results.quantities import QUANTITIES
 from agents.scenario import schema
 from agents.scenario.yaml_file import parse_yaml
+from importers.test_feeder_cases import MATPOWER_CASES
 from importers.test_grids import case_text
 from support import ROOT, call, discrn
 
@@ -26,7 +27,8 @@ def readers_files(page, folder):
     """What a page takes its reader to have."""
     if page == "../README.md":
         (folder / "scenarios").symlink_to(ROOT / "scenarios")
-    if page == "imports.md":
+    if page in ("imports.md", "feeders.md"):
+        (folder / "case33bw.m").symlink_to(MATPOWER_CASES / "case33bw.m")
         (folder / "case30.m").write_text(case_text())
         (folder / "tariff.csv").write_text("time,price\n00:00,0.1\n12:00,0.3\n")
         (folder / "sessions.csv").write_text("start,end,kWh\n" + "".join(
@@ -44,6 +46,7 @@ RUN = {
     "constraints.md": ([], "cannot be met"),
     "planning.md": ([], "converged"),
     "imports.md": (["site.png"], "charging on arrival"),
+    "feeders.md": (["scenario.html", "day.html"], "cars on case33bw"),
     "racing.md": (["race.png", "race.tex", "connectivity.pdf", "x.png"], "[10/10]"),
     "../README.md": (["nonconvex.png", "depot-online.html", "depot-online.xlsx"], "14 plans"),
 }

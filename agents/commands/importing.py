@@ -13,7 +13,7 @@ from agents.errors import InputError
 if TYPE_CHECKING:
     from agents.importers.imported import Imported
 
-_NOT_FOR_SESSIONS = ("action", "files", "output", "overwrite", "lines")
+_NOT_FOR_SESSIONS = ("action", "files", "output", "overwrite", "lines", "feeder")
 
 
 def _number(may_be_zero: bool = False) -> Callable[[str], float]:
@@ -43,10 +43,14 @@ def add_import_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", metavar="FILE", nargs="+", help="a MATPOWER case, or files of charging sessions"
     )
-    parser.add_argument_group("for a case").add_argument(
+    models = parser.add_argument_group("for a case").add_mutually_exclusive_group()
+    models.add_argument(
         "--lines",
         choices=("matpower", "powermodels"),
         help="keep the lines, with DC flows by this tool's convention",
+    )
+    models.add_argument(
+        "--feeder", action="store_true", help="keep a radial case's ohms, for AC voltages"
     )
     add = parser.add_argument_group("for sessions").add_argument
     add("--start", metavar="DATE", help="2031-03-01 or '2031-03-01 06:00', in the site's time")
@@ -91,23 +95,25 @@ def imported_from(parsed: argparse.Namespace) -> "Imported":
     path = parsed.files[0]
     given = [k for k, v in vars(parsed).items() if v is not None and k not in _NOT_FOR_SESSIONS]
     is_table = re.search(r"\.(csv|tsv|xlsx|json)(\.\w+)?$", path, re.I)
-    if given and (parsed.lines or re.search(r"\.(m|mat)(\.gz)?$", path, re.I)):
+    is_case = parsed.lines or parsed.feeder
+    if given and (is_case or re.search(r"\.(m|mat)(\.gz)?$", path, re.I)):
         raise InputError(
             f"--{given[0].replace('_', '-')} is for sessions, not for a case. Remove it."
         )
-    if given or (is_table and not parsed.lines):
+    if given or (is_table and not is_case):
         from .importing_sessions import imported_site
 
         imported = imported_site(parsed, {})
     elif parsed.files[1:]:
         raise InputError(f"{parsed.files[1]}: import one case at a time.")
     else:
+        from agents.importers.feeder_case import import_feeder
         from agents.importers.grid_case import import_case
         from agents.readers.matpower import read_case
         from agents.readers.text import read_bytes
 
         case = read_case(read_bytes(path, path, bounds.DATA_FILE_BYTES), path)
-        imported = import_case(case, parsed.lines)
+        imported = import_feeder(case) if parsed.feeder else import_case(case, parsed.lines)
     inputs = {os.path.realpath(name) for name in (*parsed.files, parsed.tariff) if name}
     for name in imported.files:
         if os.path.realpath(target := os.path.join(parsed.output, name)) in inputs:

@@ -16,7 +16,7 @@ from agents.results.split import Split, splits_of
 from agents.study.race import checked_accuracy
 from agents.study.reader import Sweep, SweepPoint, load_as_sweep
 
-from . import allocation, grid, limits, one_run, outcome, progress, race, schedules
+from . import allocation, feeder, grid, limits, one_run, outcome, progress, race, schedules
 from .curves import dispatch_curves, make_curves
 from .fonts import fonts_for
 from .names import SCALES, Choices
@@ -175,7 +175,15 @@ def _of(split: Split) -> Iterator[tuple[str, Callable[[Split], Figure]]]:
         yield "storage", schedules.storage
     if split.is_unfinished:
         return
-    if split.get("line_flow") is not None:
+    if split.get("bus_voltage") is not None:
+        yield "feeder", feeder.feeder
+        if split.p.shape[1] > 1:
+            yield "voltage", feeder.voltage
+        if split.get("shared_sum") is not None:
+            yield "limits", limits.shared_limits
+        elif np.isfinite(split.run.setting["grid/flow_max"]).any():
+            yield "limits", limits.lines
+    elif split.get("line_flow") is not None:
         yield "limits", limits.lines
         if "grid/ends" in split.run.setting:
             yield "grid", grid.grid

@@ -52,6 +52,7 @@ def shared_limits(split: Split) -> Figure:
 
 def lines(split: Split) -> Figure:
     flows, setting = split.get("line_flow"), split.run.setting
+    flows = flows if (apparent := split.get("line_apparent")) is None else apparent
     binding = split.binds("line_price")
     dearest = np.fmax.reduce(np.abs(split.get("line_price") * binding), axis=1, initial=0.0)
     lowest, highest = (setting[f"grid/flow_{side}"][:, None] for side in ("min", "max"))

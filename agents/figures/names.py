@@ -28,6 +28,14 @@ FIGURES = {
     "grid": Described(
         "The grid", "Buses have the colour of their price. Red lines are at their limit."
     ),
+    "feeder": Described(
+        "The feeder", "Buses have the colour of their voltage, by the AC power flow."
+    ),
+    "voltage": Described(
+        "Voltages over time",
+        "The band holds all buses. Below it are the steps in which a bus is at its limit and holds "
+        "the agents back.",
+    ),
     "load": Described(
         "The load", "All agents' p, stacked, beside what limits it and what it costs."
     ),

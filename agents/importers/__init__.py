@@ -1,6 +1,6 @@
 """`discrn import`: from a published file to a scenario and its tables.
 
 `grid_case.py` turns a MATPOWER case into a dispatch of the `grid_units.py`, to which
-`grid_lines.py` adds its network. `charging_site.py` turns sessions into the charging of `cars.py`.
-Both return `imported.Imported`.
+`grid_lines.py` adds its network. `feeder_case.py` turns a radial one into a feeder.
+`charging_site.py` turns sessions into the charging of `cars.py`. All return `imported.Imported`.
 """

@@ -22,7 +22,9 @@ _EXTENSIONS = ("A", "N", "Cw", "H", "reserves.req", "userfcn")
 _EXTENSIONS_OF_LINES = ("if", "softlims")
 
 TABLE = "generators.csv"
-LEFT_OUT = "Line limits and losses are left out: this is an economic dispatch. See --lines."
+LEFT_OUT = (
+    "Line limits and losses are left out: this is an economic dispatch. See --lines and --feeder."
+)
 
 
 def import_case(case: Case, lines: str | None = None) -> Imported:

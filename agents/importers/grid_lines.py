@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 
 import networkx as nx
 import numpy as np
@@ -22,27 +23,37 @@ _FLOWS = {
 }
 
 
-def network_tables(
-    case: Case, loads: dict[float, float], generating: set[int], convention: str
-) -> tuple[dict[str, bytes], list[str]]:
-    """`loads` has the buses that are not isolated."""
+def checked_branches(case: Case) -> Floats:
     branches, every_bus = case.matrix("branch", 11), case.matrix("bus", 1)[:, 0]
     if len(set(every_bus)) < len(every_bus):
         raise InputError(f"{case.shown_as}: mpc.bus has a bus number twice. Correct it.")
     if (strays := ~np.isin(branches[:, :2], every_bus).all(axis=1)).any():
         raise InputError(f"{case.shown_as}: branch {strays.argmax() + 1}'s bus is not in mpc.bus.")
+    return branches
+
+
+def line_names(branches: Floats) -> Iterator[str]:
+    parallel = Counter[str]()
+    for start, end in branches[:, [_FROM, _TO]].tolist():
+        parallel[name := f"{start:.0f} to {end:.0f}"] += 1
+        yield f"{name} ({parallel[name]})" if parallel[name] > 1 else name
+
+
+def network_tables(
+    case: Case, loads: dict[float, float], generating: set[int], convention: str
+) -> tuple[dict[str, bytes], list[str]]:
+    """`loads` has the buses that are not isolated."""
+    branches = checked_branches(case)
     serving = (branches[:, _STATUS] > 0) & np.isin(branches[:, :2], list(loads)).all(axis=1)
     islands = _live_islands(loads, generating, branches[serving])
     live = set().union(*islands)
     buses = [bus for bus in loads if bus in live]
     serving &= np.isin(branches[:, _FROM], buses)
-    base, parallel, rows = case.number("baseMVA"), Counter[str](), list[list[object]]()
+    base, rows = case.number("baseMVA"), list[list[object]]()
     turned = _turn_parallels(branches) if convention == "powermodels" else 0
-    for index in np.flatnonzero(serving):
+    for index, name in zip(np.flatnonzero(serving), line_names(branches[serving]), strict=True):
         branch, who = branches[index], f"{case.shown_as}: branch {index + 1}"
         start, end = (f"{bus:.0f}" for bus in branch[[_FROM, _TO]])
-        parallel[name := f"{start} to {end}"] += 1
-        name += f" ({parallel[name]})" * (parallel[name] > 1)
         susceptance, shift = _flow_law(branch, convention, who)
         rating = branch[_RATE_A] if 0 < branch[_RATE_A] < np.inf else None
         rows.append(

@@ -41,7 +41,7 @@ def judge_sums(
     at_ports[:, 0] = total
     if grid := shared.grid:
         at_ports[:, 0] = (chi - loads)[:, 0]
-        at_ports[:, shared.on_grid] -= chi[:, shared.on_grid]
+        at_ports[:, shared.on_grid] = (grid.direction * sums - chi)[:, shared.on_grid]
         if "bus_unmet" in chosen:
             found["bus_unmet"] = chosen["bus_unmet"]
             at_ports[:, shared.on_grid] += chosen["bus_unmet"][:, grid.connections]
@@ -49,7 +49,7 @@ def judge_sums(
         missing = np.clip(total, lower[0], upper[0]) - total
         found["unmet_load"] = chosen.get("unmet_load", missing)
         at_ports[:, 0] += found["unmet_load"]
-    levels, results = shared.levels(at_ports.swapaxes(0, 1))
+    levels, results, _ = shared.levels(at_ports.swapaxes(0, 1))
     found |= {name: np.moveaxis(table, -2, 0) for name, table in results.items()}
     found["excess"] = np.maximum(np.maximum(lower - levels, levels - upper), 0.0).max(axis=2).T
     found["peak"] = sums[:, 0].max(axis=1)

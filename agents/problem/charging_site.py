@@ -67,7 +67,8 @@ def beside_arrivals(problem: InnerProblem, p: Floats | None) -> InnerProblem:
         constraints.hold_at(p)
         shedding, constraints.devices = constraints.devices.get("shortfall"), {}
         if isinstance(shedding, Shedding):  # what a car chooses to draw is no load to shed
-            constraints.devices["shortfall"] = Shedding(shedding.holds_p_ref, problem.upper)
+            stated = problem.lower, problem.upper
+            constraints.devices["shortfall"] = Shedding(shedding.holds_p_ref, stated)
         limits = p.ravel(), p.ravel()
     load, chi = problem.load, problem.chi
     return InnerProblem(problem.cost, load, problem.steps, limits, None, constraints, chi)

@@ -35,9 +35,9 @@ class Outlook:
         self.end = min(
             self.stay.stop + max((own.reach for own in devices.values()), default=0), agent.steps
         )
-        has_total = np.isfinite([self._shared.lower[0], self._shared.upper[0]]).any()
+        loads_count = self._shared.total.sense != "none" or self._shared.grid
         has_chi = not isinstance(whole.chi, float) or whole.chi != 0
-        self.has_load = bool(has_total and (has_chi or whole.agent == 0))
+        self.has_load = bool(loads_count and (has_chi or whole.agent == 0))
         self._may_be_wrong = [name for name in self.online.forecast if name in self._true]
         self._may_be_wrong += [name for name in self._laws if name != CHI or has_chi]
         self._may_be_wrong = [

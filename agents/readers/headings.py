@@ -71,7 +71,7 @@ def symbols_in(text: str) -> tuple[str, ...]:
     for word, symbol in _SPELT_OUT.items():
         text = re.sub(word, symbol, text, flags=re.I)
     text = re.sub(r"(?i)\b([kmg]?) ?w[ ·.*-]?h(rs?)?\b", r" \1wh ", text)
-    units = r"(?i:[kmg]wh|[kmg]w\b|[km]va\b)|[kKMG]W(?![a-z])"
+    units = r"(?i:[kmg]wh|[kmg]w\b|[km]var?\b|\bvar\b)|[kKMG]W(?![a-z])"
     text = re.sub(units, lambda unit: f" {unit[0].lower()} ", text)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text)
     return tuple(re.findall(r"[^\W_]+", spaced.casefold()))

@@ -54,6 +54,7 @@ class Dimension(NamedTuple):
 _WATTS = {"kW": 1.0, "W": 1e-3, "MW": 1e3, "GW": 1e6}
 _WATT_HOURS = {f"{unit}h": size for unit, size in _WATTS.items()}
 POWER = Dimension(_WATTS | {"kVA": 1.0, "MVA": 1e3}, ("A", "kA", "amps", "pu", *_WATT_HOURS))
+GRID_POWER = POWER._replace(sizes=POWER.sizes | {"kvar": 1.0, "var": 1e-3, "Mvar": 1e3})
 ENERGY = Dimension(_WATT_HOURS | {"MJ": 1 / 3.6, "kJ": 1 / 3600}, ("Ah", "kW", "MW"))
 PRICE = Dimension({"kWh": 1.0, "MWh": 1e-3, "Wh": 1e3, "GWh": 1e-6}, ("kW", "MW"), "per")
 ANGLE = Dimension({"deg": 1.0, "rad": 180 / math.pi}, ("pu",))

@@ -10,7 +10,7 @@ class Quantity(NamedTuple):
     name: str
     # As stored: n agents, R realisations, L named limits, E lines, B buses, P `PARTS`, T steps.
     axes: str
-    unit: Literal["p", "energy", "cost", "price", "x", "count"]
+    unit: Literal["p", "energy", "cost", "price", "x", "count", "per unit"]
     over_agents: Literal["each", "sum", "mean", "max"]  # of those that report it
     over_samples: Literal["mean", "mean and sd", "max", "none"]
     about: str
@@ -53,6 +53,10 @@ _TABLE = (
     Quantity("line_flow", "RET", "p", "sum", _SPREAD, "from each line's first bus"),
     Quantity("line_price", "RET", "price", "sum", _SPREAD, "what one more unit of it saves"),
     Quantity("bus_price", "RBT", "price", "sum", _SPREAD, "of one more unit of load there"),
+    Quantity("bus_voltage", "RBT", "per unit", "sum", _SPREAD, "by the AC power flow"),
+    Quantity("voltage_price", "RBT", "price", "sum", _SPREAD, "its limit's part of the bus price"),
+    Quantity("losses", "RT", "p", "sum", _SPREAD, "in a feeder's lines and shunts"),
+    Quantity("line_apparent", "RET", "p", "sum", _SPREAD, "the apparent power at its greater end"),
     Quantity("arrival_p", "RT", "p", "sum", "mean", "of charging on arrival"),
     Quantity("arrival_cost", "RT", "cost", "sum", "mean", "of charging on arrival"),
     Quantity("arrival_unmet", "", "energy", "sum", "mean", "by charging on arrival"),
@@ -75,6 +79,8 @@ _TABLE = (
     Quantity("arrival_excess", "RL", "p", "sum", "mean", "by which that breaks each limit"),
     Quantity("arrival_total_excess", "R", "p", "sum", "mean", "and the total"),
     Quantity("arrival_line_excess", "RE", "p", "sum", "mean", "and each line"),
+    Quantity("arrival_voltage_excess", "RB", "per unit", "sum", "mean", "and each voltage"),
+    Quantity("arrival_bus_voltage", "RBT", "per unit", "sum", "mean", "of charging on arrival"),
     Quantity("arrival_agent_excess", "nR", "p", "each", "mean", "and each agent's constraints"),
     Quantity("arrival_violation", "", "p", "max", "max", "the most of all these"),
     Quantity("arrival_parts", "RP", "cost", "sum", "mean", "of its bill, over the horizon"),

@@ -21,6 +21,7 @@ from .bill import (
     payments,
     peak_title,
 )
+from .feeder_summary import NOT_THE_AC_OPTIMUM, voltage_lines, voltages_broken_on_arrival
 from .reader import Dispatch, Results
 from .split import Split, chances_of, splits_of
 
@@ -54,11 +55,16 @@ def _under_basis(split: Split, lines: list[str]) -> list[str]:
 def _lines(split: Split) -> list[str]:
     is_drawn = split.samples > chances_of(split.run).size
     is_drawn |= bool(split.run.dispatch and split.run.dispatch.batch)
-    found = [*([] if split.is_users else _binding(split)), *_shortfalls(split)]
+    found = [
+        *voltage_lines(split),
+        *([] if split.is_users else _binding(split)),
+        *_shortfalls(split),
+    ]
     if "shared/is_meter" in split.run.setting and (paid := payments(split)) not in ("", PAID):
         found.append(paid)
     proof = _certainty(split.run, split.get, split.method != "dispatch", is_drawn)
-    return [*bill_lines(split), *_comparison(split), *found, proof]
+    caveat = [NOT_THE_AC_OPTIMUM] if voltage_lines(split) and "the least" in proof else []
+    return [*bill_lines(split), *_comparison(split), *found, proof, *caveat]
 
 
 def bill_lines(split: Split) -> list[str]:
@@ -132,7 +138,7 @@ def _comparison(split: Split) -> list[str]:
     if lines and (broken := _broken_on_arrival(split)):
         on_average = " on average" if split.samples > 1 else ""
         lines.append(f"charging on arrival breaks {some(broken)}{on_average}")
-    return lines + not_compared(split)
+    return lines + voltages_broken_on_arrival(split) + not_compared(split)
 
 
 def _broken_on_arrival(split: Split) -> list[str]:
@@ -145,7 +151,7 @@ def _broken_on_arrival(split: Split) -> list[str]:
     ):
         if (excess := split.get(dataset)) is not None:
             pairs = zip(names, np.atleast_1d(excess), strict=True)
-            broken += [f"{noun.format(name)} by {own:.4g}" for name, own in pairs if own]
+            broken += [f"{noun.format(name)} by {own:.4g}" for name, own in pairs if own > 0]
     return broken
 
 
@@ -154,6 +160,7 @@ def _binding(split: Split) -> list[str]:
     for dataset, names, noun in (
         ("shared_price", "shared/names", "the {} limit"),
         ("line_price", "grid/lines", "line {}"),
+        ("voltage_price", "grid/buses", "the voltage at bus {}"),
     ):
         if (prices := split.get(dataset)) is None:
             continue
@@ -170,12 +177,19 @@ def _binding(split: Split) -> list[str]:
             lines.append(f"{title} binds{when}" + ("" if is_meter else f", at a price {price}"))
         lines += [f"... and {len(chosen) - _MOST_LIMITS} more"] * (len(chosen) > _MOST_LIMITS)
     if (prices := split.get("bus_price")) is not None and not np.isnan(prices).all():
+        prices = np.where(split.binds("bus_price", 1e-9), prices, 0.0)
         lines.append(f"bus prices: {np.nanmin(prices):.6g} to {np.nanmax(prices):.6g}")
     return lines + _open_prices(split)
 
 
 def _open_prices(split: Split) -> list[str]:
-    names = [*["price"] * split.has_total, "shared_price", "line_price", "bus_price"]
+    names = [
+        *["price"] * split.has_total,
+        "shared_price",
+        "line_price",
+        "bus_price",
+        "voltage_price",
+    ]
     tables = [np.atleast_2d(own) for name in names if (own := split.get(name)) is not None]
     if split.get("cost_gap") is None or not any(np.isnan(own).any() for own in tables):
         return []

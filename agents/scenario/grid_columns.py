@@ -1,4 +1,4 @@
-"""A grid's powers in the unit of p, and its angles in radians."""
+"""A grid's powers in the unit of p, its angles in radians, and its ohms."""
 
 import math
 import re
@@ -6,12 +6,15 @@ import re
 import numpy as np
 
 from agents.errors import InputError
+from agents.readers.cells import text_of
 from agents.readers.headings import symbols_in
+from agents.readers.numbers import split_unit
 from agents.readers.table import Table
-from agents.readers.units import ANGLE, POWER, Dimension, Quantity, read_quantity
+from agents.readers.units import ANGLE, GRID_POWER, POWER, Dimension, Quantity, read_quantity
 from agents_comm.neighbourhood import Floats
 
 _OTHER_THAN_POWER = re.compile(r"\b(pu|s|siemens|ohms?)$")
+_OTHER_THAN_OHMS = re.compile(r"\b(pu|k?m|mi|miles?|k?ft|(m|milli)(ohms?|ω)|per|percent)\b|[%/]")
 
 
 class GridColumns:
@@ -20,12 +23,13 @@ class GridColumns:
     def __init__(self, unit_of_p: str | None) -> None:
         self._unit = min(POWER.mentioned_in(unit_of_p or "") & set(POWER.sizes), default=None)
         self._first: tuple[str, str] | None = None  # column that names a unit, and that unit
+        self.kilowatts = POWER.sizes[self._unit] if self._unit else None  # in one unit of p
 
     def power(self, table: Table, heading: str, default: float | None = None) -> Floats:
         if default is not None and table.find(heading) is None:
             return np.full(len(table.rows), default)
         column = table.require(heading)
-        given = _read(table, column, POWER, default)
+        given = _read(table, column, GRID_POWER, default)
         values = self._in_unit_of_p(table, column, given)
         unit = self._unit or given.unit
         return _shown(table, heading, values, default, f" {unit}" if unit else "")
@@ -52,13 +56,31 @@ class GridColumns:
         assumed = "" if given.unit else ", as it names no unit"
         return np.radians(_shown(table, heading, given.values, default, f" degrees{assumed}"))
 
+    def ohms(self, table: Table, heading: str) -> Floats:
+        column = table.require(heading)
+        in_cells = {split_unit(text_of(cell))[1] for cell in table.cells(column)}
+        for text in (*table.labels(column), *in_cells):
+            if _OTHER_THAN_OHMS.search(" ".join([*symbols_in(text), *set(text) & set("%/")])):
+                raise InputError(
+                    f"{table.source.shown_as}: {table.title(column)} must be in ohms, for the "
+                    "whole length of each line. Convert it, and correct its heading."
+                )
+        return _shown(table, heading, np.array(table.numbers(column, converted=True)), None, " Ω")
+
+    def plain(self, table: Table, heading: str, default: float) -> Floats:
+        if (column := table.find(heading)) is None:
+            return np.full(len(table.rows), default)
+        return _shown(table, heading, np.array(table.numbers(column, absent=None)), default, "")
+
     def _in_unit_of_p(self, table: Table, column: int, given: Quantity) -> Floats:
         if given.unit is None:
             return given.values
         title = table.title(column)
         self._first = first = self._first or (title, given.unit)
         unit = self._unit or first[1]
-        sizes = {POWER.sizes[own] for own in (*given.unit.split(" and "), *unit.split(" and "))}
+        sizes = {
+            GRID_POWER.sizes[own] for own in (*given.unit.split(" and "), *unit.split(" and "))
+        }
         if len(sizes) == 1:
             return np.array(table.numbers(column, absent=None, converted=True))
         if not self._unit:
@@ -67,7 +89,7 @@ class GridColumns:
                 f"{first[1]}. Say which unit p has, as in problem.unit: MW."
             )
         table.log.note(table.source, f"{title} is in {given.unit}, and was converted to {unit}.")
-        return given.values / POWER.sizes[unit]
+        return given.values / GRID_POWER.sizes[unit]
 
 
 def _read(table: Table, column: int, dimension: Dimension, default: float | None) -> Quantity:

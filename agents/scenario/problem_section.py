@@ -23,7 +23,7 @@ from .cases import Cases
 from .common_values import CommonValues
 from .document import Findings
 from .files import Files, is_private, refuse_options
-from .grid_section import connect_agents, read_grid
+from .grid_section import agents_columns, connect_agents, is_feeder, read_grid
 from .horizon import Horizon
 from .kinds import Kinds
 from .meters import is_meter
@@ -34,6 +34,8 @@ from .shared_section import SharedSection
 from .values import Use, per_agent, to_value
 
 _NAMING = ("parameters", "signals", "profiles", "uncertain", "cases")  # they bring in names
+
+_X_IN_FEEDERS_LOAD = "on a feeder it cannot use x. Give that load to an agent, by its limits."
 
 
 class ProblemShape(NamedTuple):
@@ -205,7 +207,7 @@ class ProblemSection:
         wanted = sorted(
             {name for use in self._uses for name in use.names | use.optional} - self._known
         )
-        texts = ["kind"] * self._kinds.come_from_table + ["bus"] * bool(self._spec.grid)
+        texts = ["kind"] * self._kinds.come_from_table + agents_columns(self._spec)
         with self._findings.at("problem", "table"):
             source = self._files.source(entry)
             for name in sorted(
@@ -356,6 +358,8 @@ class ProblemSection:
         if self.grid and not findings.broken("problem", "table"):
             with findings.at("problem", "grid"):
                 bus_of = connect_agents(self.grid, self.table, spec)
+            if is_feeder(spec) and "x" in horizon.p_ref_use.names:
+                findings.error(("problem", "p_ref"), _X_IN_FEEDERS_LOAD)
             p_ref = np.full(steps, self.grid.loads.sum()) if spec.p_ref == 0 else p_ref
             if spec.p_ref == 0 and findings.is_stated("problem", "p_ref"):
                 # Results spell this default out, so it must keep its meaning.

@@ -184,6 +184,7 @@ class _WeightAndBounds(Section):
     ] = None
     min: Annotated[Formula | ByStep | None, _is(_BY_STEP)] = None
     max: Annotated[Formula | ByStep | None, _is(_BY_STEP)] = None
+    of: Annotated[Literal["source"] | None, _is("source, for all that a feeder takes")] = None
 
 
 if TYPE_CHECKING:
@@ -205,6 +206,12 @@ class Shortfall(Section):
 class Grid(Section):
     buses: Annotated[str | DataFile, _is("the path of a table of buses and their loads")]
     lines: Annotated[str | DataFile, _is("the path of a table of lines")]
+    model: Annotated[Literal["dc", "feeder"] | None, _is("dc or feeder")] = None
+    p_is: Annotated[Literal["generation", "load"] | None, _is("generation or load")] = None
+    kv: Annotated[Positive | None, _is("the nominal voltage between lines, in kV")] = None
+    source: Annotated[int | str | None, _is("the bus that supplies the feeder")] = None
+    source_voltage: Annotated[Positive | None, _is("the source's voltage, in per unit")] = None
+    voltage: Annotated[Pair | None, _is("[lowest, highest] in per unit")] = None
 
 
 class Problem(Kind):

@@ -22,6 +22,7 @@ from agents.problem.shared.total import Total
 from . import schema
 from .common_values import CommonValues
 from .document import Findings
+from .grid_section import is_feeder
 from .horizon import Horizon
 from .kinds import Kinds
 from .meters import is_meter, meter_terms
@@ -30,6 +31,9 @@ from .yaml_file import Key
 
 _MAY_USE = {"weight": BY_STEP[1:], "min": BY_STEP, "max": BY_STEP}
 _MAY_USE |= {key.name: key.may_use for key in meter.KEYS if key.has_formulas}
+_NO_SHEDDING = (
+    "a feeder sheds no load. Give a load that may be shed to an agent, with its price as the cost."
+)
 _DRAWN_PEAK_PRICE = (
     "problem.shared.{}.peak_price is drawn, so each period's dearest price is paid on the peak of "
     "all its steps."
@@ -82,7 +86,8 @@ class SharedSection:
             dict[tuple[int, int], str](),
             set(map(normal_name, self._spec.uncertain or ())),
         )
-        total, named = Total(self._spec.total or "equal"), NamedLimits(list(self._limits))
+        total = Total("none" if is_feeder(self._spec) else self._spec.total or "equal")
+        named = NamedLimits(list(self._limits))
         groups: list[RowGroup] = [total, named]
         rows: list[Any] = [total.bounds]
         for index, (name, limit) in enumerate(self._limits.items(), start=1):
@@ -98,7 +103,8 @@ class SharedSection:
         width = steps if any(np.ndim(side) for row in rows for side in row) else 1
         table = np.array([[np.full(width, side) for side in row] for row in rows])
         if grid:
-            grid.follow(named)
+            of_source = [k for k, own in enumerate(self._limits.values(), start=1) if own.of]
+            grid.follow(named, of_source)
             groups.append(grid)
             table = np.vstack([table, np.repeat(grid.bounds()[:, :, None], width, axis=2)])
         load_prices = None
@@ -160,9 +166,19 @@ class SharedSection:
                 f"it links {steps:,} time steps, past the limit of {bounds.LINKED_STEPS:,}. "
                 "Take fewer or longer steps.",
             )
-        if spec.grid and spec.total not in (None, "equal"):
+        for name, limit in self._limits.items():
+            if limit.of and not is_feeder(spec):
+                error(("problem", "shared", name, "of"), "only a feeder has a source. Remove it.")
+            elif limit.of and limit.weight is not None:
+                error(("problem", "shared", name, "weight"), "the source supplies all. Remove it.")
+        if is_feeder(spec):
+            if spec.total not in (None, "none"):
+                error(("problem", "total"), "a feeder's source supplies what is taken. Remove it.")
+            if self._shortfall.load is not None:
+                error(("problem", "shortfall", "load"), _NO_SHEDDING)
+        elif spec.grid and spec.total not in (None, "equal"):
             error(("problem", "total"), "on a grid, supply equals demand. Remove it.")
-        if spec.total == "none" and (spec.p_ref != 0 or spec.chi != 0 or self._shortfall.load):
+        elif spec.total == "none" and (spec.p_ref != 0 or spec.chi != 0 or self._shortfall.load):
             error(
                 ("problem", "total"),
                 "with none, p_ref, chi and shortfall.load have no effect. Remove them, or "

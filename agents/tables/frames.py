@@ -117,10 +117,12 @@ def _prices_of(split: Split) -> Iterator[pd.DataFrame]:
         setting.get(f"grid/flow_{side}", np.empty(0))[:, None] for side in ("min", "max")
     ]
     shared_limits = [split.get("shared_min"), split.get("shared_max")]
+    band = [np.full((1, 1), side) for side in setting.get("grid/voltage", ())]
     for of, names, price, amount, limits in (
         ("total", ["marginal cost"] * split.has_total, "price", "", []),
         ("limit", setting.get("shared/names"), "shared_price", "shared_sum", shared_limits),
         ("line", setting.get("grid/lines"), "line_price", "line_flow", flow_limits),
+        ("voltage", setting.get("grid/buses"), "voltage_price", "bus_voltage", band),
         ("bus", setting.get("grid/buses"), "bus_price", "bus_unmet", []),
     ):
         if not names or split.get(price) is None:
@@ -130,7 +132,7 @@ def _prices_of(split: Split) -> Iterator[pd.DataFrame]:
             for column, dataset in (("price", price), ("amount", amount))
             for suffix in ("", "_sd")
         }
-        if of in ("limit", "line"):  # an interior solve leaves a trace of a price on every limit
+        if limits:  # an interior solve leaves a trace of a price on every one
             is_priced = split.is_unfinished or split.is_priced(price, least=1e-9)
             columns |= {
                 k: v * is_priced + 0.0 for k, v in columns.items() if v is not None and "price" in k

@@ -67,6 +67,8 @@ def judge(
         rarity = yield from _rarity_on_the_way(descent, end, verdict, history)
         if rarity:
             verdict = Verdict("undersampled", remarks.undersampled(rarity), untold, x_error)
+    if not known.has_exact_slopes:
+        verdict = verdict._replace(remark=f"{verdict.remark} {remarks.ON_A_FEEDER}".strip())
     return verdict._replace(x_error=reported, objective_error=error)
 
 

@@ -18,6 +18,7 @@ class Known(NamedTuple):
     random_values: tuple[str, ...]  # the names of those that may be drawn
     is_convex_here: bool = False  # whatever differences across kinks make of the Hessian
     has_poor_links: bool = False  # which change what arrives
+    has_exact_slopes: bool = True
 
     def clip(self, x: Floats) -> Floats:
         return self.x_limits.clip(x) if self.x_limits else x

@@ -24,6 +24,10 @@ BLOCKED = (
     "F falls towards an x at which the cost has no value, so no minimiser was found. Keep x away "
     "from there with problem.x_limits."
 )
+ON_A_FEEDER = (
+    "On a feeder, F's slopes leave out marginal losses. Unless x is at a kink or an edge, it can "
+    "be several per cent off, whatever its ± says: compare dispatches at nearby x."
+)
 _FAST = "methods: {fast: {}}"
 _MOST_BINDING = 4
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from agents.problem.description import Range
 from agents_comm.neighbourhood import Floats
 
 from .device import Device
@@ -17,16 +18,18 @@ class Shedding(Device):
     """An agent may shed its own χ and what it must draw, and let go of what it can feed in. The
     one that holds P_ref does so for the buses' loads."""
 
-    def __init__(self, holds_p_ref: bool, upper: Floats | None = None) -> None:
-        """`upper` is p's own limit, where a problem holds p at another value."""
-        self.holds_p_ref, self._upper = holds_p_ref, upper
+    def __init__(self, holds_p_ref: bool, limits: Range | None = None) -> None:
+        """`limits` are p's own, where a problem holds p at some value."""
+        self.holds_p_ref, self._limits = holds_p_ref, limits
 
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
         problem, shared = block.problem, block.shared
         assert shared.grid and shared.load_prices is not None
-        chi, upper = block.table(problem.chi), block.table(problem.upper)
-        if self._upper is not None:
-            upper = block.table(self._upper[block.entries])
+        limits = np.array([problem.lower, problem.upper])
+        if self._limits is not None:
+            limits = np.array(self._limits)[:, block.entries]
+        chi = block.table(problem.chi)
+        upper = block.table((shared.grid.direction * limits).max(axis=0))  # of its injection
         buses = np.array([block.constraints.bus])
         drawn, fed = (chi - np.minimum(upper, 0.0))[None], (np.maximum(upper, 0.0) - chi)[None]
         if self.holds_p_ref:

@@ -13,7 +13,7 @@ import numpy as np
 from agents.errors import InputError
 from agents_comm.neighbourhood import Floats
 
-from .grid import Flow, Grid, has_proportions
+from .grid import NO_WEIGHT, Flow, Grid, has_proportions
 from .group import Found
 
 _LINES_AT_ONCE = 256  # each takes a column as long as the buses
@@ -87,7 +87,7 @@ class DcGrid(Grid):
             angles = self._angles(self._incidence[some].T.toarray())  # the matrix is symmetric
             shifts = (angles[self.connections] - self.shares @ angles) * self._scale[some]
             weights[start : start + _LINES_AT_ONCE] = shifts.T
-        return np.where(np.abs(weights) > 1e-13, weights, 0.0)
+        return np.where(np.abs(weights) >= NO_WEIGHT, weights, 0.0)
 
     def sums(self, injections: Floats) -> Floats:
         at_all = -self.shares[:, None] * injections.sum(axis=0)
@@ -98,7 +98,9 @@ class DcGrid(Grid):
         levels = self.sums(injections)
         differences = levels / self._scale[:, None] + self._differences_at_rest[:, None]
         flows = self._susceptance[:, None] * (differences - self._shift[:, None])
-        return Flow(levels, injections.sum(axis=0) - p_ref, {"line_flow": flows})
+        return Flow(
+            levels, injections.sum(axis=0) - p_ref, {"line_flow": flows}, np.zeros(p_ref.size, bool)
+        )
 
     def priced(self, of_rows: Floats, marginal_cost: Floats) -> Found:
         congestion = self._angles(self._incidence.T @ (of_rows * self._scale[:, None]))
@@ -106,7 +108,7 @@ class DcGrid(Grid):
         signs = np.where(self._susceptance < 0, -1.0, 1.0)[:, None]
         return {"line_price": of_rows * signs, "bus_price": marginal_cost - congestion}
 
-    def broken(self, excess: Floats) -> Found:
+    def broken(self, excess: Floats, found: Found) -> Found:
         return {"line_excess": excess}
 
     def flow_limits(self) -> Floats:

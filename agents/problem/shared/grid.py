@@ -12,6 +12,8 @@ from agents_comm.neighbourhood import Floats
 
 from .group import Found, RowGroup
 
+NO_WEIGHT = 1e-12  # less is rounding, of an injection that does not reach the row
+
 
 class Flow(NamedTuple):
     """What injections come to. Each table has a column for each case."""
@@ -19,6 +21,7 @@ class Flow(NamedTuple):
     levels: Floats  # of the grid's own rows
     carried: Floats  # the level of each of its `carried` rows
     found: Found
+    fails: np.ndarray  # where there is no power flow
 
 
 def has_proportions(loads: Floats) -> bool:
@@ -28,7 +31,9 @@ def has_proportions(loads: Floats) -> bool:
 class Grid(RowGroup):
     """Injections are (connections, cases), and P_ref is spread over the buses like their loads."""
 
+    is_linear = True  # so that its `flow` is what its `weights` foretell
     carried_weight = 1.0  # of every injection, in the `carried` rows
+    usual_rows = 0  # that a solver should expect to take in, in a step
 
     def __init__(
         self, names: list[str], buses: list[str], loads: Floats, lines: list[str], ends: np.ndarray
@@ -39,11 +44,13 @@ class Grid(RowGroup):
         self.shares = (
             loads / loads.sum() if has_proportions(loads) else np.ones(loads.size) / loads.size
         )
+        self.direction = 1.0  # the injection of a unit of p
         self.connections = np.empty(0, dtype=int)  # the bus of each
         self.carried = np.empty(0, dtype=int)  # rows of other groups that reach p through it
 
-    def follow(self, limits: RowGroup) -> None:
-        """Its rows come after these."""
+    def follow(self, limits: RowGroup, of_source: list[int]) -> None:
+        """Its rows come after these, some of which may sum up what a source supplies."""
+        self.carried = np.append(self.carried, np.array(of_source, dtype=int))
         self.rows = slice(limits.rows.stop, limits.rows.stop + len(self.names))
 
     @abstractmethod
@@ -68,6 +75,10 @@ class Grid(RowGroup):
     @abstractmethod
     def flow_limits(self) -> Floats:
         """(lines, 2)."""
+
+    def foremost(self, violations: Floats) -> Floats:
+        """Of its rows, without those that are likely to hold once another does."""
+        return violations
 
     def axes(self) -> dict[str, int]:
         return {"E": len(self.lines), "B": len(self.buses)}

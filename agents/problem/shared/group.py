@@ -22,8 +22,14 @@ class RowGroup(ABC):
         """As a message calls it."""
 
     @abstractmethod
-    def broken(self, excess: Floats) -> Found:
-        """From the most by which a schedule breaks each row: (realisations, rows)."""
+    def broken(self, excess: Floats, found: Found) -> Found:
+        """From the most by which a schedule breaks each row, (realisations, rows), and from what
+        the judge has `found` of it."""
+
+    def as_stated(self, row: int, miss: float) -> tuple[float, str | None]:
+        """How far the limit must give, for a sum that is so far above it, or if negative below it.
+        With that comes its unit, unless it is p's."""
+        return abs(miss), None
 
     def axes(self) -> dict[str, int]:
         """The lengths of those of its results."""

@@ -15,7 +15,7 @@ class NamedLimits(RowGroup):
     def title(self, row: int) -> str:
         return f"the {self.names[row]} limit"
 
-    def broken(self, excess: Floats) -> Found:
+    def broken(self, excess: Floats, found: Found) -> Found:
         return {"excess": excess}
 
     def axes(self) -> dict[str, int]:

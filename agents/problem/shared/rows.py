@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.errors import RunError
 from agents_comm.neighbourhood import Floats
 
 from .grid import Grid
@@ -27,6 +28,23 @@ class MeterTerms(NamedTuple):
     blocks: np.ndarray | None
     is_drawn: bool  # the peak price
     earlier: Mapping[str, Any] = {}  # in a plan: the values of the steps before it
+
+
+class Levels(NamedTuple):
+    """What a schedule comes to."""
+
+    sums: Floats  # of all rows
+    found: Found
+    has_no_flow: np.ndarray  # where a feeder's power flow does not converge
+
+
+def no_power_flow(when: str) -> RunError:
+    """`when` may be empty."""
+    return RunError(
+        f"the feeder's AC power flow does not converge {when}".strip() + ", so it cannot carry "
+        "that load. Check problem.grid.kv, the unit of p and the lines' ohms, or narrow the "
+        "limits of the voltage or of p."
+    )
 
 
 class SharedLimits(NamedTuple):
@@ -76,6 +94,10 @@ class SharedLimits(NamedTuple):
         return slice(self.limits.rows.stop, None)
 
     @property
+    def is_linear(self) -> bool:
+        return self.grid is None or self.grid.is_linear
+
+    @property
     def ports(self) -> int:
         return self.limits.rows.stop + (self.grid.connections.size if self.grid else 0)
 
@@ -89,17 +111,25 @@ class SharedLimits(NamedTuple):
         group = self.group_of(row)
         return group.title(row - group.rows.start)
 
-    def levels(self, at_ports: Floats) -> tuple[Floats, Found]:
-        """Of all rows, and the results that they give. `at_ports` is Σ weight·p less the loads,
-        with the ports first. On a grid the total's has only P_ref."""
-        levels, found = at_ports, Found()
+    def as_stated(self, row: int, miss: float) -> tuple[float, str]:
+        group = self.group_of(row)
+        number, unit = group.as_stated(row - group.rows.start, miss)
+        return number, unit or self.unit
+
+    def levels(self, at_ports: Floats) -> Levels:
+        """`at_ports` is Σ weight·p less the loads, with the ports first. On a grid the total's has
+        only P_ref."""
+        sums, found, fails = at_ports, Found(), np.zeros(at_ports.shape[1:], dtype=bool)
         if grid := self.grid:
             cases = at_ports.reshape(len(at_ports), -1)
             flow = grid.flow(cases[self.on_grid], -cases[0])
-            levels = np.vstack([cases[self.direct], flow.levels])
-            levels[grid.carried] = flow.carried
-            levels, found = levels.reshape(-1, *at_ports.shape[1:]), _shaped(flow.found, at_ports)
-        return levels, found | ({"shared_sum": levels[self.named]} if self.limits.names else {})
+            sums = np.vstack([cases[self.direct], flow.levels])
+            sums[grid.carried] = flow.carried
+            sums, fails = sums.reshape(-1, *fails.shape), flow.fails.reshape(fails.shape)
+            found = _shaped(flow.found, at_ports)
+        if self.limits.names:
+            found["shared_sum"] = sums[self.named]
+        return Levels(sums, found, fails)
 
     def prices(self, of_rows: Floats) -> Found:
         """As results, from what one more unit of each row's sum would save."""

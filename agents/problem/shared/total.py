@@ -24,7 +24,7 @@ class Total(RowGroup):
     def title(self, row: int) -> str:
         return "the total (p_ref + Σχ)"
 
-    def broken(self, excess: Floats) -> Found:
+    def broken(self, excess: Floats, found: Found) -> Found:
         return {"total_excess": excess[:, 0]}
 
     def stored(self) -> dict[str, str]:

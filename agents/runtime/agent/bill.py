@@ -107,7 +107,7 @@ def _of_arrival(
     if shared:
         excess = _beyond_trace(shared["excess"], shared["size"])
         for group in constraints.shared.groups:
-            found |= group.broken(excess[:, group.rows])
+            found |= group.broken(excess[:, group.rows], shared)
         found["peak"], worst = shared["peak"], np.maximum(off, excess.max(axis=1))
         if constraints.shared.moved_by_x and excess.any():  # it needs another x, at another cost
             found |= {name: found[name] + np.nan for name in ("cost", "parts")}
@@ -146,8 +146,9 @@ def _paid_at_ports(problem: InnerProblem, schedule: Schedule) -> Floats:
     assert shared
     price = found["price"].reshape(schedule.p.shape)[:, None]
     named = found.get("shared_price", price[:, :0])
-    if not shared.grid:
+    if not (grid := shared.grid):
         return np.concatenate([-price, named], axis=1)
-    return np.concatenate(
-        [np.zeros(price.shape), named, -found["bus_price"][:, shared.grid.connections]], axis=1
-    )
+    at_buses = -grid.direction * found["bus_price"][:, grid.connections]
+    paid = np.concatenate([np.zeros(price.shape), named, at_buses], axis=1)
+    paid[:, grid.carried] = 0.0  # their prices are part of the buses'
+    return paid

@@ -83,6 +83,7 @@ class Leader:
             own.problem.x_limits,
             (*dict(own.problem.uncertain), CHI),
             has_poor_links=bool(own.imperfections and own.imperfections.faults),
+            has_exact_slopes=own.problem.shared is None or own.problem.shared.is_linear,
         )
         self._own = own
         plan.notes.extend(private_notes(reports))

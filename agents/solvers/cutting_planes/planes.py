@@ -24,6 +24,8 @@ class Tolerances(NamedTuple):
     kink_margins: tuple[float, ...] = (1e-13, 1e-11, 1e-9, 1e-7, 1e-6)
     # On an edge itself prices have no bound, so it keeps off that from the start.
     edge_margins: tuple[float, ...] = (1e-8, 1e-8, 1e-7, 1e-6, 1e-5)
+    # Of an inexact edge's gradient. It is about what losses add to a feeder's voltage drop.
+    edge_slope: float = 0.1
     reach: float = 0.1  # of x: modest, and yet across many samples' kinks
 
 
@@ -182,9 +184,17 @@ class Planes:
         margins, lengths = np.abs(normals) @ self._edge_margin, np.abs(normals) @ box
         rooms = np.array([_room(edge, best.x) for edge in self.edges])
         # The best x has a schedule, so an edge that lies well behind it is not convex.
-        rooms = np.where(rooms < -1e3 * margins, -rooms, rooms) - margins
+        rooms = np.where(rooms < -1e3 * margins, -rooms, rooms)
+        rooms = np.maximum(rooms, [_least_room(edge, best.x) for edge in self.edges]) - margins
         return program.with_rows(normals * box / lengths[:, None], rooms / lengths)
 
 
 def _room(edge: Edge, x: Floats) -> float:
     return -edge.amount - float(edge.gradient @ (x - edge.x))
+
+
+def _least_room(edge: Edge, x: Floats) -> float:
+    """An inexact edge may cut off too much, so it bars the way only near where it was found."""
+    if edge.is_exact:
+        return -np.inf
+    return float(TOLERANCES.edge_slope * np.abs(edge.gradient) @ np.abs(x - edge.x))

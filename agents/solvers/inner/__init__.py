@@ -47,6 +47,7 @@ class Edge(NamedTuple):
     gradient: Floats
     what_binds: str
     case: str  # empty if there are none
+    is_exact: bool = True  # or else its gradient is only about right
 
 
 class InnerSolver(Protocol):

@@ -50,6 +50,9 @@ class TrackingADMM(NamedTuple):
                 d += (share := rows.share(p)) - s - before
                 prices += c * theta * d
                 problem.report(p)
+            rows.follow_power_flow(p)
+            d += rows.share(p) - share
+            share = rows.share(p)
             if solution := proof.attempt(Iterate(p, share, s, d, prices)):
                 return solution
             c = proof.penalty

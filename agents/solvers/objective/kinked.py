@@ -70,6 +70,8 @@ class KinkedBatch(Batch):
 
     def is_linear(self, solved: Solved) -> bool:
         """Whether all agents' costs and constraints are, in p and x together."""
+        if (shared := self.agent.constraints.shared) and not shared.is_linear:
+            return False
         problem, p = solved.problem, solved.solution.p
         curves = problem.curvature(p).any() or problem.coupling(p).any() or solved.x_hessian.any()
         return not self.network.sum(

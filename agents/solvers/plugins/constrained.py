@@ -18,6 +18,7 @@ from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 
 _CALLS = (*NETWORK_CALLS, "respond", "report", "return")
+_SETTLED = 1e-7  # of all injections: what the interior solver accepts for a row
 
 
 class Calls:
@@ -65,7 +66,7 @@ class SharedPart:
             self.shared_min[:, 0] += p_ref
             self.shared_max[:, 0] += p_ref
             rows.loads[:, 0] = problem.chi.reshape(own.shape)
-        self._levels = Levels(rows, network.size)
+        self._levels, self._moved = Levels(rows, network.size), np.inf
 
     def share(self, p: Any) -> Floats:
         return self._rows.share(self._schedule(p))
@@ -90,6 +91,12 @@ class SharedPart:
         return self._levels.nearest(
             self._by_row(wanted, "wanted") + zeros, penalty + zeros[..., :1]
         )
+
+    def rows_have_settled(self, p: Floats) -> bool:
+        """A feeder's are corrected for this p. Once they move no less than half as far as before,
+        what is left is the solver's own scatter."""
+        before, self._moved = self._moved, self._rows.follow_power_flow(p)
+        return not _SETTLED < self._moved < before / 2
 
     def solution(self, p: Floats) -> InnerSolution:
         p, constraints = p.reshape(-1, self._problem.steps), self._problem.constraints

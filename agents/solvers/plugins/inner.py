@@ -46,12 +46,14 @@ class UserInnerSolver(NamedTuple):
             watch.report(p, **series)
 
         added = {name: getattr(part, name) for name in view.CONSTRAINTS}
-        handed = view.View("problem", problem.copy(), view.PROBLEM, report=report, **added)
         links = _view_of(network, [watch.count_rounds, calls.announce])
-        p = self.function.call(network, problem.size, handed, links, delta, steps=problem.steps)
-        calls.announce("return")
-        watch.check_answer(p)
-        return part.solution(p)
+        while True:
+            handed = view.View("problem", problem.copy(), view.PROBLEM, report=report, **added)
+            p = self.function.call(network, problem.size, handed, links, delta, steps=problem.steps)
+            calls.announce("return")
+            watch.check_answer(p)
+            if part.rows_have_settled(p):
+                return part.solution(p)
 
     def in_teams(self, item: Any, work: Any, network: Network, delta: float) -> None:
         from agents.solvers.inner.rootless.team import LoneTeam

@@ -21,10 +21,8 @@ def describe(
     """`prices` mark the rows in conflict, and `misses` are one way to give. `amounts` has the
     limits that could end the conflict alone."""
     shared, cases = block.shared, block.constraints.cases
-    conflicting, (titles, when) = (
-        np.flatnonzero(prices.any(axis=(1, 2))),
-        limits_in_conflict(block, prices),
-    )
+    conflicting, worst = np.flatnonzero(prices.any(axis=(1, 2))), _worst_misses(block, misses)
+    titles, when = limits_in_conflict(block, prices, list(worst) if shared.grid else None)
     sentence = f"{titles} cannot be met{' together' * (len(conflicting) > 1)} {when}".strip()
     if (realisation := block.entries.start // block.steps) or cases > 1:
         sentence += f", in {name_of(realisation, cases)}"
@@ -34,9 +32,7 @@ def describe(
     if mend := "; or ".join(_mend(block, k, amount, prices[k]) for k, amount in amounts.items()):
         lines.append(f"{mend[0].upper()}{mend[1:]}.")
     else:
-        worst = np.abs(misses).max(axis=(1, 2))
-        giving = np.flatnonzero(worst).tolist()
-        gives = [f"{block.shared.title(k)} by {_amount(block, worst[k])}" for k in giving]
+        gives = [f"{shared.title(k)} by {_by(block, k, miss)}" for k, miss in worst.items()]
         lines.append(f"It would do if these gave way: {_listed(gives)}.")
     may_price_energy = "energy" in shared.devices and "unmet_energy" not in shared.reports
     priced = list(compress(["energy: PRICE", "load: PRICE"], [may_price_energy, 0 in conflicting]))
@@ -58,13 +54,37 @@ def describe(
     return "\n".join(lines)
 
 
-def limits_in_conflict(block: SampleBlock, prices: Floats) -> tuple[str, str]:
-    """Those that have a price, and when; the latter is empty if there is only one step."""
-    titles = _listed(
-        [block.shared.title(k) for k in np.flatnonzero(prices.any(axis=(1, 2))).tolist()]
-    )
-    steps = block.step_of()[prices.any(axis=0)].tolist()
-    return titles, f"in {block.constraints.clock.spans(steps)}" if block.steps > 1 else ""
+def limits_in_conflict(
+    block: SampleBlock, prices: Floats, order: list[int] | None = None
+) -> tuple[str, str]:
+    """Those that have a price, and when. Any that are in `order` come first."""
+    limits = np.flatnonzero(prices.any(axis=(1, 2))).tolist()
+    limits = [limit for limit in dict.fromkeys([*(order or ()), *limits]) if prices[limit].any()]
+    titles = _listed([block.shared.title(limit) for limit in limits])
+    return titles, when_in(block, np.asarray(prices.any(axis=0)))
+
+
+def when_in(block: SampleBlock, marked: np.ndarray) -> str:
+    """Of a table like p. It is empty if there is only one step."""
+    steps = np.unique(block.step_of()[marked]).tolist()
+    return f"in {block.constraints.clock.spans(steps)}" if block.steps > 1 else ""
+
+
+def _worst_misses(block: SampleBlock, misses: Floats) -> dict[int, float]:
+    """By limit. Of a grid's many rows the worst come first, since only a few can be named."""
+    shared, flat = block.shared, misses.reshape(len(misses), -1)
+    worst = flat[np.arange(len(flat)), np.abs(flat).argmax(axis=1)]
+
+    def place(limit: int) -> tuple[int, str, float]:
+        number, unit = shared.as_stated(limit, worst[limit])
+        return min(limit, shared.direct.stop), unit, -number
+
+    return {limit: worst[limit] for limit in sorted(np.flatnonzero(worst).tolist(), key=place)}
+
+
+def _by(block: SampleBlock, limit: int, miss: float) -> str:
+    number, unit = block.shared.as_stated(limit, miss)
+    return f"{rounded_up(number)} {unit}".strip()
 
 
 def _mend(block: SampleBlock, limit: int, amount: float, prices: Floats) -> str:
@@ -72,7 +92,8 @@ def _mend(block: SampleBlock, limit: int, amount: float, prices: Floats) -> str:
         block.shared.title(limit),
         (side[limit, :, 0] for side in block.shared_limits()),
     )
-    too_high, too_low, more = (prices > 0).any(), (prices < 0).any(), _amount(block, amount)
+    too_high, too_low = (prices > 0).any(), (prices < 0).any()
+    more = _by(block, limit, -amount if too_low else amount)
     bound, shared = upper if too_high else lower, block.shared
     if too_high == too_low or (np.isfinite(lower + upper).any() and block.width > 1):
         return f"{title} must give by at least {more}, either way"

@@ -57,9 +57,8 @@ def find_edges(fleets: Iterable[Fleet], problems: Sequence[InnerProblem]) -> lis
                 text = _what_binds(fleet.block, gaps, prices, order[k])
             sample, amount, *gradient = spread_numbers(pool, numbers, 2 + d)
             case = _case_of(fleet.block, int(sample))
-            edges.append(
-                Edge(problems[0].x, amount, np.array(gradient), spread_text(pool, text), case)
-            )
+            text, is_exact = spread_text(pool, text), fleet.block.shared.is_linear
+            edges.append(Edge(problems[0].x, amount, np.array(gradient), text, case, is_exact))
     edges = sorted(edges, key=lambda edge: -edge.amount)[: 4 * d]
     return [[edge._replace(x=own.x) for edge in edges] for own in problems]
 

@@ -59,7 +59,9 @@ class Fleet:
             pool,
             self.programs,
             coupling.without(keys),
-            rows.sum(axis=0),
+            np.maximum(
+                rows.sum(axis=0), grid.usual_rows if (grid := self.block.shared.grid) else 0
+            ),
             bool(self.block.constraints.past),
         )
         self.own_loads = seats, keys, _ = agents_loads(blocks)

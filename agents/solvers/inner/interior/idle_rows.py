@@ -31,6 +31,8 @@ def find_idle(
         is_empty = np.isnan(most) & (lower <= 0) & (upper >= 0)
         rows = np.zeros((max(len(block.shared.names), in_a_step), block.width), dtype=bool)
         rows[named] = (((lower < least) & (most < upper)) | is_empty).all(axis=2)
+        if grid := block.shared.grid:
+            rows[grid.carried] = False  # nothing was heard of those
         at_ports = 1.0 * rows[:in_a_step].T.reshape(-1, 1)[pattern.keys]
     (heard,) = pool.from_root(Down(pattern, 1, at_ports))
     keys = np.zeros(block.width * in_a_step, dtype=bool)

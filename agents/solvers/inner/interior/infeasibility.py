@@ -14,12 +14,13 @@ from agents.errors import Infeasible, InputError, OutOfRounds, RunError
 from agents.problem.inner import InnerProblem
 from agents.problem.program import Program, Programs
 from agents.problem.sample_block import SampleBlock
+from agents.problem.shared.rows import no_power_flow
 from agents.solvers.inner.price import NO_LEAST_COST
 from agents_comm.neighbourhood import Floats
 from agents_comm.pool.passes import Down
 
 from .alone import Alone, own_size
-from .conflict import describe, rounded_up
+from .conflict import describe, rounded_up, when_in
 from .fleet import Fleet, InUse
 from .messages import spread_numbers
 from .search import Attempt, by_limit, search
@@ -62,17 +63,17 @@ def explain(whole: Fleet, attempt: Attempt, delta: float, out_of_rounds: bool) -
     if conflict and tried:
         raise Infeasible(describe(fleet.block, *conflict, amounts, involved))
     if conflict:
-        raise _other_cause(attempt, delta, out_of_rounds)
+        raise _other_cause(whole.block, attempt, delta, out_of_rounds)
     spread_numbers(pool, None)  # the root's error ends this wait
     raise AssertionError
 
 
 def _conflict_in(fleet: Fleet, loose: Attempt) -> _Conflict | None:
     """At the root."""
-    if loose.root is None or loose.sums is None:
+    if loose.root is None or loose.levels is None:
         return None
     block, weights = fleet.block, fleet.weights[:, None, None]
-    misses = loose.sums - np.clip(loose.sums, *block.shared_limits())
+    misses = loose.levels.sums - np.clip(loose.levels.sums, *block.shared_limits())
     misses[0] *= not block.shared.total_may_be_missed
     misses[np.abs(misses) <= _NEGLIGIBLE * fleet.size * weights] = 0.0
     failing = misses.any(axis=(0, 1)) & (loose.failed is None)
@@ -137,8 +138,10 @@ def _involved(fleet: Fleet, loose: Attempt, conflict: _Conflict | None) -> np.nd
     return pool.pattern(np.array(seats, dtype=int), pool.agents[seats], pool.size).keys
 
 
-def _other_cause(attempt: Attempt, delta: float, out_of_rounds: bool) -> Exception:
-    assert attempt.root
+def _other_cause(
+    block: SampleBlock, attempt: Attempt, delta: float, out_of_rounds: bool
+) -> Exception:
+    assert attempt.root and attempt.levels
     ended = attempt.root.termination
     if out_of_rounds:
         return OutOfRounds(
@@ -147,10 +150,19 @@ def _other_cause(attempt: Attempt, delta: float, out_of_rounds: bool) -> Excepti
         )
     if attempt.runs_away:
         return InputError(NO_LEAST_COST)
+    if (has_no_flow := attempt.levels.has_no_flow).any():
+        return no_power_flow(when_in(block, has_no_flow))
     if ended.cost_share[attempt.failed] <= 1:
         return RunError(
             f"rounding allows an error of {ended.p_error[attempt.failed]:.2g}, so p cannot be "
             f"certified to Δ = {delta:g}. Raise inner.delta."
+        )
+    if not block.shared.is_linear:
+        return RunError(
+            "the limits can be met, but no schedule was certified under the feeder's AC power "
+            "flow. Its linear model fails where much of the power is lost, or reactive power "
+            "cancels the voltage's rise. Rate the lines, or narrow the largest agents' limits. "
+            "Check also that the cost is convex."
         )
     return RunError(
         "the limits can be met, but the interior solver could not certify a schedule. Check that "

@@ -33,8 +33,8 @@ def read_off(fleet: Fleet, attempt: Attempt, with_prices: bool) -> list[Found]:
         for device in block.constraints.devices.values():
             own |= device.outcome(block, p, values)
     shed = _shed(fleet, attempt) if "shortfall" in fleet.block.constraints.devices else {}
-    if attempt.root and attempt.sums is not None:
-        found[0] |= shed | attempt.found | _unmet_load(fleet.block, attempt.root, attempt.sums)
+    if attempt.root and (levels := attempt.levels):
+        found[0] |= shed | levels.found | _unmet_load(fleet.block, attempt.root, levels.sums)
         found[0]["linear"] = costs[0] + costs[-1]
     if with_prices and (doubts := attempt.iteration.doubts(_TRIALS)) is not None and attempt.root:
         found[0] |= _unique_prices(fleet, attempt.root, doubts)

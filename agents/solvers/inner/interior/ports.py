@@ -70,8 +70,8 @@ def agents_coupling(
     for seat, block in enumerate(blocks):
         own, span = block.own(block.constraints.weights), block.span
         ports = {limit: own[limit] for limit in taken if not limit or np.count_nonzero(own[limit])}
-        if block.constraints.bus is not None:
-            ports[shared.port_of(block.constraints.bus)] = _ONE
+        if shared.grid:
+            ports[shared.port_of(block.constraints.bus)] = shared.grid.direction * _ONE
         facts += [(seat, port, span.start, span.stop - span.start) for port in ports]
         weights += ports.values()
     seats, places, starts, lengths = np.array(facts, dtype=int).reshape(-1, 4).T

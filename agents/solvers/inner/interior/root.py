@@ -1,6 +1,8 @@
 """What only the tree's root does: solve for the multipliers' step, and control the iteration.
 
-Its unknowns are the shared rows, then the agents' equations that cross a cut, then its own.
+Its unknowns are the shared rows, then the agents' equations that cross a cut, then its own. A
+feeder's rows are shifted to the AC power flow's values at each iterate, so the iteration that
+solves the linear model also corrects it.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,6 +18,7 @@ from .fleet import Fleet
 from .kkt.arrays import Sparse
 from .kkt.dense import DenseSystem, ManySmallSystems
 from .kkt.row_map import Pairs, RowMap
+from .recovery import Damping
 from .shared_rows import Rows
 
 if TYPE_CHECKING:
@@ -83,10 +86,13 @@ class Root:
         self.control = Control(start, size, self._fleet.size, self._delta)
         self.termination = self.control.termination
         self._multipliers = self._best = np.zeros(self._shape)
+        self._shifts = Damping()
         return self.control.scale
 
     def predictor(self, status: reports.Status, may_go_on: bool) -> reports.Predictor:
-        imbalance = np.abs(self._at_unknowns(status.imbalance)[self._rows] - self._loads)
+        at_ports = self._ports, status.imbalance[: self._ports.size]
+        shifts = self.row_map.corrections(*at_ports, self._fleet.loads)
+        imbalance = np.abs(self._at_unknowns(status.imbalance)[self._rows] - (self._loads - shifts))
         terms = self._at_unknowns(status.terms, by_size=True)[self._rows] + self._load_sizes
         prices, shares = np.abs(self._multipliers[self._rows]), imbalance / (terms + 1e-300)
         whole = status._replace(
@@ -97,7 +103,7 @@ class Root:
         self._best = np.where(is_best, self._multipliers, self._best)
         self._step = sides = self._at_unknowns(status.predicted)
         if gap.any():
-            sides[self._rows] -= self._loads
+            sides[self._rows] -= self._loads - self._shifts.follow(shifts)
             self.factor(status.response)
             self._step = self._system.solve(sides)
         return reports.Predictor(self._at_nodes(self._step), is_best, gap)

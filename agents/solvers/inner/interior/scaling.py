@@ -101,7 +101,8 @@ def _conclude(block: SampleBlock, hints: _Hints, keys: np.ndarray) -> tuple[Size
     steps, by_step = keys // block.shared.ports, np.zeros((block.width, block.count))
     np.add.at(by_step, steps, hints.loads)
     first_size = np.maximum(size, np.maximum(hints.forced, peaks))
-    sizes = Sizes(size, first_size, by_step[steps] / max(hints.agents, 1))
+    direction = block.shared.grid.direction if block.shared.grid else 1.0
+    sizes = Sizes(size, first_size, direction * by_step[steps] / max(hints.agents, 1))
     return sizes, Totals(weights, hints.loads, hints.load_sizes)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.problem.program import Programs
 from agents.problem.sample_block import SampleBlock
-from agents.problem.shared.group import Found
+from agents.problem.shared.rows import Levels
 from agents_comm.neighbourhood import Floats
 
 from . import settings
@@ -17,7 +17,7 @@ from .shared_rows import Rows, real_rows
 from .together import Solution, Task, Together
 
 _FIRST_ADDED = 30
-_FEW_IN_A_STRETCH = 500
+_FEW_IN_A_STRETCH, _FEW_UNCUT = 500, 1000  # rows, whose factorisation then takes under 0.1 s
 
 
 class Attempt(NamedTuple):
@@ -26,8 +26,7 @@ class Attempt(NamedTuple):
     failed: int | None  # the first sample that is not certified
     runs_away: bool
     iterations: int
-    sums: Floats | None  # of all limits, (limits, width, samples); at the root
-    found: Found  # the results that those give
+    levels: Levels | None  # at the root, with tables of (limits, width, samples)
 
     @property
     def solution(self) -> Solution:
@@ -50,14 +49,6 @@ class _Sums(NamedTuple):
     magnitudes: Keyed
 
 
-class _Levels(NamedTuple):
-    """Of all limits."""
-
-    sums: Floats
-    magnitudes: Floats
-    found: Found
-
-
 class _Outcome(NamedTuple):
     failed: Floats
     runs_away: Floats
@@ -70,21 +61,23 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
     while True:
         iteration = Together(fleet, task, in_use, last_round)
         iterations += iteration.iterations
-        outcome, sums, rows = None, None, in_use.rows
+        outcome, levels, rows = None, None, in_use.rows
         if (
             (totals := _sums_of(fleet, task.programs, iteration.solution.v))
             and iteration.root
             and rows is not None
         ):
-            sums, failing = totals.sums, ~(iteration.root.termination.certificate <= 1)
+            levels, failing = totals[0], ~(iteration.root.termination.certificate <= 1)
             runs_away = bool(iteration.root.control.growth.runs_away[failing].any())
             left_out = real_rows(fleet.block)
             left_out[rows] = False
             if in_use.idle_rows is not None:
                 left_out &= ~in_use.idle_rows
             added = left_out & runs_away
-            if not failing.any() and left_out.any():
-                added = _violated(fleet, totals, left_out, rows.limit.size)
+            # Without the rows that it breaks, a feeder can be led to where it has no power flow.
+            if left_out.any() and not (failing.any() and fleet.block.shared.is_linear):
+                added |= _violated(fleet, levels.sums, totals[1], left_out, rows.limit.size)
+            failing |= levels.has_no_flow.any(axis=0) & task.with_cost
             rows = Rows(*np.hstack([rows, Rows.where(added)]))
             news = failing.argmax() if failing.any() else -1, runs_away, added.any()
             limits = in_use.limits | added[:named].any(axis=1)
@@ -92,14 +85,13 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
         outcome = spread(fleet.pool, _Outcome, outcome, (), (), (), (named,))
         if not outcome.goes_on:
             failed = int(outcome.failed) if outcome.failed >= 0 else None
-            runs_away, found = bool(outcome.runs_away), totals.found if totals else {}
-            return Attempt(iteration, in_use, failed, runs_away, iterations, sums, found)
+            return Attempt(iteration, in_use, failed, bool(outcome.runs_away), iterations, levels)
         in_use = in_use._replace(limits=outcome.limits > 0, rows=rows)
         del iteration
 
 
-def _sums_of(fleet: Fleet, programs: Programs, values: Floats) -> _Levels | None:
-    """At the root, by limit."""
+def _sums_of(fleet: Fleet, programs: Programs, values: Floats) -> tuple[Levels, Floats] | None:
+    """At the root, by limit, with the sizes of their terms."""
     block, shared = fleet.block, fleet.block.shared
     limits = np.asarray(real_rows(block)[shared.direct].any(axis=1))
     coupling = fleet.coupling(programs, limits)
@@ -116,24 +108,28 @@ def _sums_of(fleet: Fleet, programs: Programs, values: Floats) -> _Levels | None
             fleet.at_ports(pattern.keys, totals.magnitudes),
         )
     )
-    levels, found = shared.levels(sums)
+    levels = shared.levels(sums)
     if grid := shared.grid:
         of_buses = sizes[shared.on_grid].sum(axis=0)
-        sizes = np.vstack([sizes[shared.direct], np.zeros(levels[grid.rows].shape) + of_buses])
+        sizes = np.vstack([sizes[shared.direct], np.zeros(levels.sums[grid.rows].shape) + of_buses])
         sizes[grid.carried] = of_buses
-    return _Levels(levels, sizes, found)
+    return levels, sizes
 
 
-def _violated(fleet: Fleet, totals: _Levels, left_out: np.ndarray, taken: int) -> np.ndarray:
+def _violated(
+    fleet: Fleet, sums: Floats, sizes: Floats, left_out: np.ndarray, taken: int
+) -> np.ndarray:
     """The worst of them, since meeting those mends many others."""
     (lower, upper), width = fleet.block.shared_limits(), fleet.block.width
-    excess = np.maximum(lower - totals.sums, totals.sums - upper)
-    size = totals.magnitudes.max(axis=1, keepdims=True) + np.abs(totals.sums)
+    excess = np.maximum(lower - sums, sums - upper)
+    size = sizes.max(axis=1, keepdims=True) + np.abs(sums)
     shares = np.where(excess > 0, excess / size, 0.0).max(axis=2) * left_out
+    if grid := fleet.block.shared.grid:
+        shares[grid.rows] = grid.foremost(shares[grid.rows])
     most = max(_FIRST_ADDED, taken, 2 * width)
     worst = np.sort(shares, axis=None)[-min(most, shares.size)]
     violated = (shares >= worst) & (shares > settings.AIM)
     # What is held back in one step moves to another, so whole limits are taken while they are few.
     whole = left_out & violated.any(axis=1, keepdims=True)
-    are_few = (taken + whole.sum()) * fleet.stretches.length / width <= _FEW_IN_A_STRETCH
-    return np.asarray(whole if are_few else violated)
+    few = _FEW_IN_A_STRETCH * width / length if (length := fleet.stretches.length) else _FEW_UNCUT
+    return np.asarray(whole if taken + whole.sum() <= few else violated)

@@ -8,16 +8,19 @@ import numpy as np
 from agents.judge.schedule import Case, Schedule
 from agents.judge.together import judge
 from agents.problem.inner import InnerProblem
+from agents.problem.shared.grid import NO_WEIGHT
+from agents.problem.shared.rows import no_power_flow
 from agents.solvers.inner import InnerSolution, costed
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 from agents_comm.pool.passes import Pool
 
+from .ac_correction import Correction, correct
 from .answers import Answers, Least, Terms
 
 
 class SharedRows:
-    """`limits` are the rows' places among the total, the named limits and the lines."""
+    """`limits` are the rows' places among the total, the named limits and a grid's."""
 
     def __init__(self, problem: InnerProblem, network: Network, only_real: bool) -> None:
         """Otherwise it has all rows, but for a total that is `none`."""
@@ -30,14 +33,32 @@ class SharedRows:
         self.limits = np.flatnonzero(is_real | ((np.arange(is_real.size) > 0) & (not only_real)))
         weights, loads = constraints.weights, np.zeros((len(shared.names), *shape))
         if grid := shared.grid:
-            column = grid.sums(1.0 * (np.arange(grid.connections.size) == constraints.bus)[:, None])
-            weights = np.vstack([weights, column[:, None] + np.zeros(weights.shape[1:])])
-            loads[shared.on_grid] = column[:, None] * problem.chi.reshape(shape)
+            column = np.zeros((len(shared.names), 1, 1))
+            unit = 1.0 * (np.arange(grid.connections.size) == constraints.bus)[:, None]
+            column[grid.carried], column[grid.rows, 0] = grid.carried_weight, grid.sums(unit)
+            column[np.abs(column) < NO_WEIGHT] = 0.0
+            loads, direct = column * problem.chi.reshape(shape), weights
+            weights = grid.direction * column + np.zeros(direct.shape[1:])
+            are_own = np.isin(np.r_[shared.direct], grid.carried, invert=True)
+            weights[shared.direct][are_own] = direct[are_own]
         loads[0] = problem.load.reshape(shape)
         self.weights, self.loads, self.lower, self.upper = (
             (table[self.limits] + np.zeros(shape)).swapaxes(0, 1).copy()
             for table in (weights, loads, *constraints.shared_limits)
         )
+        self._own_loads = self.loads
+        self._correction: Correction | None = None
+        self.follow_power_flow(np.zeros(shape))
+
+    def follow_power_flow(self, p: Floats) -> float:
+        """Shifts a feeder's rows, so that this p's shares add up to their AC values. Each agent
+        takes an nth. Returns how far they moved, by the size of all injections."""
+        if self.block.shared.is_linear:
+            return 0.0
+        found = self.network.pooled((self.problem, p.ravel()), partial(correct, self.limits))
+        before, self._correction = self._correction or found, found
+        self.loads = self._own_loads - found.shifts / self.network.size
+        return float(np.abs(found.shifts - before.shifts).max(initial=0.0) / (found.size or 1.0))
 
     def share(self, p: Floats) -> Floats:
         return self.weights * p[:, None] - self.loads
@@ -85,6 +106,11 @@ class SharedRows:
     def solution(self, p: Floats, prices: Floats, found: dict[str, Any]) -> InnerSolution:
         """With the sums that p comes to. `prices` are common."""
         block = self.block
+        if self._correction and (steps := np.flatnonzero(self._correction.has_no_flow).tolist()):
+            when = f"in {block.constraints.clock.spans(steps)}" if block.steps > 1 else ""
+            error = no_power_flow(when)
+            error.is_everybodys = True
+            raise error
         if measured := self.measure(Schedule(p, found)):
             found |= measured | self._named(prices) | {"p_error": np.inf, "interior_iterations": 0}
         if block.constraints.past and block.shared.meters:  # all can read a meter afterwards

@@ -10,6 +10,7 @@ from agents_comm.pool.pattern import ranges
 from ..shared_rows import Rows
 from .row_map import Assembly, Pairs, RowMap
 
+_ROWS_AT_ONCE = 64  # where no response links two steps, a larger product is mostly zeros
 _STEPS_AT_ONCE = 24  # in a dense product; more would mostly multiply zeros
 
 
@@ -18,6 +19,8 @@ class GridRowMap(RowMap):
         super().__init__(block, rows)
         grid = block.shared.grid
         assert grid
+        self._shared, self._rows = block.shared, rows
+        self._is_exact = grid.is_linear or not (rows.limit > 0).any()
         self._first_bus = first = grid.rows.start
         self._on_grid = np.flatnonzero(np.isin(rows.limit, grid.carried) | (rows.limit >= first))
         limits, self._limit_of = np.unique(rows.limit[self._on_grid], return_inverse=True)
@@ -47,6 +50,14 @@ class GridRowMap(RowMap):
     def price_through_grid(self, prices: Floats, keys: np.ndarray, of_rows: Floats) -> None:
         prices[:] = self.prices(of_rows)[keys]
 
+    def corrections(self, keys: np.ndarray, values: Floats, loads: Floats) -> Floats | float:
+        if self._is_exact:
+            return 0.0
+        net = -loads
+        net[keys] += values
+        by_port = net.reshape(-1, self._in_a_step, net.shape[1]).swapaxes(0, 1)
+        return np.asarray(self._shared.levels(by_port).sums[self._rows] - self.sums(net))
+
     def prices(self, of_rows: Floats) -> Floats:
         ports = super().prices(of_rows)
         by_step = np.zeros((len(self._at_buses(ports)), len(self._weights), ports.shape[1]))
@@ -59,7 +70,12 @@ class GridRowMap(RowMap):
         steps, places = np.divmod(keys, self._in_a_step)
         is_bus = (keys < self._shape[0]) & (places >= self._first_bus)
         at_bus = np.flatnonzero(is_bus[pairs[0]] | is_bus[pairs[1]])
-        groups = steps[pairs[1][at_bus]] // _STEPS_AT_ONCE
+        first, second = (side[at_bus] for side in pairs)
+        at_once = _STEPS_AT_ONCE
+        if ((steps[first] == steps[second]) | (keys[first] >= self._shape[0])).all():
+            in_a_step = np.bincount(self._steps).max(initial=1)
+            at_once = min(max(_ROWS_AT_ONCE // in_a_step, 1), at_once)
+        groups = steps[second] // at_once
         order, weights = np.argsort(groups, kind="stable"), self._matrix(keys, is_bus)
         parts = [super().assembly(keys, pairs)]
         for chosen in np.split(at_bus[order], np.flatnonzero(np.diff(groups[order])) + 1):

@@ -49,6 +49,10 @@ class RowMap:
     def price_through_grid(self, prices: Floats, keys: np.ndarray, of_rows: Floats) -> None:
         """Sets the `prices` at some ports, where rows weigh more than their own."""
 
+    def corrections(self, keys: np.ndarray, values: Floats, loads: Floats) -> Floats | float:
+        """The rows' true levels less their linear ones, with these `values` at some ports."""
+        return 0.0
+
     def prices(self, of_rows: Floats) -> Floats:
         ports = np.zeros(self._shape)
         for rows, own in self._copies:
