@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from agents.results.feeder_summary import all_voltages
 from agents.results.split import Split
 from agents_comm.neighbourhood import Floats
 
@@ -20,11 +21,12 @@ _MOST_NAMED, _MOST_BINDING = 150, 12
 
 
 def feeder(split: Split) -> Figure:
-    setting, voltages = split.run.setting, split.get("bus_voltage")
+    setting, voltages = split.run.setting, all_voltages(split, "bus_voltage")
     names, ends, source = setting["grid/buses"], setting["grid/ends"], int(setting["grid/source"])
     where, is_small = _layout(len(names), ends, source), len(names) <= _MOST_NAMED
-    furthest = np.abs(voltages - 1).argmax(axis=1)
-    shown, red = voltages[np.arange(len(names)), furthest], colours(2)[1]
+    offsets = np.abs(voltages - voltages[:, source, None])
+    realisation, _, step = np.unravel_index(offsets.argmax(), voltages.shape)
+    shown, red = voltages[realisation, :, step], colours(2)[1]
     figure, ((panel,),) = panels(1, size=(9, min(2.4 + 0.3 * np.ptp(where[:, 1]), 9)))
     near, far = np.take_along_axis(where[ends], where[ends][..., :1].argsort(1), 1).swapaxes(0, 1)
     elbows = np.stack([near, np.column_stack([near[:, 0], far[:, 1]]), far], axis=1)
@@ -32,7 +34,11 @@ def feeder(split: Split) -> Figure:
     panel.add_collection(LineCollection(list(elbows[~is_full]), colors="0.7", linewidths=0.9))
     panel.add_collection(LineCollection(list(elbows[is_full]), colors=red, linewidths=2.5))
     dots = panel.scatter(*where.T, size, shown, zorder=2, linewidths=0)
-    label = "voltage (per unit)" + (", at its furthest from 1" if voltages.shape[1] > 1 else "")
+    label, times = "voltage (per unit)", split.times()
+    if voltages[:, 0].size > 1:
+        label += (
+            f" when it is furthest from the source's: {times[step] if times else f'step {step}'}"
+        )
     figure.colorbar(dots, ax=panel, label=label, orientation="horizontal", shrink=0.6, aspect=35)
     ring: dict[str, Any] = {"ls": "", "mfc": "none", "ms": size**0.5 + 5, "mew": 1.5}
     legend = {"the source": panel.plot(*where[source], marker="s", mec="black", **ring)[0]}
@@ -74,9 +80,10 @@ def voltage(split: Split) -> Figure:
     size = (8, (0.9 + sum(heights)) / len(heights))
     figure, axes = panels(len(heights), size=size, sharex=True, height_ratios=heights)
     top, legend = axes[0, 0], dict[str, Any]()
-    if (on_arrival := split.get("arrival_bus_voltage")) is not None:
+    if split.get("arrival_bus_voltage") is not None:
+        on_arrival = all_voltages(split, "arrival_bus_voltage")
         legend["charging on arrival"] = _band(top, edges, on_arrival, "0.45")
-    legend["as scheduled"] = _band(top, edges, split.get("bus_voltage"), blue)
+    legend["as scheduled"] = _band(top, edges, all_voltages(split, "bus_voltage"), blue)
     lowest, highest = top.get_ylim()
     for limit in split.run.setting["grid/voltage"]:
         if 2 * lowest - highest - 0.01 < limit < 2 * highest - lowest + 0.01:
@@ -96,7 +103,8 @@ def voltage(split: Split) -> Figure:
 
 
 def _band(panel: Axes, edges: Floats, voltages: Floats, colour: str) -> Patch:
-    lowest, highest = (np.append(side, side[-1]) for side in (voltages.min(0), voltages.max(0)))
+    sides = voltages.min(axis=(0, 1)), voltages.max(axis=(0, 1))
+    lowest, highest = (np.append(side, side[-1]) for side in sides)
     panel.fill_between(edges, lowest, highest, step="post", color=colour, alpha=0.3, lw=0)
     panel.step(edges, np.array([lowest, highest]).T, where="post", color=colour, lw=1.1)
     return Patch(color=colour, alpha=0.45)

@@ -17,6 +17,7 @@ _NUMBER, _TYPE, _PD, _QD, _GS, _BS, _VM, _BASE_KV, _VMAX, _VMIN = 0, 1, 2, 3, 4,
 _GEN_BUS, _PG, _QG, _VG, _GEN_STATUS = 0, 1, 2, 5, 7
 _R, _X, _B, _RATE_A, _TAP, _STATUS = 2, 3, 4, 5, 8, 10
 _HOLDS_VOLTAGE, _REFERENCE, _ISOLATED = 2, 3, 4
+_UNRATED = 100.0  # MVA, as pandapower writes it for a net without max_loading_percent
 _UNSERVED = ("dcline", "bus3p", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
 
 _BODY = """\
@@ -71,6 +72,13 @@ def import_feeder(case: Case) -> Imported:
         f"{len(branches) - serving:,} open.",
         "problem.p_ref scales those loads to another total, which may differ by time step.",
     ]
+    if feeding := int((buses[:, _PD] < 0).sum()):
+        remarks.append(
+            f"{feeding} bus(es) feed in, and p_ref would scale that too. To vary the loads alone, "
+            "make that generation an agent's."
+        )
+    if (ratings := branches[:, _RATE_A]).any() and (ratings == _UNRATED).all():
+        remarks.append("All its ratings are 100 MVA, which stands for none. Put the real ones in.")
     body = _BODY.format(kv=kv, source=f"{source:.0f}", source_voltage=source_voltage, band=band)
     title = "Imported from a MATPOWER case, as a radial feeder."
     last_bus = f"{others[:, _NUMBER].max(initial=0):.0f}"

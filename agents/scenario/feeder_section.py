@@ -1,23 +1,30 @@
 """`problem.grid` with `model: feeder`."""
 
+import re
+
 import networkx as nx
 import numpy as np
 
 from agents.errors import InputError, did_you_mean, shown
 from agents.problem.expression import evaluate
 from agents.problem.shared.feeder import Buses, Feeder, Lines
+from agents.readers.source import some
 from agents.readers.table import Table
 from agents_comm.neighbourhood import Floats
 
 from . import schema
 from .files import Files
 from .grid_columns import GridColumns
-from .grid_tables import GridTables, buses_in
+from .grid_tables import STATUS_HEADINGS, GridTables, buses_in
 
 KEYS = ("kv", "source", "source_voltage", "voltage")
 _BUS_COLUMNS = ("reactive", "shunt", "capacitor")
 _LINE_COLUMNS = ("resistance", "reactance", "ratio")
-_SWITCH_HEADINGS = ("switch", "closed")
+_SWITCH_HEADINGS = ("switch", "closed", "state")
+_OF_BUSES = ("bus", "load", *_BUS_COLUMNS)
+_OF_LINES = ("name", "from", "to", "rating", *_LINE_COLUMNS, *STATUS_HEADINGS, *_SWITCH_HEADINGS)
+_POWER_FACTOR = re.compile(r"(?i)pf|cos[\W_]*(phi|φ|ϕ)\W*")
+_MOST_KV = 150.0  # beyond which it is surely in volts
 _MOST_PER_UNIT = 2.0  # beyond which a voltage is surely in volts or per cent
 
 
@@ -27,12 +34,19 @@ def read_feeder(problem: schema.Problem, spec: schema.Grid, files: Files) -> Fee
         raise InputError("ohms and kv need the unit of p. State it, as in problem.unit: kW.")
     if spec.kv is None:
         raise InputError("give kv, the feeder's nominal voltage between lines, as in kv: 0.4.")
+    if spec.kv > _MOST_KV:
+        raise InputError(f"kv is {spec.kv:g}, but is in kilovolts. For 400 V, give 0.4.")
     tables = GridTables(
         problem, spec, files, columns, _BUS_COLUMNS, _LINE_COLUMNS, _SWITCH_HEADINGS
     )
     if tables.buses.find("reactive") is None:
         files.log.note(tables.buses.source, "it has no column 'reactive', so its loads have none.")
     reactive, shunt, capacitor = (columns.power(tables.buses, name, 0.0) for name in _BUS_COLUMNS)
+    if columns.has_converted and columns.unitless:
+        raise InputError(
+            f"{tables.buses.source.shown_as}: {columns.unitless[0]} names no unit, and another is "
+            f"not in {problem.unit}. Put a unit in its heading."
+        )
     _refuse_any(tables.buses, ~np.isfinite(reactive + shunt + capacitor), "finite numbers")
     buses = Buses(
         tables.bus_names,
@@ -44,8 +58,21 @@ def read_feeder(problem: schema.Problem, spec: schema.Grid, files: Files) -> Fee
     )
     lines = _lines(tables, columns, columns.kilowatts / (1e3 * spec.kv**2))
     _check_radial(tables)
-    tables.check_connected(tables.ends, "Close a switch to them, or remove them.")
-    return Feeder(buses, lines)
+    tables.check_connected(tables.ends, "Close a switch to them, or remove them.", buses.source)
+    for table, known in ((tables.buses, _OF_BUSES), (tables.lines, _OF_LINES)):
+        _note_unused(table, known)
+    files.log.facts.append(
+        f"feeder: {spec.kv:g} kV, bus {spec.source} held at {buses.source_voltage:g} per unit, "
+        f"all others within [{buses.band[0]:g}, {buses.band[1]:g}]"
+    )
+    return Feeder(buses, lines, problem.unit or "")
+
+
+def _note_unused(table: Table, known: tuple[str, ...]) -> None:
+    """A tap or a length that is passed over changes the answer."""
+    used = set(map(table.find, known))
+    if unused := [f"'{own}'" for k, own in enumerate(table.header) if own and k not in used]:
+        table.log.note(table.source, f"no use is made of the column(s) {some(unused, 12)}.")
 
 
 def _source(spec: schema.Grid, names: list[str]) -> int:
@@ -107,6 +134,12 @@ def _check_radial(tables: GridTables) -> None:
 
 def connect_to_feeder(feeder: Feeder, table: Table) -> list[int]:
     """Each agent's connection: there is one for each bus and power factor."""
+    for heading in filter(_POWER_FACTOR.fullmatch, table.header):
+        if table.find("power_factor") is None:
+            raise InputError(
+                f"{table.source.shown_as}: if the column '{heading}' is a power factor, call it "
+                "power_factor. Otherwise give it a name that cannot be taken for one."
+            )
     factors: Floats = GridColumns(None).plain(table, "power_factor", 1.0)
     is_sound = (np.abs(factors) > 0) & (np.abs(factors) <= 1)
     _refuse_any(table, ~is_sound, "a power_factor between -1 and 1, and not 0")

@@ -23,6 +23,7 @@ class GridColumns:
     def __init__(self, unit_of_p: str | None) -> None:
         self._unit = min(POWER.mentioned_in(unit_of_p or "") & set(POWER.sizes), default=None)
         self._first: tuple[str, str] | None = None  # column that names a unit, and that unit
+        self.has_converted, self.unitless = False, list[str]()
         self.kilowatts = POWER.sizes[self._unit] if self._unit else None  # in one unit of p
 
     def power(self, table: Table, heading: str, default: float | None = None) -> Floats:
@@ -74,6 +75,7 @@ class GridColumns:
 
     def _in_unit_of_p(self, table: Table, column: int, given: Quantity) -> Floats:
         if given.unit is None:
+            self.unitless += [table.title(column)] if np.nan_to_num(given.values).any() else []
             return given.values
         title = table.title(column)
         self._first = first = self._first or (title, given.unit)
@@ -89,6 +91,7 @@ class GridColumns:
                 f"{first[1]}. Say which unit p has, as in problem.unit: MW."
             )
         table.log.note(table.source, f"{title} is in {given.unit}, and was converted to {unit}.")
+        self.has_converted = True
         return given.values / GRID_POWER.sizes[unit]
 
 

@@ -16,7 +16,7 @@ from . import schema
 from .files import Files
 from .grid_columns import GridColumns
 
-_STATUS_HEADINGS = ("status", "in_service", "br_status", "active")
+STATUS_HEADINGS = ("status", "in_service", "br_status", "active")
 _IN_SERVICE = dict.fromkeys(("1", "true", "yes", "on", "closed", "in", "in service", ""), True)
 _IN_SERVICE |= dict.fromkeys(("0", "false", "no", "off", "open", "out", "out of service"), False)
 
@@ -48,7 +48,7 @@ class GridTables:
         ends = np.array([buses_in(lines, end, buses) for end in ("from", "to")]).T
         names = [f"{buses[a]}-{buses[b]} (row {i + 1})" for i, (a, b) in enumerate(ends)]
         names = names if lines.find("name") is None else _distinct(lines, "name")
-        serving = _in_service(lines, (*_STATUS_HEADINGS, *switches))
+        serving = _in_service(lines, (*STATUS_HEADINGS, *switches))
         lines.rows = list(compress(lines.rows, serving))
         self.line_names, self.ends = list(compress(names, serving)), ends[serving]
 
@@ -58,10 +58,10 @@ class GridTables:
             lines.log.note(lines.source, "it has no column 'rating', so flows are not limited.")
         return self._columns.power(lines, "rating", np.inf)
 
-    def check_connected(self, ends: np.ndarray, mend: str) -> None:
+    def check_connected(self, ends: np.ndarray, mend: str, source: int = -1) -> None:
         graph = nx.empty_graph(len(self.bus_names))
         graph.add_edges_from(ends.tolist())
-        islands = sorted(nx.connected_components(graph), key=len)
+        islands = sorted(nx.connected_components(graph), key=lambda own: (source in own, len(own)))
         if len(islands) > 1 or not ends.size:
             names = some([self.bus_names[bus] for bus in sorted(islands[0])])
             raise InputError(

@@ -118,10 +118,14 @@ def _prices_of(split: Split) -> Iterator[pd.DataFrame]:
     ]
     shared_limits = [split.get("shared_min"), split.get("shared_max")]
     band = [np.full((1, 1), side) for side in setting.get("grid/voltage", ())]
+    ratings = []
+    if band:  # a feeder's are of the apparent power
+        flow_limits, ratings = [], [np.zeros((1, 1)), flow_limits[1]]
     for of, names, price, amount, limits in (
         ("total", ["marginal cost"] * split.has_total, "price", "", []),
         ("limit", setting.get("shared/names"), "shared_price", "shared_sum", shared_limits),
         ("line", setting.get("grid/lines"), "line_price", "line_flow", flow_limits),
+        ("rating", band and setting["grid/lines"], "line_price", "line_apparent", ratings),
         ("voltage", setting.get("grid/buses"), "voltage_price", "bus_voltage", band),
         ("bus", setting.get("grid/buses"), "bus_price", "bus_unmet", []),
     ):
@@ -132,7 +136,7 @@ def _prices_of(split: Split) -> Iterator[pd.DataFrame]:
             for column, dataset in (("price", price), ("amount", amount))
             for suffix in ("", "_sd")
         }
-        if limits:  # an interior solve leaves a trace of a price on every one
+        if limits or of == "line":  # an interior solve leaves a trace of a price on every one
             is_priced = split.is_unfinished or split.is_priced(price, least=1e-9)
             columns |= {
                 k: v * is_priced + 0.0 for k, v in columns.items() if v is not None and "price" in k
@@ -141,6 +145,8 @@ def _prices_of(split: Split) -> Iterator[pd.DataFrame]:
             columns["amount"] = split.p.sum(axis=0)
         columns |= dict(zip(("min", "max"), limits, strict=False))
         yield _long(split, {"of": [of] * len(names), "name": names}, columns)
+    if band:
+        yield _long(split, {"of": ["losses"], "name": ["all"]}, {"amount": split.get("losses")})
 
 
 def iterations(run: Results) -> pd.DataFrame:

@@ -77,6 +77,9 @@ def test_spellings_units_and_open_switches_give_the_same_feeder(tmp_path):
         (None, {"voltage": [1.05, 0.95]}, {}, "lower limit comes first"),
         (None, {"source": "naer"}, {}, "Did you mean 'near'"),
         (None, {"kv": None}, {}, "give kv"),
+        (None, {"kv": 400}, {}, "is in kilovolts"),
+        (None, {}, {"table": "pf.csv"}, "call it power_factor"),
+        (None, {"buses": "mixed.csv"}, {}, "'reactive' names no unit"),
         (None, {"model": "dc"}, {}, "Add model: feeder"),
         (None, {}, {"unit": None}, "problem.unit"),
         (None, {}, {"parameters": {"power_factor": 0.9}}, "must be a column"),
@@ -85,6 +88,8 @@ def test_spellings_units_and_open_switches_give_the_same_feeder(tmp_path):
 )
 def test_mistakes_are_named(tmp_path, lines, grid, problem, told):
     data = two_buses(tmp_path, problem, **grid)
+    (tmp_path / "pf.csv").write_text("bus,cos phi\nfar,0.8\n")
+    (tmp_path / "mixed.csv").write_text("bus,load (MW),reactive\nnear,0,0\nfar,0.01,0.006\n")
     if lines:
         (tmp_path / "lines.csv").write_text(lines)
     with pytest.raises(InputError, match=told):

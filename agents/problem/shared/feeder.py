@@ -47,7 +47,8 @@ class Feeder(Grid):
     )  # fmt: skip
     reports_on_arrival = ("arrival_bus_voltage", "arrival_voltage_excess", "arrival_line_excess")
 
-    def __init__(self, buses: Buses, lines: Lines) -> None:
+    def __init__(self, buses: Buses, lines: Lines, unit: str) -> None:
+        self._apparent_unit = unit.replace("W", "VA")
         names = [*buses.names, *lines.names]
         super().__init__(names, buses.names, buses.loads.real, lines.names, lines.ends)
         self._buses, self._ratings = buses, lines.ratings
@@ -78,7 +79,7 @@ class Feeder(Grid):
 
     def as_stated(self, row: int, miss: float) -> tuple[float, str | None]:
         if row >= len(self.buses):
-            return abs(miss), None
+            return abs(miss), self._apparent_unit
         limit = self._buses.band[int(miss > 0)]
         square = limit**2 + 2 * miss * (self._scale * self._turns**2)[row, 0]
         return abs(max(square, 0.0) ** 0.5 - limit), "per unit"
@@ -147,14 +148,16 @@ class Feeder(Grid):
         return Flow(np.vstack([levels, of_lines]), flows[buses.source].real, found, fails)
 
     def _loading(self, flows: np.ndarray) -> Floats:
-        """The active power, plus what the reactive power takes of the rating. So it passes the
-        rating just when the apparent power does, and there it moves as fast as the active one."""
+        """The active power, plus what the reactive power takes of the rating. So it reaches the
+        rating just when the apparent power does, as fast as the active one. Beyond, it is that."""
         rating = np.where(np.isfinite(self._ratings), self._ratings, 0.0)[:, None]
         reactive = np.abs(flows.imag) * (rating > 0)
         left = np.sqrt(np.maximum(rating**2 - reactive**2, 0.0))
         side = np.where(flows.real < 0, -1.0, 1.0)
         np.divide(2 * flows.real, left, out=side, where=2 * np.abs(flows.real) < left)
-        return np.asarray(flows.real + side * (np.maximum(rating, reactive) - left))
+        is_over = (np.abs(flows) > rating) & (rating > 0)
+        within = flows.real + side * (rating - left)
+        return np.asarray(np.where(is_over, np.copysign(np.abs(flows), flows.real), within))
 
     def foremost(self, violations: Floats) -> Floats:
         """Neighbouring buses have nearly the same row, so only the worst around counts."""

@@ -17,6 +17,9 @@ class RowGroup(ABC):
     def __init__(self, names: list[str], first: int) -> None:
         self.names, self.rows = names, slice(first, first + len(names))
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.names})"
+
     @abstractmethod
     def title(self, row: int) -> str:
         """As a message calls it."""

@@ -9,6 +9,10 @@ from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
 
 _MOST_NAMED = 8
+ONLY_THE_LINEAR_MODEL = (
+    "That holds for the feeder's linear model with its AC correction. If the margin is small, a "
+    "schedule that loses less or draws less reactive power may still exist."
+)
 
 
 def describe(
@@ -39,12 +43,13 @@ def describe(
     if shared.moved_by_x:
         lines[0] = f"at x = {', '.join(f'{x:g}' for x in block.problem.x)}, {lines[0]}"
         priced = priced or ["load: PRICE"]
-    if shared.load_prices is not None and "load: PRICE" in priced:
+    if (shared.load_prices is not None or not shared.is_linear) and "load: PRICE" in priced:
         priced.remove("load: PRICE")
     if priced:
         lines.append(f"Or price what is unmet: problem.shortfall: {{{', '.join(priced)}}}.")
     if shared.total_is_unstated and 0 in conflicting:
         lines.insert(1, FORGOTTEN_TOTAL)
+    lines += [] if shared.is_linear else [ONLY_THE_LINEAR_MODEL]
     lines += [shared.advice] if shared.advice else []
     if shared.moved_by_x:
         lines.append(

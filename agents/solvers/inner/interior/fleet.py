@@ -27,6 +27,7 @@ class InUse(NamedTuple):
     rows: Rows | None  # at the root
     idle_keys: np.ndarray | None = None
     idle_rows: np.ndarray | None = None  # at the root
+    shifts: Floats | None = None  # at the root: of a feeder's rows, if they are held fixed
 
 
 class Fleet:

@@ -33,23 +33,6 @@ class Lag:
         self._lengths = np.array([primal_length, dual_length])
 
 
-class Damping:
-    """A feeder's row overshoots if its true slope is over twice the linear one, as where reactive
-    power cancels most of the active power's effect. One that swings takes part of each shift."""
-
-    def __init__(self) -> None:
-        self._shift: Floats | float = 0.0
-        self._miss: Floats | float = 0.0
-        self._share: Floats | float = 1.0
-
-    def follow(self, shift: Floats | float) -> Floats | float:
-        before, self._miss = self._miss, shift - self._shift
-        swings = (self._miss * before < 0) & (2 * np.abs(self._miss) > np.abs(before))
-        self._share = np.where(swings, self._share / 2, np.minimum(1.2 * self._share, 1.0))
-        self._shift = self._shift + self._share * self._miss
-        return self._shift
-
-
 class Growth:
     """Data cannot tell a tiny need beside real limits from a real need beside limits that stand for
     none. So p starts at the size of the needs, and again at its own if it outgrows that."""

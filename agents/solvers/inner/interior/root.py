@@ -2,7 +2,7 @@
 
 Its unknowns are the shared rows, then the agents' equations that cross a cut, then its own. A
 feeder's rows are shifted to the AC power flow's values at each iterate, so the iteration that
-solves the linear model also corrects it.
+solves the linear model also corrects it. Where that fails, `held_shifts.py` takes over.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,11 +14,10 @@ from agents_comm.neighbourhood import Floats
 
 from . import reports
 from .control import Control
-from .fleet import Fleet
+from .fleet import Fleet, InUse
 from .kkt.arrays import Sparse
 from .kkt.dense import DenseSystem, ManySmallSystems
 from .kkt.row_map import Pairs, RowMap
-from .recovery import Damping
 from .shared_rows import Rows
 
 if TYPE_CHECKING:
@@ -37,8 +36,12 @@ class Nodes(NamedTuple):
 class Root:
     """Keyed and paired fields have all agents' total, and then the slack's rows."""
 
-    def __init__(self, fleet: Fleet, rows: Rows, agents: Nodes, slack: Nodes, delta: float) -> None:
+    def __init__(
+        self, fleet: Fleet, in_use: InUse, agents: Nodes, slack: Nodes, delta: float
+    ) -> None:
         """The slack's keys are its equations' numbers, after those of all rows."""
+        rows, self._held = in_use.rows, in_use.shifts
+        assert rows is not None
         self._fleet, self.rows, self._rows = fleet, rows, slice(rows.limit.size)
         self._delta, self.row_map = delta, _row_map(fleet.block, rows)
         self._ports = agents.keys[: np.searchsorted(agents.keys, fleet.ports)]
@@ -86,13 +89,14 @@ class Root:
         self.control = Control(start, size, self._fleet.size, self._delta)
         self.termination = self.control.termination
         self._multipliers = self._best = np.zeros(self._shape)
-        self._shifts = Damping()
+        self.true_shifts = np.zeros((self.rows.limit.size, self._fleet.samples))  # at the best
         return self.control.scale
 
     def predictor(self, status: reports.Status, may_go_on: bool) -> reports.Predictor:
         at_ports = self._ports, status.imbalance[: self._ports.size]
         shifts = self.row_map.corrections(*at_ports, self._fleet.loads)
-        imbalance = np.abs(self._at_unknowns(status.imbalance)[self._rows] - (self._loads - shifts))
+        loads = self._loads - (shifts if self._held is None else self._held)
+        imbalance = np.abs(self._at_unknowns(status.imbalance)[self._rows] - loads)
         terms = self._at_unknowns(status.terms, by_size=True)[self._rows] + self._load_sizes
         prices, shares = np.abs(self._multipliers[self._rows]), imbalance / (terms + 1e-300)
         whole = status._replace(
@@ -101,9 +105,10 @@ class Root:
         )
         is_best, gap = self.control.judge(whole, (prices * terms).sum(axis=0), may_go_on)
         self._best = np.where(is_best, self._multipliers, self._best)
+        np.copyto(self.true_shifts, shifts, where=is_best > 0)
         self._step = sides = self._at_unknowns(status.predicted)
         if gap.any():
-            sides[self._rows] -= self._loads - self._shifts.follow(shifts)
+            sides[self._rows] -= loads
             self.factor(status.response)
             self._step = self._system.solve(sides)
         return reports.Predictor(self._at_nodes(self._step), is_best, gap)

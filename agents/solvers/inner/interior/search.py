@@ -11,6 +11,7 @@ from agents_comm.neighbourhood import Floats
 
 from . import settings
 from .fleet import Fleet, InUse
+from .held_shifts import HeldShifts
 from .messages import Keyed, combine, spread
 from .root import Root
 from .shared_rows import Rows, real_rows
@@ -57,7 +58,7 @@ class _Outcome(NamedTuple):
 
 
 def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) -> Attempt:
-    iterations, named = 0, in_use.limits.size
+    iterations, named, held = 0, in_use.limits.size, HeldShifts()
     while True:
         iteration = Together(fleet, task, in_use, last_round)
         iterations += iteration.iterations
@@ -78,15 +79,25 @@ def search(fleet: Fleet, task: Task, in_use: InUse, last_round: float = np.inf) 
             if left_out.any() and not (failing.any() and fleet.block.shared.is_linear):
                 added |= _violated(fleet, levels.sums, totals[1], left_out, rows.limit.size)
             failing |= levels.has_no_flow.any(axis=0) & task.with_cost
+            goes_on = added.any()
+            if goes_on:
+                held.shifts = None
+            elif held.shifts is not None and not failing.any():
+                failing = held.correct(iteration.root, fleet.block, levels.sums, totals[1])
+                goes_on = failing.any() and held.may_go_on
+            elif held.shifts is None and failing.any() and not fleet.block.shared.is_linear:
+                goes_on = not runs_away
+                held.begin(iteration.root)
             rows = Rows(*np.hstack([rows, Rows.where(added)]))
-            news = failing.argmax() if failing.any() else -1, runs_away, added.any()
+            news = failing.argmax() if failing.any() else -1, runs_away, goes_on
             limits = in_use.limits | added[:named].any(axis=1)
             outcome = _Outcome._make([*np.array(news, dtype=float), limits])
         outcome = spread(fleet.pool, _Outcome, outcome, (), (), (), (named,))
         if not outcome.goes_on:
             failed = int(outcome.failed) if outcome.failed >= 0 else None
+            in_use = in_use._replace(shifts=None)
             return Attempt(iteration, in_use, failed, bool(outcome.runs_away), iterations, levels)
-        in_use = in_use._replace(limits=outcome.limits > 0, rows=rows)
+        in_use = in_use._replace(limits=outcome.limits > 0, rows=rows, shifts=held.shifts)
         del iteration
 
 

@@ -65,7 +65,7 @@ class Together:
         programs, system, keys = self._side_by_side(in_use)
         self._newton = Newton(programs, system, fleet.costs if task.with_cost else None, task.delta)
         agents, slack = self._lay_out_messages(system, keys)
-        self.root = in_use.rows and Root(fleet, in_use.rows, agents, slack, task.delta)
+        self.root = in_use.rows and Root(fleet, in_use, agents, slack, task.delta)
         best, self._scale, self.iterations = minimise(
             self._newton, self, fleet.first_size, fleet.share, self._watch
         )

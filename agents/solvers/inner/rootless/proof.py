@@ -13,7 +13,7 @@ from agents.errors import Infeasible, OutOfRounds
 from agents.judge.own import device_costs, summed_costs
 from agents.problem.description import FORGOTTEN_TOTAL, name_of
 from agents.solvers.inner import InnerSolution
-from agents.solvers.inner.interior.conflict import limits_in_conflict
+from agents.solvers.inner.interior.conflict import ONLY_THE_LINEAR_MODEL, limits_in_conflict
 from agents.solvers.inner.interior.settings import REACH
 from agents_comm.neighbourhood import Floats
 
@@ -219,6 +219,7 @@ class Proof:
         which = f", in {name_of(realisation, block.constraints.cases)}" if conflict[1:].size else ""
         lines = [f"{f'{titles} cannot be met {when}'.strip()}{which}. admm has proven that."]
         lines += [FORGOTTEN_TOTAL] if shared.total_is_unstated and table[:, 0].any() else []
+        lines += [] if shared.is_linear else [ONLY_THE_LINEAR_MODEL]
         lines += [
             "inner: {solver: interior} tells by how much, and who is in the way.",
             shared.advice,
