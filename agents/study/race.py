@@ -93,6 +93,14 @@ class Entrant(NamedTuple):
             parts += [] if ending == REACHED else [text]
         return ", ".join(parts)
 
+    def row(self) -> dict[str, Any]:
+        return (
+            {"solver": self.solver, **as_cells(self.values), "seeds": len(self.points)}
+            | {"reached": sum(finish.ending == REACHED for finish in self.finishes)}
+            | {count: self.median(count) for count in COUNTS}
+            | {"remark": self.remark}
+        )
+
 
 def is_traced(sweep: Sweep) -> bool:
     return any(point.results.trace for point in sweep.points) or sweep.to is not None
@@ -116,17 +124,12 @@ def entrants(sweep: Sweep, to: float) -> list[Entrant]:
 
 
 def race_rows(sweep: Sweep, to: float) -> list[dict[str, Any]]:
-    return [
-        {"solver": own.solver, **as_cells(own.values), "seeds": len(own.points)}
-        | {"reached": sum(finish.ending == REACHED for finish in own.finishes)}
-        | {count: own.median(count) for count in COUNTS}
-        | {"remark": own.remark}
-        for own in entrants(sweep, to)
-    ]
+    return [entrant.row() for entrant in entrants(sweep, to)]
 
 
 def race_table(sweep: Sweep, to: float) -> TextTable:
-    rows = race_rows(sweep, to)
+    field = entrants(sweep, to)
+    rows = [entrant.row() for entrant in field]
     keys = list(rows[0])[: list(rows[0]).index("seeds")]
     cells = [
         [
@@ -140,7 +143,7 @@ def race_table(sweep: Sweep, to: float) -> TextTable:
     if any(row["seeds"] > 1 for row in rows):
         title += ", as medians over the seeds that get there"
     headings = [*brief_keys(keys), "reached", *COUNTS]
-    return TextTable(headings, cells, _footnotes(sweep, to), title, len(keys))
+    return TextTable(headings, cells, _footnotes(field), title, len(keys))
 
 
 def _reached(row: dict[str, Any]) -> str:
@@ -148,8 +151,8 @@ def _reached(row: dict[str, Any]) -> str:
     return "\n".join(filter(None, [share, *row["remark"].split(", ")]))
 
 
-def _footnotes(sweep: Sweep, to: float) -> tuple[str, ...]:
-    field, errors, hints = entrants(sweep, to), dict[tuple[str, str], str](), list[str]()
+def _footnotes(field: list[Entrant]) -> tuple[str, ...]:
+    errors, hints = dict[tuple[str, str], str](), list[str]()
     for entrant in field:
         for point, finish in zip(entrant.points, entrant.finishes, strict=True):
             if error := point.results.error:

@@ -116,9 +116,11 @@ def _stored_keys(
         wanted = {point.key: point.title for point in points}
         groups = _groups_by_key(file)
         for key, title in planned.items():
+            if key in wanted:
+                continue
             changed = title in wanted.values()
             status = file["points"][groups[key]].attrs["status"] if key in groups else None
-            if key in wanted or (to and (status is None or (changed and status == "failed"))):
+            if to and (status is None or (changed and status == "failed")):
                 continue
             cause = "its scenario or data have changed" if changed else "it is left out now"
             raise InputError(

@@ -51,8 +51,8 @@ class TrackingADMM(NamedTuple):
                 prices += c * theta * d
                 problem.report(p)
             rows.follow_power_flow(p)
-            d += rows.share(p) - share
-            share = rows.share(p)
+            before, share = share, rows.share(p)
+            d += share - before
             if solution := proof.attempt(Iterate(p, share, s, d, prices)):
                 return solution
             c = proof.penalty
