@@ -34,6 +34,13 @@ def readers_files(page, folder):
         (folder / "sessions.csv").write_text("start,end,kWh\n" + "".join(
             f"2019-06-14 0{hour}:00,2019-06-14 17:00,2{hour}\n" for hour in range(7, 10)
         ))  # fmt: skip
+    if page == "study.md":
+        (folder / "tariff.csv").write_text("time,price\n00:00,0.1\n12:00,0.3\n")
+        (folder / "sessions.csv").write_text("start,end,estimated_departure,kWh\n" + "".join(
+            f"2019-06-{day:02} 0{hour}:00,2019-06-{day:02} 1{day * hour % 8}:30,"
+            f"2019-06-{day:02} 17:00,{day % 7 + hour}\n"
+            for day in range(3, 30) for hour in range(6, 7 + day % 4)
+        ))  # fmt: skip
 
 
 RUN = {
@@ -47,6 +54,7 @@ RUN = {
     "planning.md": ([], "converged"),
     "imports.md": (["site.png"], "charging on arrival"),
     "feeders.md": (["scenario.html", "day.html"], "cars on case33bw"),
+    "study.md": (["sizes.html", "week.html"], "against building nothing"),
     "racing.md": (["race.png", "race.tex", "connectivity.pdf", "x.png"], "[10/10]"),
     "../README.md": (["nonconvex.png", "depot-online.html", "depot-online.xlsx"], "14 plans"),
 }

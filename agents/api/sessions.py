@@ -65,12 +65,12 @@ def _as_command(
         options = {"decimal": "."} | options
         options["timezone"] = options.get("timezone") or _sites_zone(frames)
     words = [
-        f"--{name.replace('_', '-')}={each}"
+        f"--{name.replace('_', '-')}" + ("" if each is True else f"={each}")
         for name, value in options.items()
         for each in (
             value if isinstance(value, list | tuple) and name != "tariff" else [named(value, name)]
         )
-        if each is not None
+        if each is not None and each is not False
     ]
     names = ["sessions", *(f"sessions-{k + 1}" for k in range(1, len(several)))]
     paths = [str(named(one, name)) for one, name in zip(several, names, strict=True)]

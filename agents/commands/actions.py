@@ -69,6 +69,23 @@ def import_case(parsed: Namespace) -> None:
     _say("\n".join([*remarks, f"Wrote {', '.join(files)}. {_next_step(parsed.output)}"]))
 
 
+def overrides_for_x(parsed: Namespace) -> list[str]:
+    """What `--x-from` comes to."""
+    from agents.errors import about
+    from agents.results.decision_summary import final_x_of
+    from agents.results.reader import load_results
+    from agents.scenario.decision_section import settling
+    from agents.scenario.document import Document
+
+    method, warning = final_x_of(load_results(parsed.x_from), parsed.x_from)
+    data = Document.read(parsed.scenario, parsed.overrides).data
+    with about(f"{parsed.scenario}, with --x-from {parsed.x_from}"):
+        values = settling(data, method.x_names, method.final_x)
+    if warning:
+        print(printable(f"warning: {warning}"), file=sys.stderr)
+    return [f"{key}={json.dumps(value)}" for key, value in values.items()]
+
+
 def check(parsed: Namespace) -> None:
     """Validate a scenario without MPI, and say what to expect of it."""
     from agents.check.describe import check

@@ -63,6 +63,13 @@ def add_import_arguments(parser: argparse.ArgumentParser) -> None:
     add("--shortfall-price", type=_number(True), metavar="PRICE", help="of a kWh that is not met")
     add("--peak-price", type=_number(True), metavar="PRICE", help="of a kW of the horizon's peak")
     add("--edges", choices=("cut", "share", "whole"), help="for stays that cross its ends (cut)")
+    add("--days-as-cases", action="store_true", default=None, help="make each day a case")
+    add(
+        "--stated-departure",
+        action="append",
+        metavar="HEADING",
+        help="when the driver said they would leave; the run is then online",
+    )
     add = parser.add_argument_group("where a file of sessions leaves doubt").add_argument
     for event in ("--arrival", "--departure"):
         add(event, action="append", metavar="HEADING", help="twice for a date and a time")

@@ -43,7 +43,7 @@ def imported_site(parsed: Namespace, at_hand: dict[str, bytes]) -> Imported:
     )
     site = Site(
         parsed.start, hours, minutes, power, parsed.site_limit, wear, parsed.shortfall_price,
-        parsed.peak_price, parsed.edges or "cut",
+        parsed.peak_price, parsed.edges or "cut", bool(parsed.days_as_cases),
     )  # fmt: skip
     site.step_count()
     zone = find_zone(parsed.timezone, "--timezone")
@@ -59,11 +59,15 @@ def imported_site(parsed: Namespace, at_hand: dict[str, bytes]) -> Imported:
         parsed.power_unit,
     )
     options, log, files = {name: getattr(parsed, name) for name in _OF_SESSIONS}, Log(), []
-    has_sheets = False
+    has_sheets, as_stated = False, []
     for path in dict.fromkeys(parsed.files):
         source = DataSource(path, path, flags={name: f"--{name}" for name in options}, **options)
         has_sheets |= (data := read(path)).startswith(b"PK")
         files.append(SessionFile(data, source, columns, log))
+        if said := parsed.stated_departure:
+            as_stated.append(SessionFile(data, source, columns._replace(departure=said), Log()))
+            log.facts.append(f"stated departure ← {' and '.join(map(repr, said))}")
+    site = site._replace(as_stated=as_stated)
     zone = zone or _zone_in(files, log)
     sheet = parsed.tariff_sheet or (None if has_sheets else parsed.sheet)
     notes = len(log.notes)

@@ -16,7 +16,7 @@ from agents.results.split import Split, splits_of
 from agents.study.race import checked_accuracy
 from agents.study.reader import Sweep, SweepPoint, load_as_sweep
 
-from . import allocation, feeder, grid, limits, one_run, outcome, progress, race, schedules
+from . import allocation, costs, feeder, grid, limits, one_run, outcome, progress, race, schedules
 from .curves import dispatch_curves, make_curves
 from .fonts import fonts_for
 from .names import SCALES, Choices
@@ -149,6 +149,9 @@ class Catalogue:
             "grid/lines",
             "grid/buses",
             "agents/state_unit",
+            "agents/currency",
+            "x/names",
+            "x/units",
         ):
             words += setting.get(name, ())
         return "".join(sorted(set("".join(words))))
@@ -175,6 +178,8 @@ def _of(split: Split) -> Iterator[tuple[str, Callable[[Split], Figure]]]:
         yield "storage", schedules.storage
     if split.is_unfinished:
         return
+    if np.size(split.get("sample_cost")) > 1:
+        yield "costs", costs.distribution
     if split.get("bus_voltage") is not None:
         yield "feeder", feeder.feeder
         if split.p.shape[1] > 1:

@@ -25,6 +25,9 @@ SCALES = ("linear", "log")
 # In the page's order: first what was decided, then how the method got there.
 FIGURES = {
     "size": Described("The size", "x at the end of each method, and on the way there."),
+    "costs": Described(
+        "The cost, case by case", "Each case or sample is run as well as the final x allows."
+    ),
     "grid": Described(
         "The grid", "Buses have the colour of their price. Red lines are at their limit."
     ),

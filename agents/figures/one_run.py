@@ -1,10 +1,12 @@
 """Figures of one run's iterations."""
 
+from itertools import zip_longest
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from agents.results.reader import Results
+from agents.results.reader import MethodResults, Results
 from agents.results.summary import with_doubt
 
 from .style import (
@@ -23,6 +25,11 @@ from .style import (
 _MOST_COMPONENTS, _MOST_METHODS, _MOST_SIZES = 4, 6, 24
 
 
+def x_labels(method: MethodResults) -> list[str]:
+    pairs = zip_longest(method.x_titles, method.x_units)
+    return [short(name) + (f" ({short(unit)})" if unit else "") for name, unit in pairs]
+
+
 def agents_x(run: Results) -> Figure:
     methods = list(run.methods.items())[:_MOST_METHODS]
     dimension = methods[0][1].x.shape[2]
@@ -37,7 +44,7 @@ def agents_x(run: Results) -> Figure:
             lines = panel.plot(method.x[:, :, j], color=colour, linewidth=0.7, alpha=0.45)
             mean = panel.plot(method.mean_x[:, j], color="black", linewidth=1, linestyle="--")
             whole_numbers(panel, "outer iteration")
-            axes[j, 0].set_ylabel("x" if dimension == 1 else f"x[{j}]")
+            axes[j, 0].set_ylabel(x_labels(method)[j])
     add_legend(figure, [lines[0], mean[0]], ["each agent's own x", "their mean"])
     some = f": {rows} of {dimension} components" * (rows < dimension)
     return entitle(figure, run.name + some)
@@ -55,7 +62,7 @@ def size(run: Results) -> Figure:
         bars = left.barh(rows, x, 0.7 / len(methods), color=colour)
         left.bar_label(bars, list(map(with_doubt, x, doubts)), padding=4, fontsize=9)
         right.plot(method.mean_x[:, :shown], color=colour, marker=".")
-    left.set_yticks(range(shown), ["x"] if dimension == 1 else [f"x[{j}]" for j in range(shown)])
+    left.set_yticks(range(shown), x_labels(methods[0][1])[:shown])
     left.set(xlabel="the size that was found", ylim=(shown - 0.2, -0.8))
     left.margins(x=0.5)
     left.grid(axis="y", visible=False)

@@ -16,6 +16,7 @@ from agents.study.labels import kept_apart
 from agents.study.reader import Sweep, SweepPoint
 
 from .curves import CHANGES_F, Yardstick, with_settings
+from .one_run import x_labels
 from .progress import shade_noise
 from .style import add_legend, colours, entitle, logarithmic, panels, short, spans_decades, wrapped
 
@@ -107,7 +108,7 @@ def _ends(sweep: Sweep, key: str) -> tuple[dict[str, list[_End]], list[Any]]:
             if not key.startswith(CHANGES_F):
                 values[_EXCESS] = yardstick.excess(point, method.objective)[-1]
             x = method.x[-1].mean(axis=0)
-            names = ["x"] if x.size == 1 else [f"x[{j}]" for j in range(x.size)][:_MOST_COMPONENTS]
+            names = x_labels(method)[:_MOST_COMPONENTS]
             values |= dict(zip(names, x, strict=False)) | prices.get(label, {})
             rounds = method.inner_rounds.sum() + method.outer_rounds.sum()
             values |= _traffic(rounds, method.simulated_seconds[-1:].sum())

@@ -10,9 +10,9 @@ import numpy as np
 
 from agents.errors import InputError
 from agents.results.bill import payments
+from agents.results.comparison_table import comparison_table
 from agents.results.reader import Results
-from agents.results.schedule_summary import bill_lines, schedule_lines
-from agents.results.split import splits_of
+from agents.results.schedule_summary import findings, on_the_solver, schedule_lines
 from agents.results.split_table import overview
 from agents.results.summary import TextTable, final_objective, final_x, summarise
 from agents.study.grid import describe_values
@@ -23,21 +23,31 @@ from .curves import Curve
 from .names import FIGURES
 
 _FIRST_OF_A_SWEEP = ("inner", "race", "outcome", "paper", "progress")
+_ON_SOLVING = (
+    "size",
+    "paper",
+    "progress",
+    "inner",
+    "x",
+    "certificate",
+)  # which a client reads last
+_MOST_COMPONENTS, _MOST_NAMED, _MOST_SIGNALS = 3, 60, 6
 _MOST_SVG_BYTES = 150_000  # one grows with the data, and a PNG does not
 
 
 def sweep_table(curves: list[Curve]) -> TextTable:
+    histories = [history for curve in curves for history in curve.histories]
+    of_x = [name for own in histories[:1] for name in own if name.partition("[")[0] == "x"]
     columns = {
         "horizon_cost": ("cost over the horizon", ".7g"),
         "peak": ("peak", ".5g"),
         "unmet_energy": ("unmet energy", ".5g"),
-        **{name: (name, ".5g") for name in ("x", "x[0]", "x[1]")},
+        **{name: (name, ".5g") for name in of_x[:_MOST_COMPONENTS]},
         "objective": ("F", ".7g"),
         "disagreement": ("disagreement", ".2g"),
         "rounds": ("rounds", ",.0f"),
         "simulated_seconds": ("simulated time (s)", ".4g"),
     }
-    histories = [history for curve in curves for history in curve.histories]
     present = [n for n in columns if any(np.nan_to_num(h.get(n, 0)).any() for h in histories)]
     rows = [
         [
@@ -85,32 +95,57 @@ def _image(catalogue: Catalogue, name: str) -> str:
 def page(catalogue: Catalogue) -> str:
     points, run, split = catalogue.sweep.points, catalogue.point.results, catalogue.split
     titles = {p.index: describe_values({**p.values, "seed": p.results.seed}) for p in points}
-    order = [*_FIRST_OF_A_SWEEP, *FIGURES] if catalogue.is_sweep else list(FIGURES)
-    figures = [
-        (FIGURES[name], _image(catalogue, name))
-        for name in sorted(catalogue.figures, key=order.index)
+    is_sweep = catalogue.is_sweep
+    order = [*_FIRST_OF_A_SWEEP, *FIGURES] if is_sweep else list(FIGURES)
+    names = [
+        name for name in order if name in catalogue.figures and _says_something(name, catalogue)
     ]
-    is_race = catalogue.is_sweep and is_traced(catalogue.sweep)
-    found = [] if catalogue.is_sweep else answers(run)
-    told = {line for answer in found for line in [*answer.lines, *answer.details]}
+    figures = {name: (FIGURES[name], _image(catalogue, name)) for name in dict.fromkeys(names)}
+    comparison = None if is_sweep or not split else comparison_table(split)
+    on_solving = [figures.pop(name) for name in _ON_SOLVING if comparison and name in figures]
+    is_finished = split and not is_sweep and not split.is_unfinished
+    has_schedule = split and is_finished and split.get("cost_gap") is not None
+    solver = [] if is_sweep else schedule_lines(run)[-1:]
+    if split and has_schedule:
+        solver = on_the_solver(split)
+    if split and is_finished and (paid := payments(split)):
+        solver = list(dict.fromkeys([*solver, paid]))
     return _template().render(
         sweep=catalogue.sweep,
-        is_sweep=catalogue.is_sweep,
+        is_sweep=is_sweep,
         run=run,
         shown_point=titles[catalogue.point.index],
         errors=[(titles[p.index], p.results.error) for p in points if p.results.error],
-        answers=found,
-        outcome=[]
-        if catalogue.is_sweep
-        else [line for line in schedule_lines(run) if line.strip() not in told],
-        table=sweep_table(catalogue.curves) if catalogue.is_sweep else effort(run),
-        race=is_race and race_table(catalogue.sweep, catalogue.to),
-        has_split=bool(split),
-        split=split and overview(split),
-        payments=split and payments(split),
+        comparison=comparison,
+        answers=[] if is_sweep else answers(run, bool(comparison)),
+        findings=list(map(_sentence, findings(split))) if split and has_schedule else [],
+        on_the_solver=list(map(_sentence, filter(None, solver))),
+        table=sweep_table(catalogue.curves) if is_sweep else effort(run),
+        race=is_sweep and is_traced(catalogue.sweep) and race_table(catalogue.sweep, catalogue.to),
+        shares=overview(split) if split and not is_sweep else [],
         split_method=split.method if split and len(run.methods) > 1 else "",
-        figures=figures,
+        figures=list(figures.values()),
+        on_solving=on_solving,
     )
+
+
+def _says_something(name: str, catalogue: Catalogue) -> bool:
+    """`discrn plot` draws the others too."""
+    run = catalogue.point.results
+    if name in ("allocation", "schedule"):  # a row for each agent
+        return len(run.names) <= _MOST_NAMED
+    if name == "horizon" and "schedule" in catalogue.figures:
+        return len(run.names) <= _MOST_NAMED and len(run.signals) <= _MOST_SIGNALS
+    if name == "x":
+        return "size" not in catalogue.figures or any(
+            own.disagreement.any() for own in run.methods.values()
+        )
+    return True
+
+
+def _sentence(line: str) -> str:
+    line = line.strip()
+    return line[:1].upper() + line[1:] + ("" if line.endswith((".", ":")) else ".")
 
 
 class Answer(NamedTuple):
@@ -119,34 +154,26 @@ class Answer(NamedTuple):
     verdict: str
     is_sound: bool
     remark: str
-    details: list[str]
 
 
-def answers(run: Results) -> list[Answer]:
-    bills = {own.method: [line.strip() for line in bill_lines(own)] for own in splits_of(run)}
+def answers(run: Results, has_table: bool) -> list[Answer]:
     if dispatch := run.dispatch:
         if dispatch.steps_done is not None:
-            return [Answer("", [], "unfinished", False, "", [])]
+            return [Answer("", [], "unfinished", False, "")]
         is_proven = bool(dispatch.certificate <= 1)
-        first, *details = bills.get("dispatch") or [f"mean cost = {dispatch.mean_cost:.10g}"]
         verdict = "certified" if dispatch.plans is None else "operated online"
         verdict += ", to its accuracy" if dispatch.accuracy else ""
-        if dispatch.batch and bills.get("dispatch"):
-            details.append(splits_of(run)[0].basis)
-        return [
-            Answer("", [first], verdict if is_proven else "not certified", is_proven, "", details)
-        ]
+        lines = [] if has_table else [f"mean cost = {dispatch.mean_cost:.10g}"]
+        return [Answer("", lines, verdict if is_proven else "not certified", is_proven, "")]
     found = []
     for label, method in run.methods.items():
         lines = [
             line if "=" in line or "more" in line else f"x = {line}" for line in final_x(method)
         ]
-        bill = bills.get(label, []) if method.final else []
-        lines += bill[:1]
         if np.isfinite(method.objective[-1]):
             lines.append(f"F = {final_objective(method)}")
         verdict = method.verdict if method.status == "complete" else method.status
-        found.append(Answer(label, lines, verdict, verdict == "converged", method.remark, bill[1:]))
+        found.append(Answer(label, lines, verdict, verdict == "converged", method.remark))
     return found
 
 

@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from agents.results.split import Split
+from agents.results.split import Split, chances_of
 from agents_comm.neighbourhood import Floats
 
 from .style import add_legend, colours, from_zero, panels, short, wrapped
 from .time_axis import edges_of, time_axis, titled, with_unit
 
 _MOST_STACKED, _MOST_ROWS, _MOST_UNITS = 7, 60, 4
+_VISIBLE = 1e-3  # of the stack's height
 _PRICE_NAME = re.compile("price|tariff|preis|prix", re.I)
 
 
@@ -68,13 +69,18 @@ def _stack(split: Split, axes: Axes) -> dict[str, Any]:
                 )
                 base += part
     names = list(groups) or [f"{len(split.p):,} agents, stacked"]
+    least = _VISIBLE * np.abs([above, below]).max()
     return {
-        name: Patch(color=shade, alpha=0.85) for name, shade in zip(names, shades, strict=False)
+        name: Patch(color=shade, alpha=0.85)
+        for name, shade in zip(names, shades, strict=False)
+        if not groups or np.abs(groups[name]).max() > least
     }
 
 
 def load(split: Split) -> Figure:
     signals = [(n, v) for n, v in split.run.signals.items() if _PRICE_NAME.search(n)][:2]
+    if (by_case := split.run.setting.get("cases/price")) is not None:
+        signals = [("mean price", chances_of(split.run) @ by_case)]
     total = split.run.setting.get("shared/total", "equal")
     if total != "none":
         signals.append(("marginal cost", split.get("price")))
@@ -112,7 +118,7 @@ def load(split: Split) -> Figure:
     if (on_arrival := split.get("arrival_p")) is not None:
         line("charging on arrival", on_arrival, color="0.3", ls=":", lw=1.3)
     if (with_foresight := split.get("foresight_p")) is not None:
-        line("with foresight", with_foresight, color="#009E73", lw=1.1)
+        line("with foresight", with_foresight, color="#5D3A9B", lw=1.1)
     top.set_ylabel(with_unit(split))
     for (panel,), (name, values) in zip(axes[1:], signals, strict=True):
         panel.stairs(values, edges_of(split), baseline=None, color="black", lw=1.4)
@@ -169,8 +175,9 @@ def storage(split: Split) -> Figure:
     bottom.set_ylabel(with_unit(split))
     time_axis(split, bottom)
     if agents.size <= _MOST_STACKED:
-        marks = Line2D([], [], marker="_", ls="", color="0.3")
-        add_legend(
-            figure, [*handles, marks], [*(short(split.run.names[a]) for a in agents), "its limits"]
-        )
+        labels = [short(split.run.names[agent]) for agent in agents]
+        if with_limits and np.isfinite([split.get(f"state_{k}") for k in ("min", "max")]).any():
+            handles.append(Line2D([], [], marker="_", ls="", color="0.3"))
+            labels.append("its limits")
+        add_legend(figure, handles, labels)
     return titled(figure, split, "storage")

@@ -28,17 +28,26 @@ def time_axis(split: Split, axes: Axes, ticks: int = 8) -> None:
         whole_numbers(axes, "time step")
         return
     axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 3, 6, 10]))
-    if np.ptp(edges) > _MOST_HOURS_BY_CLOCK and _date_ticks(split, axes, ticks):
+    hours = np.ptp(edges)
+    if hours > _MOST_HOURS_BY_CLOCK and _date_ticks(split, axes, ticks):
         axes.set_xlabel("date")
+    elif hours > _MOST_HOURS_BY_CLOCK:
+        days = np.array(MaxNLocator(ticks, integer=True).tick_values(*edges[[0, -1]] / 24))
+        days = days[(edges[0] <= 24 * days) & (24 * days <= edges[-1])]
+        axes.set_xticks(24 * days, [f"day {day + 1:,.0f}" for day in days])
+        axes.set_xlabel("the start of each day")
     elif clock.start_hour is None:
         axes.set_xlabel("hours from the start")
-    elif np.ptp(edges) > _MOST_HOURS_BY_CLOCK:
-        axes.set_xlabel("hours from the first midnight")
     else:
         axes.set_xlabel("time of day")
-        axes.xaxis.set_major_formatter(
-            lambda hour, _: clock.label((hour - edges[0]) / clock.step_hours + 1e-9)[:5]
-        )
+
+        def label(hour: float, place: float) -> str:
+            time, _, day = clock.label((hour - edges[0]) / clock.step_hours + 1e-9).partition(
+                " on "
+            )
+            return f"{time}\n{day or 'day 1'}" if hours > 24 else time
+
+        axes.xaxis.set_major_formatter(label)
 
 
 def _date_ticks(split: Split, axes: Axes, most: int) -> bool:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import tzinfo
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,10 @@ class Cars(NamedTuple):
     leave: Floats
     need: Floats
     power: Floats
+    left: Floats  # when each really left. It is `leave`, unless that is what the driver said
+
+    def part(self, chosen: np.ndarray) -> "Cars":
+        return Cars(list(compress(self.stations, chosen)), *(own[chosen] for own in self[1:]))
 
     def names(self) -> list[str]:
         return [f"car {n} {station}".strip() for n, station in enumerate(self.stations, start=1)]
@@ -37,9 +42,11 @@ def choose_cars(
     hours: float,
     max_power: float | None,
     with_earlier: bool,
+    as_stated: Sequence[SessionFile] = (),
 ) -> tuple[Cars, list[str], float]:
     """The cars that arrive within the horizon, or `with_earlier` all that are there in it. With
-    them come remarks, and the energy that earlier ones would have taken in it."""
+    them come remarks, and the energy that earlier ones would have taken in it. `as_stated` are the
+    same files, read for the departures that the drivers gave."""
     shown_as = files[0].source.shown_as
     arrive, leave = (np.hstack([file.instants(zone) for file in files]) - start) / HOUR
     borders = np.cumsum([file.walls.shape[1] for file in files])[:-1]
@@ -94,7 +101,19 @@ def choose_cars(
     for file, own in by_file(kept):
         file.note_doubtful_times(own)
     order = np.flatnonzero(kept)[np.argsort(arrive[kept], kind="stable")]
-    cars = Cars(stations[order].tolist(), arrive[order], leave[order], energy[order], power[order])
+    said = leave
+    if as_stated:
+        said = (np.hstack([file.instants(zone)[1] for file in as_stated]) - start) / HOUR
+        is_stated = said > np.maximum(arrive, 0.0)
+        said = np.where(is_stated, said, leave)
+        remarks.append(
+            f"{(kept & (leave < said)).sum():,} leave before they said. "
+            f"{(kept & (leave > said)).sum():,} stay longer, and charge only until they said. "
+            f"{(kept & ~is_stated).sum():,} said nothing of use, and are taken to know."
+        )
+    cars = Cars(
+        stations[order].tolist(), *(own[order] for own in (arrive, said, energy, power, leave))
+    )
     if repeats := order.size - len(Counter(sessions[index] for index in order)):
         remarks.append(f"{repeats:,} repeat another session exactly, and were kept.")
     dropped = 0.0

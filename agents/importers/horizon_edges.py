@@ -57,7 +57,8 @@ def made_whole(
             f"The horizon begins {before:g} h earlier and ends {after:g} h later, so that all "
             "stays are whole. Cars that are there only in those hours are left out."
         )
-    return cars._replace(arrive=cars.arrive + before, leave=cars.leave + before), before, after
+    later = {name: getattr(cars, name) + before for name in ("arrive", "leave", "left")}
+    return cars._replace(**later), before, after
 
 
 def fitted(cars: Cars, remarks: list[str]) -> Cars:

@@ -42,7 +42,10 @@ def states(constraints: Constraints, schedule: Schedule) -> dict[str, Floats]:
 
 
 def device_costs(constraints: Constraints, p: Floats) -> dict[str, Floats]:
-    return {k: v for device in constraints.devices.values() for k, v in device.costs(p).items()}
+    found: dict[str, Floats] = {}
+    for device in constraints.devices.values():
+        found |= {k: found[k] + v if k in found else v for k, v in device.costs(p).items()}
+    return found
 
 
 def summed_costs(found: Mapping[str, Any]) -> Floats | None:

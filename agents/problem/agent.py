@@ -11,6 +11,7 @@ from agents_comm.neighbourhood import Floats
 
 from .constraints import Constraints
 from .cost import Cost, CostAtX
+from .decision import describe_x
 from .description import AgentProblem
 from .expression import evaluate
 from .extremes import at_scores
@@ -65,7 +66,7 @@ class Agent:
         self.chances: Floats = np.array(problem.chances)
         self.x_limits = problem.x_limits
         # Where they vary, these are the constraints at x⁰, for the first sample.
-        self.constraints = self._constraints_at(
+        self.constraints = self.constraints_at(
             self.x0, self.draw(1, "batch") if self._uncertain else None
         )
         self.limited = self.constraints.limits is not None
@@ -149,7 +150,7 @@ class Agent:
 
         problem, constraints = self.description, self.constraints
         if problem.varies_with:
-            constraints = self._constraints_at(x, draws, checked)
+            constraints = self.constraints_at(x, draws, checked)
         signals = [spread(own) for own in (*self.signals.values(), *draws.uncertain.values())]
         by_step = constraints.limits
         limits = by_step and (spread(by_step[0]), spread(by_step[1]))
@@ -178,7 +179,7 @@ class Agent:
     def within_limits(self, x: Floats) -> Floats:
         return self.x_limits.clip(x) if self.x_limits else x
 
-    def _constraints_at(self, x: Floats, draws: Draws | None, checked: bool = True) -> Constraints:
+    def constraints_at(self, x: Floats, draws: Draws | None, checked: bool = True) -> Constraints:
         values = {**self._values, **(draws.uncertain if draws else {}), "x": list(x)}
         try:
             return Constraints(self.description, values, checked)
@@ -186,7 +187,7 @@ class Agent:
             if "x" not in self.description.varies_with:
                 raise
             raise InputError(
-                f"at x = {', '.join(f'{own:g}' for own in x)}, {error} Bound x with "
+                f"at {describe_x(self.description.x_names, x)}, {error} Bound x with "
                 "problem.x_limits, or price what is unmet with problem.shortfall."
             ) from None
 

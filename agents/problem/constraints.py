@@ -45,7 +45,9 @@ class Constraints:
         self._values = values
         self.limits: Range | None = None
         self.reachable: Range | None = None  # the lowest and the highest schedule, if narrower
-        self.stay = slice(0, self.steps)
+        self.stay = self.stated_stay = slice(0, self.steps)
+        self.leaves = problem.online.leaves if problem.online else None
+        self.departure: Floats | None = None  # by realisation, the step of one that is early
         self.presence: Floats = _ALONE[0, 0]  # the share of each of its steps, or of all
         if problem.limits:
             with about(rules.key("limits")):
@@ -53,8 +55,9 @@ class Constraints:
         self.stated_limits = self.limits  # within its window, and otherwise never narrowed
         self.shortfall_prices = {}
         for name, price in rules.shortfall_prices.items():
-            with about(f"problem.shortfall.{name}"):
-                self.shortfall_prices[name] = self.number(price, least=0)
+            with about(f"problem.shortfall.{DEVICES[name].priced_by}"):
+                if name != "storage" or self.evaluate(price) != np.inf:  # which keeps it hard
+                    self.shortfall_prices[name] = self.number(price, least=0)
         self.devices: dict[str, Device] = {}
         for name, stated in rules.devices.items():
             with about(rules.key(name)):
@@ -121,6 +124,14 @@ class Constraints:
 
     def by_step(self, formula: Formula) -> Floats:
         return np.asarray(self.evaluate(formula) + np.zeros((1, self.steps)))
+
+    def by_case(self, formula: Formula) -> Floats:
+        """(realisations or 1,), for what may use cases but is the same in all steps."""
+        if not (values := np.asarray(self.evaluate(formula), dtype=float)).ndim:
+            return values[None]
+        if np.ptp(values := np.atleast_2d(values), axis=1).any():
+            raise InputError(f"{formula} changes over time. Give each case one number for it.")
+        return values[:, 0] if np.ptp(values) else values[:1, 0]
 
     def number(self, formula: Formula, least: float = -np.inf) -> float:
         number = float(self.evaluate(formula))

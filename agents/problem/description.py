@@ -7,6 +7,7 @@ import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
+from .decision import Risk, XLimits
 from .randomness import Sampler, Value
 from .shared.rows import SharedLimits
 from .user_code import UserCode
@@ -103,34 +104,13 @@ class Clock(NamedTuple):
 
 
 def has_kinks(shared: SharedLimits | None) -> bool:
-    """Whether F has, since x moves the constraints."""
-    return bool(shared and shared.moved_by_x)
+    """Whether F has, since x moves the constraints, or is treated as if it had."""
+    return bool(shared and (shared.moved_by_x or shared.by_planes))
 
 
 class Uncertain(NamedTuple):
     value: Value | Sampler
     is_common: bool  # so that all agents see one draw
-
-
-class XLimits(NamedTuple):
-    lower: Floats
-    upper: Floats
-
-    def clip(self, x: Floats) -> Floats:
-        return np.clip(x, self.lower, self.upper)
-
-    def just_inside(self, lengths: Floats) -> "XLimits":
-        """By enough of these lengths for the interior solver to have room."""
-        margin = np.minimum(1e-5 * lengths, (self.upper - self.lower) / 2)
-        return XLimits(self.lower + margin, self.upper - margin)
-
-    def leave_free(self, x: Floats) -> np.ndarray:
-        """The components that are at no limit."""
-        return (self.lower < x) & (x < self.upper)
-
-    def hold(self, x: Floats, move: Floats) -> np.ndarray:
-        """The components that are at a limit, and that `move` would take past it."""
-        return ((x <= self.lower) & (move < 0)) | ((x >= self.upper) & (move > 0))
 
 
 def name_of(realisation: int, cases: int) -> str:
@@ -160,6 +140,7 @@ class Online(NamedTuple):
     p_ref: str | None
     bounds: dict[tuple[int, int], str]  # as `SharedLimits.varying`
     load_prices: Interval | None
+    leaves: Formula | None = None  # in hours from the start
 
 
 class AgentProblem(NamedTuple):
@@ -187,3 +168,6 @@ class AgentProblem(NamedTuple):
     chances: tuple[float, ...] = (1.0,)  # of the cases
     profiles: dict[str, Floats] = {}  # noqa: RUF012  # like signals, but its own
     online: Online | None = None
+    x_names: tuple[str, ...] = ()
+    x_units: tuple[str, ...] = ()
+    risk: Risk | None = None

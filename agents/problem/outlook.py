@@ -26,15 +26,17 @@ class Outlook:
     def __init__(self, agent: Agent, draws: Draws) -> None:
         self._agent, self._whole = agent, (whole := agent.description)
         assert whole.online and whole.shared
-        self.online, self.stay, self._shared = whole.online, agent.constraints.stay, whole.shared
+        self._constraints = own = (
+            agent.constraints_at(agent.x0, draws) if whole.varies_with else agent.constraints
+        )
+        self.online, self.stay, self._shared = whole.online, own.stated_stay, whole.shared
+        # Before this step no plan may tell it from an agent that stays as long as it said.
+        self._departure = np.inf if own.departure is None else own.departure.item()
         self.index, self.steps = agent.index, agent.steps
         self._true = agent.signals | {name: own[0] for name, own in draws.uncertain.items()}
         self._true[CHI], self._medians = draws.chi[0], dict[str, Floats]()
         self._laws = {name: own.value for name, own in whole.uncertain} | {CHI: whole.chi}
-        devices = agent.constraints.devices
-        self.end = min(
-            self.stay.stop + max((own.reach for own in devices.values()), default=0), agent.steps
-        )
+        self._reach = max((device.reach for device in own.devices.values()), default=0)
         loads_count = self._shared.total.sense != "none" or self._shared.grid
         has_chi = not isinstance(whole.chi, float) or whole.chi != 0
         self.has_load = bool(loads_count and (has_chi or whole.agent == 0))
@@ -44,11 +46,19 @@ class Outlook:
             n for n in self._may_be_wrong if n in {*self.online.constraining, CHI}
         ]
 
+    def stay_at(self, step: int) -> slice:
+        """As it is known then."""
+        return self.stay if step < self._departure else self._constraints.stay
+
+    def end_at(self, step: int) -> int:
+        """Of the steps that its constraints look at."""
+        return min(self.stay_at(step).stop + self._reach, self.steps)
+
     def is_present(self, past: Past) -> bool:
         """A car that has all it may take has as good as left."""
-        if not self.stay.start <= past.steps < self.stay.stop:
+        if not past.stay.start <= past.steps < past.stay.stop:
             return False
-        constraints = self._agent.constraints
+        constraints = self._constraints
         energy = constraints.devices.get("energy")
         if not isinstance(energy, Energy) or not energy.is_spent(past):
             return True
@@ -57,6 +67,7 @@ class Outlook:
 
     def first_surprise(self, start: int, stop: int) -> int:
         """The step in which a constraint turns out other than was seen at `start`; else `stop`."""
+        stop = int(min(stop, self._departure)) if start < self._departure else stop
         if not self._may_be_wrong:
             return stop
         seen = self._seen(start, stop)
@@ -67,9 +78,9 @@ class Outlook:
 
     def problem(self, past: Past, stop: int, is_present: bool) -> InnerProblem:
         start, rest = past.steps, None
-        if is_present and self.end > stop:
-            whole = self._part(start, self.end)._replace(shared=None, varying_p_ref=None)
-            rest = Constraints(whole, seen_later := self._seen(start, self.end), True, past)
+        if is_present and (end := self.end_at(start)) > stop:
+            whole = self._part(start, end)._replace(shared=None, varying_p_ref=None)
+            rest = Constraints(whole, seen_later := self._seen(start, end), True, past)
         seen = self._seen(start, stop)
         part = self._part(start, stop)._replace(shared=self._shared_part(start, stop, seen))
         if not is_present:

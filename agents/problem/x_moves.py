@@ -8,7 +8,7 @@ import numpy as np
 
 from agents_comm.neighbourhood import Floats
 
-from .description import XLimits
+from .decision import XLimits
 from .expression import evaluate, parse
 
 if TYPE_CHECKING:

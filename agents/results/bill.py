@@ -115,11 +115,27 @@ def peak_title(split: Split) -> str:
     return " ".join(filter(None, words))
 
 
+def unmet_states(split: Split) -> dict[str, tuple[float, list[str]]]:
+    """By unit, such as °C·h: how far and how long states are past their limits, and whose."""
+    if (unmet := split.get("unmet_state")) is None:
+        return {}
+    setting, amounts = split.run.setting, unmet.sum(axis=1) * split.clock.step_hours
+    energy = f"{unit}h" if (unit := setting.get("agents/unit")) else "unit"
+    found: dict[str, tuple[float, list[str]]] = {}
+    for agent in np.flatnonzero(amounts > 0):
+        unit = f"{setting.get('agents/state_unit', [''] * amounts.size)[agent] or energy}·h"
+        total, names = found.get(unit, (0.0, []))
+        found[unit] = total + amounts[agent], [*names, split.run.names[agent]]
+    return found
+
+
 def by_agent(split: Split) -> dict[str, np.ndarray]:
     """Over the horizon. An agent's cost at the prices is its own, and what its p pays or earns."""
     columns = {"energy": split.p.sum(axis=1) * split.clock.step_hours}
     if (unmet := split.get("unmet_energy")) is not None:
         columns["unmet_energy"] = unmet
+    if (unmet := split.get("unmet_state")) is not None:
+        columns["unmet_state_hours"] = unmet.sum(axis=1) * split.clock.step_hours
     if (own := split.get("agent_cost")) is not None:
         columns |= {"own_cost": own, "cost_at_prices": own + split.get("agent_payment")}
     return columns

@@ -90,6 +90,12 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
         datasets["time/stamps"] = plan.stamps
     if unit := plan.settings.get("problem.unit"):
         datasets["agents/unit"] = unit
+    if currency := plan.settings.get("problem.currency"):
+        datasets["agents/currency"] = currency
+    if problem.x_names:
+        datasets |= {"x/names": list(problem.x_names), "x/units": list(problem.x_units)}
+    if problem.risk:
+        datasets["x/risk"] = np.array(problem.risk)
     units = [own.problem.rules.devices.get("storage", {}).get("unit") or "" for own in plan.slices]
     if any(units):
         datasets["agents/state_unit"] = units
@@ -112,7 +118,9 @@ def _constraints(plan: Plan, reports: list[Report]) -> dict[str, Any]:
             datasets[f"shared/{('min', 'max')[side_index]}"][limit - 1] = np.nan
     if len(problem.chances) > 1:
         laws = {
-            name: own.value for name, own in problem.uncertain if isinstance(own.value, Sampler)
+            name: own.value
+            for name, own in problem.uncertain
+            if own.is_common and isinstance(own.value, Sampler)
         }
         datasets["cases/chance"] = np.array(problem.chances)
         datasets |= {

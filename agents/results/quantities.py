@@ -31,7 +31,7 @@ PARTS = {
     "wear": "wear_cost",
     "shortfall": "shortfall_cost",
 }
-_DERIVED = "arrival", "foresight", "chi", "shed_load", "surplus"
+_DERIVED = "arrival", "foresight", "chi", "shed_load", "surplus", "unmet_state"
 _NAN = float("nan")
 _SPREAD: Literal["mean and sd"] = "mean and sd"
 _TABLE = (
@@ -48,6 +48,7 @@ _TABLE = (
     Quantity("spill", "nRT", "p", "each", "mean", "the inflow that is let go, for an hour"),
     Quantity("cyclic_state", "nR", "energy", "each", "mean", "at which it begins and ends", _NAN),
     Quantity("unmet_energy", "nR", "energy", "each", "mean", "short of the agent's energy"),
+    Quantity("unmet_state", "nRT", "energy", "each", "mean", "how far it is past its limits"),
     Quantity("wasted_energy", "nR", "energy", "each", "mean", "by charging while discharging"),
     Quantity("unmet_load", "RT", "p", "sum", "mean", "negative for a surplus, if none is shed"),
     Quantity("line_flow", "RET", "p", "sum", _SPREAD, "from each line's first bus"),

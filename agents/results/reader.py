@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.errors import InputError
+from agents.problem.decision import x_titles
 from agents_comm.neighbourhood import Floats
 
 from .quantities import OF_EVERY_SOLVE, RECORDED
@@ -78,6 +79,17 @@ class MethodResults(_Scheduled):
     x_distance: Floats = field(default_factory=lambda: np.full(1, np.nan))
     final: dict[str, Any] = field(default_factory=dict, kw_only=True)
     objective_error: float = field(default=np.nan, kw_only=True)
+    x_names: tuple[str, ...] = field(default=(), kw_only=True)
+    x_units: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def x_titles(self) -> list[str]:
+        return x_titles(self.x_names, self.x.shape[2])
+
+    @property
+    def x_columns(self) -> list[str]:
+        """The headings of its components in a table of data."""
+        return [f"x[{name}]" for name in self.x_names] or self.x_titles
 
     @property
     def iterations(self) -> int:
@@ -89,16 +101,21 @@ class MethodResults(_Scheduled):
         mean: Floats = self.x.mean(axis=1)
         return mean
 
+    @property
+    def final_x(self) -> Floats:
+        """The agents' mean, which rounding has not taken past a limit that they are all at."""
+        last = self.x[-1]
+        return np.asarray(np.clip(last.mean(axis=0), last.min(axis=0), last.max(axis=0)))
+
     def history(self) -> dict[str, NDArray[Any]]:
         """Columns with a row for x⁰ and each iteration; the costs are running totals."""
 
         def from_zero(values: NDArray[Any]) -> NDArray[Any]:
             return np.concatenate([[0], values])
 
-        d = self.x.shape[2]
         return {
             "iteration": np.arange(self.iterations + 1),
-            **{"x" if d == 1 else f"x[{j}]": self.mean_x[:, j] for j in range(d)},
+            **dict(zip(self.x_columns, self.mean_x.T, strict=True)),
             "objective": self.objective,
             "disagreement": self.disagreement,
             "rounds": from_zero(np.cumsum(self.inner_rounds + self.outer_rounds)),
@@ -197,7 +214,7 @@ def read_run(run: h5py.Group, last_rows_only: bool = False) -> Results:
         dispatch,
         {
             f"{group}/{name}": _plain(dataset)
-            for group in ("time", "shared", "grid", "agents", "cases", "setup", "graph")
+            for group in ("time", "shared", "grid", "agents", "cases", "setup", "graph", "x")
             for name, dataset in run.get(group, {}).items()
         },
         stored_seconds(run) if "wall_seconds" in run.attrs else None,
@@ -244,6 +261,8 @@ def _read_method(run: h5py.Group, label: str, last_rows_only: bool) -> MethodRes
         if name in group
     }
     arrays["final"] = {name: dataset[()] for name, dataset in final.items()}
+    if "x/names" in run:
+        arrays |= {f"x_{name}": tuple(_plain(run["x"][name])) for name in ("names", "units")}
     return _fill(MethodResults, read_ending(group) | arrays)
 
 

@@ -20,7 +20,9 @@ from .bill import (
     over_time,
     payments,
     peak_title,
+    unmet_states,
 )
+from .decision_summary import decision_lines
 from .feeder_summary import NOT_THE_AC_OPTIMUM, voltage_lines, voltages_broken_on_arrival
 from .reader import Dispatch, Results
 from .split import Split, chances_of, splits_of
@@ -53,18 +55,36 @@ def _under_basis(split: Split, lines: list[str]) -> list[str]:
 
 
 def _lines(split: Split) -> list[str]:
+    decided = decision_lines(split.run, split.method)
+    return [
+        *bill_lines(split),
+        *decided,
+        *_comparison(split),
+        *findings(split),
+        *on_the_solver(split),
+    ]
+
+
+def findings(split: Split) -> list[str]:
+    """What the schedule, and charging on arrival, run into."""
+    lines = []
+    if ON_ARRIVAL in comparisons(split) and (broken := _broken_on_arrival(split)):
+        on_average = " on average" if split.samples > 1 else ""
+        lines.append(f"charging on arrival breaks {some(broken)}{on_average}")
+    lines += [*voltages_broken_on_arrival(split), *not_compared(split), *voltage_lines(split)]
+    return [*lines, *([] if split.is_users else _binding(split)), *_shortfalls(split)]
+
+
+def on_the_solver(split: Split) -> list[str]:
+    """What it leaves open, and what it proves."""
     is_drawn = split.samples > chances_of(split.run).size
     is_drawn |= bool(split.run.dispatch and split.run.dispatch.batch)
-    found = [
-        *voltage_lines(split),
-        *([] if split.is_users else _binding(split)),
-        *_shortfalls(split),
-    ]
+    lines = [] if split.is_users else _open_prices(split)
     if "shared/is_meter" in split.run.setting and (paid := payments(split)) not in ("", PAID):
-        found.append(paid)
+        lines.append(paid)
     proof = _certainty(split.run, split.get, split.method != "dispatch", is_drawn)
     caveat = [NOT_THE_AC_OPTIMUM] if voltage_lines(split) and "the least" in proof else []
-    return [*bill_lines(split), *_comparison(split), *found, proof, *caveat]
+    return [*lines, proof, *caveat]
 
 
 def bill_lines(split: Split) -> list[str]:
@@ -135,10 +155,7 @@ def _comparison(split: Split) -> list[str]:
             text += f" ({linear} at the tariff alone)"
         facts = f"{peak_title(split)} {bill.peak:.4g}, unmet energy {bill.unmet_energy:.4g}"
         lines.append(f"{title + ':':<21}{text}, {facts}")
-    if lines and (broken := _broken_on_arrival(split)):
-        on_average = " on average" if split.samples > 1 else ""
-        lines.append(f"charging on arrival breaks {some(broken)}{on_average}")
-    return lines + voltages_broken_on_arrival(split) + not_compared(split)
+    return lines
 
 
 def _broken_on_arrival(split: Split) -> list[str]:
@@ -179,7 +196,7 @@ def _binding(split: Split) -> list[str]:
     if (prices := split.get("bus_price")) is not None and not np.isnan(prices).all():
         prices = np.where(split.binds("bus_price", 1e-9), prices, 0.0)
         lines.append(f"bus prices: {np.nanmin(prices):.6g} to {np.nanmax(prices):.6g}")
-    return lines + _open_prices(split)
+    return lines
 
 
 def _open_prices(split: Split) -> list[str]:
@@ -207,7 +224,9 @@ def _shortfalls(split: Split) -> list[str]:
     trace = max(1e-6 / split.samples, 1e-9) * size
     if (unmet := split.get("unmet_energy")) is not None:
         short = names[unmet > trace * clock.step_hours].tolist()
-        lines += [f"unmet energy: {unmet.sum():.6g}, of {some(short)}"] * bool(short)
+        lines += [f"unmet energy: {unmet.sum():.6g}, of {some(short)}"] if short else []
+    for unit, (amount, agents) in unmet_states(split).items():
+        lines.append(f"state past its limits: {amount:.6g} {unit}, at {some(agents)}")
     if (unmet := split.get("unmet_load")) is not None:
         by_bus = split.get("bus_unmet")
         for sign, name, what in ((1, "shed_load", "unmet load"), (-1, "surplus", _SURPLUS)):

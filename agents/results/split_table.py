@@ -1,13 +1,18 @@
 """A split as a table to read: in full where it is small, and otherwise a row for each agent."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from .bill import by_agent
+from .comparison_table import amounts, currency_of
 from .reader import Results
 from .split import Split, splits_of
 from .summary import TextTable
 
 _MOST_ROWS, _MOST_COLUMNS = 60, 12
+_MOST_LISTED, _LEAST_SERVED = 30, 10
 _DIGITS = 6
 
 
@@ -40,14 +45,52 @@ def in_full(split: Split) -> TextTable | None:
     return TextTable(["time" if split.times() else "step", *names], rows, title=_title(split))
 
 
-def overview(split: Split) -> TextTable | None:
-    """For a page, which has more room."""
+def overview(split: Split) -> list[TextTable]:
+    """For a page, which has more room. Of many agents, the totals and those who got least."""
     p = split.p
-    if p.shape[1] == 1 or len(p) > _MOST_ROWS:
-        return in_full(split)
-    columns = {"mean p": p.mean(axis=1), "least": p.min(axis=1), "most": p.max(axis=1)}
+    if p.shape[1] == 1 and (table := in_full(split)):
+        return [table]
     totals = {name.replace("_", " "): own for name, own in by_agent(split).items()}
-    return _by_agent(split, columns | totals)
+    if len(p) <= _MOST_LISTED:
+        columns = {"mean p": p.mean(axis=1), "least": p.min(axis=1), "most": p.max(axis=1)}
+        return [_by_agent(split, columns | totals)]
+    unit, money = split.run.setting.get("agents/unit"), currency_of(split)
+    units = {"energy": unit and f"{unit}h", "unmet energy": unit and f"{unit}h", "own cost": money}
+    totals = {name: totals[name] for name in units if name in totals}
+
+    totals = {name: own for name, own in totals.items() if name == "energy" or own.any()}
+    headings = [f"{name} ({units[name]})" if units[name] else name for name in totals]
+
+    def cells(sums: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+        return zip(*map(amounts, sums.values()), strict=True)
+
+    kinds = np.array(split.run.setting.get("agents/kinds", [""] * len(p)))
+    groups = {kind or "others": kinds == kind for kind in dict.fromkeys(kinds.tolist())}
+    groups = (groups if len(groups) > 1 else {}) | {"all": np.ones(len(p), dtype=bool)}
+    sums = cells({k: [own[group].sum() for group in groups.values()] for k, own in totals.items()})
+    rows = [
+        [k, f"{group.sum():,}", *row] for (k, group), row in zip(groups.items(), sums, strict=True)
+    ]
+    unmet = totals.get("unmet energy", np.zeros(len(p)))
+    takers = np.flatnonzero(
+        totals["energy"] >= 0.5 * np.abs(p).sum(axis=1) * split.clock.step_hours
+    )
+    takers = takers if takers.size else np.arange(len(p))
+    least = takers[np.lexsort([totals["energy"][takers], -unmet[takers]])][:_LEAST_SERVED]
+    each = cells({name: own[least] for name, own in totals.items()})
+    title = "those who are owed most" if unmet.any() else "those who got least"
+    return [
+        TextTable(
+            ["", "agents", *headings],
+            rows,
+            title=", ".join(filter(None, ["the totals", split.basis])),
+        ),
+        TextTable(
+            ["agent", *headings],
+            [[split.run.names[k], *row] for k, row in zip(least, each, strict=True)],
+            title=title,
+        ),
+    ]
 
 
 def _by_agent(split: Split, columns: dict[str, np.ndarray]) -> TextTable:

@@ -1,17 +1,16 @@
 """The table that ends a run and heads a report."""
 
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
-
-from agents_comm.neighbourhood import Floats
 
 from .bill import bill_of
 from .reader import Dispatch, MethodResults, Results
 from .schedule_summary import schedule_lines
 from .split import splits_of
 
-_MOST_COMPONENTS, _MOST_IN_A_LINE = 24, 4
+_MOST_COMPONENTS = 24
 
 
 class TextTable(NamedTuple):
@@ -55,10 +54,14 @@ def final_x(method: MethodResults) -> list[str]:
     """A line for each component."""
     x = method.x[-1].mean(axis=0)
     parts = list(map(with_doubt, x[:_MOST_COMPONENTS], method.x_distance))
-    if x.size == 1:
+    parts = [
+        f"{a} {b}".strip()
+        for a, b in zip_longest(parts, method.x_units[: len(parts)], fillvalue="")
+    ]
+    if method.x_titles == ["x"]:
         return parts
     more = [f"and {x.size - len(parts)} more"] * (x.size > len(parts))
-    return [f"x[{j}] = {part}" for j, part in enumerate(parts)] + more
+    return [f"{name} = {part}" for name, part in zip(method.x_titles, parts, strict=False)] + more
 
 
 def final_objective(method: MethodResults) -> str:
@@ -69,11 +72,6 @@ def final_objective(method: MethodResults) -> str:
     if error > 1e-9 * abs(value):
         return f"{value:.7g} ± {error:.2g}" if error < np.inf else f"{value:.7g} ± ?"
     return f"{value:.7g}"
-
-
-def describe_x(x: Floats) -> str:
-    shown = ", ".join(f"{value:.5g}" for value in x[:_MOST_IN_A_LINE])
-    return shown + ", ..." * (x.size > _MOST_IN_A_LINE)
 
 
 def with_doubt(value: float, distance: float) -> str:

@@ -68,6 +68,10 @@ class Lockstep:
             with_arrival = with_arrival and self._charge_on_arrival(label)
             self._each(methodcaller("add_final_chunk", with_arrival), stage)
             self._crew.release()
+        if (shared := self.common.problem.shared) and shared.moved_by_x:
+            with suppress(InputError, RunError):  # a cost need not be defined there
+                self._each(lambda worker: worker.final.build_nothing(), stage)
+            self._crew.release()
         shares = [worker.final.shares(with_arrival) for worker in self._workers]
         by_rank, basis = (
             self._world.gather(pack(self._agents, shares)),

@@ -1,7 +1,9 @@
-"""Outcomes with stated chances. Each name becomes a common uncertain value that is never drawn."""
+"""Outcomes with stated chances. Each name becomes an uncertain value that is never drawn."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,13 @@ import numpy as np
 from agents import bounds
 from agents.errors import InputError
 from agents.problem.description import Formula, Uncertain
-from agents.problem.expression import normal_name
+from agents.problem.expression import CONSTANTS, evaluate, normal_name, parse
 from agents.problem.randomness import Sampler
 from agents_comm.neighbourhood import Floats
 
 from .common_values import CommonValues
 from .document import Findings
-from .values import Use
+from .values import Use, formulas_in
 
 _KEY = ("problem", "cases")
 _CHANCE_ROUNDING = 1e-6
@@ -54,15 +56,56 @@ class Cases:
                 chances = _checked(np.array([common.of(chance) for chance in self._chances]))
         return np.asarray(chances / math.fsum(chances))
 
-    def values(self, common: CommonValues, steps: int) -> dict[str, Uncertain]:
+    def values(
+        self,
+        common: CommonValues,
+        steps: int,
+        agents: Sequence[Mapping[str, Any]],
+        differing: Mapping[str, Sequence[bool]],
+    ) -> dict[str, list[Uncertain]]:
+        """For each of the `agents`, which are their parameters. Some names are `differing`, and
+        come with whether each agent uses them."""
+
+        def law(formulas: list[Formula], value_of: Callable[[Formula], Any]) -> Sampler:
+            table = np.array([np.full(steps, value_of(formula)) for formula in formulas])
+            if (wrong := ~np.isfinite(table).all(axis=1)).any():
+                raise InputError(f"it is not finite in case {wrong.argmax() + 1}. Correct it.")
+            return Sampler("cases", [table])
+
+        def own_value(parameters: Mapping[str, Any], formula: Formula) -> Any:
+            names = parse(formula).names if isinstance(formula, str) else set()
+            for name in sorted(names - {*parameters, *common, *CONSTANTS}):
+                raise InputError(
+                    f"'{name}' is a profile or private. Use the shared table's columns."
+                )
+            for name in sorted(names & parameters.keys()):
+                if not isinstance(parameters[name], float):
+                    raise InputError(f"'{name}' is worked out or drawn. Give each agent a number.")
+            return evaluate(formula, {**common, **parameters})
+
         found = {}
-        for name, formulas in {} if self._findings.broken(*_KEY) else self.stated.items():
-            with self._findings.at(*_KEY, name):
-                table = np.array([np.full(steps, common.of(formula)) for formula in formulas])
-                if (wrong := ~np.isfinite(table).all(axis=1)).any():
-                    raise InputError(f"it is not finite in case {wrong.argmax() + 1}. Correct it.")
-                found[normal_name(name)] = Uncertain(Sampler("cases", [table]), is_common=True)
+        for stated, formulas in {} if self._findings.broken(*_KEY) else self.stated.items():
+            with self._findings.at(*_KEY, stated):
+                if (name := normal_name(stated)) in differing:
+                    laws = [
+                        law(formulas, partial(own_value, own) if uses else lambda _: 0.0)
+                        for own, uses in zip(agents, differing[name], strict=True)
+                    ]
+                    found[name] = [Uncertain(own, is_common=False) for own in laws]
+                else:
+                    found[name] = [Uncertain(law(formulas, common.of), is_common=True)] * len(
+                        agents
+                    )
         return found
+
+    def differing(self, common: CommonValues) -> set[str]:
+        """The names whose formulas use what is an agent's own, such as a column of its table."""
+        names = set()
+        for name, formulas in self.stated.items():
+            with suppress(InputError):  # which is told of where its formulas are checked
+                used = {own for text in formulas_in(formulas) for own in parse(text).names}
+                names |= set() if all(map(common.is_common, used)) else {normal_name(name)}
+        return names
 
 
 def _checked(chances: Floats) -> Floats:

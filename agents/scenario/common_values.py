@@ -26,6 +26,12 @@ class CommonValues(dict[str, Any]):
     def varies(self, formula: Formula | None) -> bool:
         return isinstance(formula, str) and bool(parse(formula).names & self._varying)
 
+    def is_common(self, name: str) -> bool:
+        try:
+            return self.of(name) is not None
+        except InputError:
+            return False
+
     def of(self, formula: Formula) -> Any:
         """None if it varies."""
         names = parse(formula).names if isinstance(formula, str) else set()

@@ -17,6 +17,7 @@ from .yaml_file import Key, parse_yaml
 _NAMED: dict[Key, str] = {
     ("problem", "shared"): "shared limit",
     ("problem", "kinds"): "kind",
+    ("problem", "x"): "component",
     ("methods",): "method",
     ("solvers",): "solver",
 }

@@ -1,7 +1,7 @@
 """Whether the methods' settings suit the problem, once the agents have agreed on its sizes."""
 
 from agents.errors import InputError
-from agents.problem.description import FORGOTTEN_TOTAL, has_kinks
+from agents.problem.description import FORGOTTEN_TOTAL
 from agents.readers.source import some
 from agents.solvers.inner.certificate import Spectrum
 from agents.solvers.inner.laplacian import step_size
@@ -38,7 +38,7 @@ def method_warnings(plan: Plan, agreed: Agreed) -> list[str]:
     if shared and shared.total_is_unstated and (shared.meters or "energy" in shared.devices):
         warnings.append(f"{FORGOTTEN_TOTAL} If that is meant, state total: equal.")
     creeping = [method.label for method in own.methods if not method.follows_kinks]
-    if has_kinks(own.problem.shared) and creeping:
+    if shared and shared.moved_by_x and creeping:
         warnings.append(
             f"x is in the constraints, so F has kinks, and {some(creeping)} may stop at one, short "
             "of the optimum. Only methods: {fast: {}} can be expected to arrive."

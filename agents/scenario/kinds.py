@@ -142,7 +142,9 @@ class Kinds:
     def rules(self, kind: str) -> Rules:
         stated = {str(key[-1]): msgspec.to_builtins(value) for key, value in self._stated(kind)}
         devices = {name: stated[name] for name in DEVICES if name in stated}
-        prices = {name: getattr(self._spec.shortfall, name, None) for name in devices}
+        prices = {
+            name: getattr(self._spec.shortfall, DEVICES[name].priced_by, None) for name in devices
+        }
         own = self._kinds[kind]
         return Rules(
             devices,

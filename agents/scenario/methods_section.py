@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from agents import bounds
-from agents.errors import InputError, did_you_mean
+from agents.errors import InputError, Refused, did_you_mean
 from agents.problem.randomness import Value
 from agents.problem.user_code import UserCode
 from agents.solvers.settings import OWN_STEP, InnerSettings, MethodSettings, OuterSettings, serves
@@ -89,6 +89,12 @@ class MethodsSection:
         check_labels(scenario, findings)
         self._labels, scenario.solvers = scenario.solvers or {}, None
         self._common = [self._settings(label, method, has_x) for label, method in methods.items()]
+        for common, method in zip(self._common, methods.values(), strict=True):
+            if shape.needs_planes and not (common.follows_kinks and method.rho == "auto"):
+                with findings.at("methods", common.label):
+                    raise Refused(
+                        f"it cannot serve {shape.needs_planes[0]}. Use methods: {{fast: {{}}}}."
+                    )
         self.serve_constraints = any(common.inner.serves.constraints for common in self._common)
         if scenario.record.trace and (has_x or scenario.online is not None):
             findings.error(

@@ -57,6 +57,7 @@ class OnlineSection:
             str(spec.p_ref) if self._is_forecast(spec.p_ref) else None,
             {at: str(formula) for at, formula in sides.items() if self._is_forecast(formula)},
             prices if prices and any(map(self._is_forecast, prices)) else None,
+            online.leaves,
         )
 
     def _is_forecast(self, formula: Formula | list[float] | None) -> bool:

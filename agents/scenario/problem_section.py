@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.errors import InputError, did_you_mean
-from agents.problem.description import AgentProblem, Rules, XLimits, interval
+from agents.problem.description import AgentProblem, Rules, interval
 from agents.problem.devices.device import BY_STEP
 from agents.problem.devices.window import TIME_OF_DAY
 from agents.problem.expression import CONSTANTS, normal_name, parse
@@ -21,6 +21,7 @@ from agents.readers.table import Table
 from . import schema
 from .cases import Cases
 from .common_values import CommonValues
+from .decision_section import DecisionSection
 from .document import Findings
 from .files import Files, is_private, refuse_options
 from .grid_section import agents_columns, connect_agents, is_feeder, read_grid
@@ -34,6 +35,7 @@ from .shared_section import SharedSection
 from .values import Use, per_agent, to_value
 
 _NAMING = ("parameters", "signals", "profiles", "uncertain", "cases")  # they bring in names
+_LEAVES = ("online", "leaves")
 
 _X_IN_FEEDERS_LOAD = "on a feeder it cannot use x. Give that load to an agent, by its limits."
 
@@ -48,13 +50,15 @@ class ProblemShape(NamedTuple):
     limiting: list[str]  # the keys that a Laplacian solver cannot serve
     beyond_price: list[str]  # and those that need a solver that serves constraints
     needs_root: list[str]  # and what only the interior solver serves
+    needs_planes: list[str]  # and only a method that steps by cutting planes
 
 
 class ProblemSection:
     """The constructor does what needs no agent count; `cut` does the rest."""
 
     def __init__(self, scenario: schema.Scenario, files: Files, findings: Findings) -> None:
-        self._spec = spec = scenario.problem
+        self._decision = DecisionSection(scenario.problem, findings)
+        self._spec = spec = self._decision.problem
         self._seed = scenario.seed
         self._files = files
         self._findings = findings
@@ -65,9 +69,13 @@ class ProblemSection:
         self._cases = Cases(spec.cases, findings)
         # What differs from one realisation to the next, and whether all agents see the same.
         self._varying = {name: bool(own.common) for name, own in self._uncertain.items()}
-        self._varying |= dict.fromkeys(self._named(self._cases.stated, "cases"), True)
+        by_step = dict.fromkeys(self._signal_specs, np.zeros(1))
+        self._own_cases = self._cases.differing(CommonValues(self._parameters, by_step, set()))
+        self._case_names = self._named(self._cases.stated, "cases").keys()
+        self._varying |= {name: name not in self._own_cases for name in self._case_names}
+        self._leaves = scenario.online.leaves if scenario.online else None
         self._kinds = Kinds(spec, files, findings)
-        self._shared = SharedSection(spec, self._kinds, findings)
+        self._shared = SharedSection(spec, self._kinds, findings, self._leaves is not None)
         self._common_uses = self._find_uses(scenario.methods or {})
         self.horizon = horizon = Horizon(spec, self._signal_specs, self._varying, files, findings)
         self._shared_uses = [
@@ -112,7 +120,8 @@ class ProblemSection:
         self.profiles.take_values(names, self.horizon)
         self._moved_by_x = any("x" in self._varies_with(k) for k in self._kinds.in_use)
         beyond_price = self._shared.beyond_price() + ["limits with x"] * self._moved_by_x
-        beyond_price = [f"problem.{key}" for key in beyond_price]
+        by_planes = [f"problem.{key}" for key in self._decision.needing_planes if self.has_x]
+        beyond_price = by_planes + [f"problem.{key}" for key in beyond_price]
         beyond_price += [] if self._online is None else ["online"]
         self._kinds.check_costs(may_be_constant=bool(beyond_price or self._spec.kinds))
         sheds = self._spec.grid and self._spec.shortfall and self._spec.shortfall.load is not None
@@ -129,7 +138,8 @@ class ProblemSection:
             may_draw,
             self._kinds.limiting(),
             beyond_price,
-            [what for what, has in needs_root.items() if has],
+            by_planes + [what for what, has in needs_root.items() if has],
+            by_planes,
         )
 
     def _named(self, entries: dict[str, Any], section: str) -> dict[str, Any]:
@@ -157,6 +167,7 @@ class ProblemSection:
             ),
             *self._shared.entries(),
             *self._cases.entries(),
+            (Use(_LEAVES, ("cases",)), self._leaves),
         ]
         entries += [(Use(("problem", "parameters", n)), v) for n, v in self._parameters.items()]
         for label, method in methods.items():
@@ -172,8 +183,11 @@ class ProblemSection:
     def _names_needed_by(self, kind: str) -> set[str]:
         """With kinds, a parameter that an agent has no use for is not worked out for it."""
         uses = [*self._kinds.uses_of(kind), *self._common_uses]
-        by_parameter = {u.key[-1]: u.names for u in uses if u.key[:2] == ("problem", "parameters")}
-        direct = (use for use in uses if use.key[:2] != ("problem", "parameters"))
+        if "window" not in self._kinds.rules(kind).devices:
+            uses = [use for use in uses if use.key != _LEAVES]
+        naming = ("problem", "parameters"), ("problem", "cases")
+        by_parameter = {normal_name(str(u.key[-1])): u.names for u in uses if u.key[:2] in naming}
+        direct = (use for use in uses if use.key[:2] not in naming)
         needed = {name for use in direct for name in use.names | use.optional}
         needed |= set() if self._spec.kinds else set(self._parameters)
         while more := {n for name in needed for n in by_parameter.get(name, ())} - needed:
@@ -227,10 +241,11 @@ class ProblemSection:
             with self._findings.at("problem", "table"):
                 if (column := self.table.find(name)) is not None:
                     self._read_column(self.table, name, column)
-        for name in set(self.table.header).intersection(self._parameters):
-            self._findings.error(
-                ("problem", "parameters", name), "is also a column of the table. Keep one of them."
-            )
+        for section, stated in (("parameters", self._parameters), ("x", self._decision.names)):
+            for name in set(self.table.header).intersection(stated):
+                self._findings.error(
+                    ("problem", section, name), "is also a column of the table. Keep one of them."
+                )
 
     def _read_column(self, table: Table, name: str, column: int) -> None:
         """Only the cells of agents whose kind uses it."""
@@ -270,6 +285,8 @@ class ProblemSection:
                     if name in self._signal_specs or name in self.profiles.stated
                     else "uncertain" * (name in self._varying)
                 )
+                if name in self._case_names and "cases" in use.allowed:
+                    continue
                 if kind or name in ("p", "x"):
                     if (kind or name) not in use.allowed:
                         findings.error(use.key, f"it cannot depend on {name}. Use parameters.")
@@ -282,6 +299,7 @@ class ProblemSection:
 
     def _unknown(self, name: str) -> str:
         known = [*self._parameters, *self._signal_specs, *self.profiles.stated, *self._varying]
+        known += self._decision.names
         if self.table is None:
             return f"'{name}' is not among problem.parameters. {did_you_mean(name, known)}".strip()
         advice = did_you_mean(name, [*known, *filter(None, self.table.header)])
@@ -333,7 +351,8 @@ class ProblemSection:
                 values[name] = dict(enumerate(map(to_value, per_agent(self._parameters[name], n))))
         horizon, steps, shared = self.horizon, self.horizon.steps, None
         clock = horizon.clock
-        random, x_limits = RandomValues(self._files, names, self.horizon.days), self._x_limits()
+        random, decision = RandomValues(self._files, names, self.horizon.days), self._decision
+        x_limits = decision.limits(self._parameters, self.has_x)
         loads: list[Value | Sampler] = [0.0] * n
         if not findings.broken("problem", "chi"):
             with findings.at("problem", "chi"):
@@ -342,6 +361,7 @@ class ProblemSection:
         own_names = {
             *self._columns,
             *self.profiles.stated,
+            *self._own_cases,
             *(k for k, v in self._parameters.items() if not isinstance(v, float)),
         }
         for name, entry in self._uncertain.items():
@@ -352,7 +372,11 @@ class ProblemSection:
         common = CommonValues(self._parameters, self.signals, set())
         chances = tuple(self._cases.chances(common).tolist())
         if not findings.broken("problem", "signals"):
-            uncertain |= {k: [v] * n for k, v in self._cases.values(common, steps).items()}
+            each = [{k: v[agent] for k, v in values.items() if agent in v} for agent in range(n)]
+            users = {
+                k: [k in self._needs(self._kind_of(a)) for a in range(n)] for k in self._own_cases
+            }
+            uncertain |= self._cases.values(common, steps, each, users)
         p_ref, weights = horizon.p_ref, self._shared.weights(n)
         bus_of = list[int]()
         if self.grid and not findings.broken("problem", "table"):
@@ -371,6 +395,9 @@ class ProblemSection:
             varying = {"x", *(name for name, is_common in self._varying.items() if is_common)}
             common = CommonValues(self._parameters, self.signals, varying)
             shared = self._shared.limits(names, horizon, common, self.grid, self._moved_by_x)
+            shared = shared._replace(
+                by_planes=bool(decision.needing_planes), x_names=decision.names
+            )
         online = None
         if self._online is not None and not findings.broken("problem"):
             by_step = {*self.signals, *self.profiles.stated, *self._varying}
@@ -413,6 +440,9 @@ class ProblemSection:
                     chances=chances,
                     profiles=self.profiles.of(agent),
                     online=online,
+                    x_names=decision.names,
+                    x_units=decision.units,
+                    risk=decision.risk,
                 )
             )
         return problems
@@ -420,33 +450,10 @@ class ProblemSection:
     def _varies_with(self, kind: str) -> frozenset[str]:
         """x and the uncertain values in the constraints that an agent of this kind works out."""
         own = [use for use in self._kinds.uses_of(kind) if use.key[-1] != "cost"]
+        if "window" in self._kinds.rules(kind).devices:
+            own += [use for use in self._common_uses if use.key == _LEAVES]
         names = {name for use in [*own, *self._shared_uses] for name in use.names}
         return frozenset(names & {"x", *self._varying})
-
-    def _x_limits(self) -> XLimits | None:
-        given, x0 = self._spec.x_limits, np.array(self._spec.x0 or 0.0, ndmin=1)
-        if given is None or self._findings.broken("problem", "x0"):
-            return None
-        with self._findings.at("problem", "x_limits"):
-            if not self.has_x:
-                raise InputError("the problem has no x. Remove it.")
-            pairs: Any = (
-                given if all(isinstance(pair, list) for pair in given) else [given] * x0.size
-            )
-            if len(pairs) != x0.size or any(len(p) != 2 or list in map(type, p) for p in pairs):
-                raise InputError(
-                    f"give [lower, upper], or such a pair for each of x's {x0.size} components."
-                )
-            common = CommonValues(self._parameters, {}, set())
-            limits = XLimits(*np.array([[common.of(end) for end in pair] for pair in pairs]).T)
-            if (wrong := ~((limits.lower <= x0) & (x0 <= limits.upper))).any():
-                j = wrong.argmax()
-                raise InputError(
-                    f"x0 = {x0[j]:g} lies outside [{limits.lower[j]:g}, {limits.upper[j]:g}]. "
-                    "Move one."
-                )
-            return limits
-        return None
 
     def private_sources(self, agent: int, name: str) -> tuple[DataSource | None, DataSource | None]:
         """The agent's own table and recorded load, which are left for it to open."""

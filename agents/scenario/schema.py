@@ -198,6 +198,9 @@ else:
 
 class Shortfall(Section):
     energy: Annotated[Formula | None, _is("the price of a unit of energy that is not met")] = None
+    state: Annotated[
+        Formula | None, _is("the price of a unit and hour that a state is past its limits")
+    ] = None
     load: Annotated[
         Formula | Pair | None, _is("the price of missing the total, or [shortfall, surplus]")
     ] = None
@@ -214,7 +217,31 @@ class Grid(Section):
     voltage: Annotated[Pair | None, _is("[lowest, highest] in per unit")] = None
 
 
+class Component(Section):
+    start: Annotated[float, _is("the number to start from")]
+    limits: Annotated[Pair | None, _is("[lower, upper]: numbers or formulas")] = None
+    unit: Annotated[str | None, _is("a unit such as kWh")] = None
+
+
+class Risk(Section):
+    level: Annotated[Annotated[float, Meta(ge=0, lt=1)], _is("a share below 1, such as 0.9")]
+    weight: Annotated[Annotated[float, Meta(ge=0, le=1)], _is("a share from 0 to 1")] = 1.0
+
+
 class Problem(Kind):
+    x: Annotated[
+        Annotated[
+            dict[str, Annotated[Component, _is("keys such as {start: 20, limits: [0, 200]}")]],
+            Meta(min_length=1, max_length=bounds.X_DIMENSION),
+        ]
+        | None,
+        _is("names with their starts, such as {battery: {start: 20}}"),
+    ] = None
+    x_constraints: Annotated[
+        str | list[str] | None, _is("a list of linear constraints, such as ['x[0] + x[1] <= 5']")
+    ] = None
+    risk: Annotated[Risk | None, _is("{level: 0.9, weight: 0.5}")] = None
+    currency: Annotated[str | None, _is("a label for money, such as EUR")] = None
     x0: Annotated[
         float | Annotated[list[float], Meta(min_length=1, max_length=bounds.X_DIMENSION)] | None,
         _is(f"a number, or a list of up to {bounds.X_DIMENSION} numbers"),
@@ -297,6 +324,7 @@ class Problem(Kind):
 class Online(Section):
     every: Annotated[Positive | None, _is("the hours between plans")] = None
     look_ahead: Annotated[Positive | None, _is("the hours that a plan covers")] = None
+    leaves: Annotated[Formula | None, _is("the hour at which an agent really leaves")] = None
     forecast: Annotated[
         dict[str, Annotated[str, _is("a signal, a profile, or yesterday")]] | None,
         _is("names with what plans see in their place, such as {load: load_guess}"),

@@ -41,7 +41,11 @@ _DRAWN_PEAK_PRICE = (
 
 
 class SharedSection:
-    def __init__(self, spec: schema.Problem, kinds: Kinds, findings: Findings) -> None:
+    def __init__(
+        self, spec: schema.Problem, kinds: Kinds, findings: Findings, may_leave: bool
+    ) -> None:
+        """Agents who `may_leave` early can have unmet energy without a price for it."""
+        self._may_leave = may_leave
         self._spec, self._kinds, self._findings = spec, kinds, findings
         self._limits = spec.shared or {}
         self._shortfall = spec.shortfall or schema.Shortfall()
@@ -56,6 +60,7 @@ class SharedSection:
         return [
             *entries,
             (Use(("problem", "shortfall", "energy")), self._shortfall.energy),
+            (Use(("problem", "shortfall", "state")), self._shortfall.state),
             (Use(("problem", "shortfall", "load"), ("signals",)), self._shortfall.load),
         ]
 
@@ -147,7 +152,12 @@ class SharedSection:
 
     def _reports(self, devices: list[set[str]], groups: list[RowGroup]) -> tuple[str, ...]:
         names, kinds = ["cost_gap", "p_error", "interior_iterations"], self._kinds
-        priced = [name for name in DEVICES if getattr(self._shortfall, name, None) is not None]
+        priced = [
+            k
+            for k, own in DEVICES.items()
+            if getattr(self._shortfall, own.priced_by, None) is not None
+        ]
+        priced += ["energy"] if self._may_leave else []
         for kind in kinds.in_use:
             for device, stated in kinds.rules(kind).devices.items():
                 names += DEVICES[device].reports(stated, priced)
@@ -186,6 +196,10 @@ class SharedSection:
             )
         if self._shortfall.energy is not None and not self._kinds.have("energy"):
             error(("problem", "shortfall", "energy"), "no agent has an energy to meet. Remove it.")
+        if self._shortfall.state is not None and not self._kinds.have("storage"):
+            error(("problem", "shortfall", "state"), "no agent has a storage. Remove it.")
+        if self._may_leave and not self._kinds.have("window"):
+            error(("online", "leaves"), "no agent has a window to leave early. Remove it.")
 
 
 def total_is_unstated(spec: schema.Problem) -> bool:

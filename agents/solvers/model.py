@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.problem.description import XLimits
+from agents.problem.decision import XLimits
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
 

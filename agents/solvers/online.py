@@ -1,7 +1,8 @@
 """Operating without foresight: plan, carry out the steps up to the next plan, and plan again.
 
-An arrival calls for a plan in its step, and so does a constraint that turns out other than it was
-forecast. Agents tell those steps ahead only to skip the ones between: no plan depends on them.
+An arrival or an early departure calls for a plan in its step, and so does a constraint that turns
+out other than it was forecast. Agents tell those steps ahead only to skip the ones between: no plan
+depends on them.
 """
 
 from collections.abc import Callable, Sequence
@@ -57,7 +58,7 @@ class Operation:
         self.results = {"p": np.zeros(outlook.steps)} | results
 
     def past(self, step: int) -> Past:
-        return Past(step, self.results, self.outlook.stay)
+        return Past(step, self.results, self.outlook.stay_at(step))
 
     def carry_out(self, solution: InnerSolution, steps: slice) -> None:
         found = {"p": solution.p[None], **solution.found}
@@ -112,7 +113,10 @@ class Site:
         calls, ends = np.where(is_to_come, self._arrive, horizon), np.zeros(self._arrive.size)
         for seat in present | self._watching:
             outlook = self._operations[seat].outlook
-            at, ends[seat] = outlook.first_surprise(start, horizon), outlook.end * (seat in present)
+            at, ends[seat] = (
+                outlook.first_surprise(start, horizon),
+                outlook.end_at(start) * (seat in present),
+            )
             if seat in self._watching or at < outlook.stay.stop:
                 calls[seat] = min(calls[seat], at)
         last, left = map(int, self._team.largest(np.column_stack([ends, self._steps - calls])))

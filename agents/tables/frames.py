@@ -22,7 +22,8 @@ def summary(run: Results) -> pd.DataFrame:
     for row in outcomes([SweepPoint(0, {}, run)]):
         method = run.methods.get(row["method"])
         if method and method.x_distance.size > 1:
-            row |= {f"x_distance[{j}]": own for j, own in enumerate(method.x_distance.tolist())}
+            each = zip(method.x_columns, method.x_distance.tolist(), strict=True)
+            row |= {f"x_distance{name[1:]}": own for name, own in each}
         del row["point"]
         leading = {"scenario": run.name, "method": row["method"], "status": row["status"]}
         leading |= {"verdict": method.verdict} if method else {}

@@ -42,7 +42,7 @@ def judge(
 ) -> Inquiry[Verdict]:
     # The mean of x that are all at a limit can round to either side of it.
     x = history.x[-1]
-    for limit in known.x_limits or ():
+    for limit in known.x_limits.sides if known.x_limits else ():
         np.copyto(x, limit, where=np.isclose(x, limit, rtol=1e-14, atol=0))
     if not samples:
         return Verdict.unknown(x.size, remarks.NO_EVALUATION)
@@ -55,6 +55,10 @@ def judge(
     x_error = standard_error(history, settings, end)
     reported = np.full(x.size, np.nan) if settings.has_own_step else x_error  # as that is rough
 
+    if known.risk and at_end.samples > 1:
+        fewest = min([samples, *history.batches[-1:].tolist()])
+        if (1 - known.risk.level) * fewest < rare_events.FEW - 1e-9:
+            return Verdict("undersampled", remarks.thin_tail(known.risk, fewest), untold, reported)
     rarity, missed_variance = yield from rare_events.missed_outcome(end, known)
     error = float(np.sqrt(max(at_end.value_variance + missed_variance, 0.0) / samples))
     if rarity:
@@ -77,7 +81,9 @@ def _of_descent(
 ) -> Inquiry[Verdict]:
     x, untold = history.x[-1], np.full(x_error.size, np.inf)
     if descent.endless_to is not None:
-        return Verdict("unbounded", remarks.unbounded(x, descent.endless_to), untold, x_error)
+        return Verdict(
+            "unbounded", remarks.unbounded(x, descent.endless_to, end.known), untold, x_error
+        )
     if descent.is_blocked:
         return Verdict("stalled", remarks.BLOCKED, untold, x_error)
     if (minimum := descent.minimum) is None:
@@ -91,8 +97,10 @@ def _of_descent(
     distance[minimum.flat] = np.inf
     if _has_arrived(end, minimum, x_error, history, settings):
         if minimum.flat.any():
-            return Verdict("flat", remarks.flat(minimum.flat, minimum.other), distance, x_error)
-        remark = remarks.held_by(x, end.known.x_limits, minimum.binding)
+            return Verdict(
+                "flat", remarks.flat(minimum.flat, minimum.other, end.known), distance, x_error
+            )
+        remark = remarks.held_by(x, end.known, minimum.binding)
         if history.disagreement > np.linalg.norm([x, distance]):
             only_the_mean = f"{remark} {remarks.only_the_mean(history.disagreement)}".strip()
             if settings.has_own_step:

@@ -102,7 +102,7 @@ def _by_newton(probes: _Probes) -> Inquiry[Slope | None]:
             break
         if left.max() <= 1 and (left**2).mean() <= 0.25:
             return here
-        if not left.max() <= 0.7 * last:
+        if not (left.max() <= 0.7 * last and probes.planes.allows(here.at.x + here.newton_step)):
             break
         last, found = left.max(), (yield from probes.at(here.at.x + here.newton_step))
         probes.planes.add(found)
@@ -120,8 +120,9 @@ def _at_best(probes: _Probes) -> Inquiry[Slope]:
     has_moved = (np.abs(best.x - start.at.x) > 3 * start.noise + within_differences).any()
     if has_moved and (best.samples > 1 or not probes.kinks.is_linear):
         curved = (yield from ask(Probe(best.x, best.samples))) or curved
-    for edge in planes.edges_at(best.x):
-        normal = edge.gradient / (np.abs(edge.gradient) @ planes.reach)
+    stated = limits.binding(best.x).values() if (limits := start.known.x_limits) else ()
+    for row in [*(edge.gradient for edge in planes.edges_at(best.x)), *stated]:
+        normal = row / (np.abs(row) @ planes.reach)
         wall = 1e4 * best.value_size * np.outer(normal, normal)
         curved = curved._replace(exact_hessian=curved.exact_hessian + wall)
     known = start.known._replace(is_convex_here=True)

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Generator
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from agents.problem.description import XLimits
+from agents.problem.decision import Risk, XLimits
 from agents.solvers.inner import Edge
 from agents_comm.neighbourhood import Floats
 
@@ -19,6 +19,8 @@ class Known(NamedTuple):
     is_convex_here: bool = False  # whatever differences across kinks make of the Hessian
     has_poor_links: bool = False  # which change what arrives
     has_exact_slopes: bool = True
+    risk: Risk | None = None
+    x_names: tuple[str, ...] = ()
 
     def clip(self, x: Floats) -> Floats:
         return self.x_limits.clip(x) if self.x_limits else x

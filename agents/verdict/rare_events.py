@@ -57,6 +57,8 @@ def missed_outcome(at: Slope, known: Known) -> Inquiry[Missed]:
 
 def _weighed(effects: Effects, slope: Slope) -> Missed:
     at, (chances, changes, groups) = slope.unheld, effects
+    if risk := slope.known.risk:  # a dear outcome is in the tail
+        changes = changes * np.where(changes[..., :1] > 0, risk.of_tail, 1 - risk.weight)
     spread = np.sqrt(np.append(at.value_variance, np.diag(at.gradient_covariance)))
     # The samples have their like of any change that would not alone outweigh all their scatter.
     changes = changes * (np.abs(changes) > spread * at.samples**0.5)

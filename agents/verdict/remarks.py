@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from agents.problem.description import XLimits
+from agents.problem.decision import Risk, x_titles
 from agents.readers.source import some
 from agents.solvers.settings import MethodSettings
 from agents_comm.neighbourhood import Floats
 
 from .history import History
+from .measurement import Known
 from .rare_events import FEW, Rarity
 from .slope import Slope
 
@@ -32,7 +33,7 @@ _FAST = "methods: {fast: {}}"
 _MOST_BINDING = 4
 
 
-def held_by(x: Floats, limits: XLimits | None, binding: tuple[str, ...]) -> str:
+def held_by(x: Floats, known: Known, binding: tuple[str, ...]) -> str:
     """A remark on an x that has converged, like the next."""
     sentences = []
     if binding:
@@ -41,13 +42,16 @@ def held_by(x: Floats, limits: XLimits | None, binding: tuple[str, ...]) -> str:
             f"x is on the edge of what can be scheduled. What binds: "
             f"{'; '.join(binding[:_MOST_BINDING])}{more}."
         )
-    places = []
-    for side, limit in zip(("lower", "upper"), limits or (), strict=False):
-        if names := [_name(j, x) for j in np.flatnonzero(x == limit).tolist()]:
+    places, limits = [], known.x_limits
+    if limits and (met := list(limits.binding(x))):
+        sentences.append(f"x is held by problem.x_constraints: {some(met, _MOST_BINDING)}.")
+    for side, limit in zip(("lower", "upper"), limits.sides if limits else (), strict=False):
+        if names := [_name(j, x, known) for j in np.flatnonzero(x == limit).tolist()]:
             verb = "is at its" if len(names) == 1 else "are each at their"
             places.append(f"{some(names, 6)} {verb} {side} limit")
     if places:
-        sentences.append(f"{'; '.join(places)}, which problem.x_limits sets.")
+        key = "x" if known.x_names else "x_limits"
+        sentences.append(f"{'; '.join(places)}, which problem.{key} sets.")
     return " ".join(sentences)
 
 
@@ -89,6 +93,15 @@ def undersampled(rarity: Rarity) -> str:
     )
 
 
+def thin_tail(risk: Risk, samples: int) -> str:
+    share = 1 - risk.level
+    return (
+        f"the CVaR rests on the dearest {share * samples:.2g} of {samples:,} samples. Raise "
+        f"outer.batch and evaluate.samples to {_rounded(2 * FEW / share):,} or more, or lower "
+        "problem.risk.level."
+    )
+
+
 def _rounded(count: float) -> int:
     return int(float(f"{count:.2g}"))
 
@@ -98,22 +111,22 @@ def saddle(settings: MethodSettings) -> str:
     return f"x is at a saddle or a maximum of F. {mend}, or start from another problem.x0."
 
 
-def unbounded(x: Floats, furthest: Floats) -> str:
+def unbounded(x: Floats, furthest: Floats, known: Known) -> str:
     j = int(np.abs(furthest - x).argmax())
     return (
-        f"F falls without bound, as far as it was followed (to {_name(j, x)} = {furthest[j]:.3g}). "
-        "Add a term to problem.cost that makes a large x costly."
+        f"F falls without bound, as far as it was followed (to {_name(j, x, known)} = "
+        f"{furthest[j]:.3g}). Add a term to problem.cost that makes a large x costly."
     )
 
 
-def flat(components: np.ndarray, other: Floats | None) -> str:
+def flat(components: np.ndarray, other: Floats | None, known: Known) -> str:
     chosen = np.flatnonzero(components)[:6]
     if other is None:
-        names = ", ".join(_name(j, components) for j in chosen)
+        names = ", ".join(_name(j, components, known) for j in chosen)
         why = f"F has neither slope nor curvature along a direction in {names}"
         why += ", so other x may be as good or better"
     else:
-        values = ", ".join(f"{_name(j, other)} = {other[j]:.6g}" for j in chosen)
+        values = ", ".join(f"{_name(j, other, known)} = {other[j]:.6g}" for j in chosen)
         why = f"x is a minimiser, but not the only one: F is the same at {values}"
     return f"{why}. Add a small term in x² to problem.cost, or start from another problem.x0."
 
@@ -131,7 +144,9 @@ def short_of(
     if way is not None:
         j = int((np.abs(way) / (np.abs(x) + np.abs(x + way) + noise + 1e-300)).argmax())
         place = math.floor(math.log10(max(3 * noise[j], 1e-3 * abs(way[j]), 1e-300)))
-        where = f"F is least near {_name(j, x)} = {round(x[j] + way[j], -place) + 0.0:.10g}"
+        where = (
+            f"F is least near {_name(j, x, at.known)} = {round(x[j] + way[j], -place) + 0.0:.10g}"
+        )
     why, mend = _moving(history, settings) if cause == "moving" else _held(cause, settings)
     if cause == "disagreement" and at.known.has_poor_links:
         why, mend = "is held off by what the links lose or alter", "Improve them"
@@ -183,5 +198,5 @@ def _held(cause: str, settings: MethodSettings) -> tuple[str, str]:
     return "is held off by the agents' disagreement", f"{key} outer.subsolver_rounds"
 
 
-def _name(j: int, x: np.ndarray) -> str:
-    return "x" if x.size == 1 else f"x[{j}]"
+def _name(j: int, x: np.ndarray, known: Known) -> str:
+    return x_titles(known.x_names, x.size)[j]

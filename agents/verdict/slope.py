@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.problem.description import XLimits
+from agents.problem.decision import XLimits
 from agents.solvers.curvature import Curvature
 from agents_comm.neighbourhood import Floats
 

@@ -263,7 +263,7 @@ def test_a_comparison_that_could_not_be_made_says_why(tmp_path):
     blocked, endless = run_scenarios(tmp_path, [blocked, endless])
     assert blocked.comparison().schedule.tolist() == ["scheduled", "on arrival"]
     for words in (text_of(blocked), blocked.comparison().remark[0], blocked.report()):
-        assert "no comparison with foresight: the m limit cannot be met" in words
+        assert "no comparison with foresight: the m limit cannot be met" in words.lower()
     assert endless.comparison().schedule.tolist() == ["scheduled"]
     assert "no comparison with charging on arrival: " in text_of(endless)
 

@@ -8,7 +8,7 @@ import pytest
 
 from agents import InputError, Scenario
 from agents.problem.agent import Agent
-from agents.problem.description import XLimits
+from agents.problem.decision import XLimits
 from agents.solvers.cutting_planes.planes import Planes, Tangent
 from extensive_form import battery_sizing
 from sizing import Sizing

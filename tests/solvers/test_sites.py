@@ -113,7 +113,7 @@ def test_charging_on_arrival_is_not_priced_at_an_x_that_it_breaks(tmp_path):
     results = run(tmp_path, site(problem | {"shared": {"peak": {"max": "x"}}}, 2, **more))
     final = results.methods["fast"].final
     assert np.isnan(final["arrival_cost"]).all() and final["arrival_excess"] == pytest.approx(15)
-    assert "charging on arrival breaks the peak limit by 15" in results.report()
+    assert "Charging on arrival breaks the peak limit by 15" in results.report()
     assert "the size" in results.plot().get_suptitle()
 
 

@@ -170,7 +170,6 @@ def test_an_error_names_the_case(tmp_path):
         ({"b": 3}, "a list with a number or a formula for each case"),
         ({"b": []}, "a list with a number or a formula for each case"),
         ({"b": [1, "x"]}, "cannot depend on x"),
-        ({"b": [1, "a"]}, "an agent's own"),
         ({"b": [1, "nowhere"]}, "'nowhere' is not"),
         ({"b": [1, "inf"]}, "not finite in case 2"),
         ({"a": [1, 2]}, "is in problem.parameters too"),

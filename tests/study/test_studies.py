@@ -153,7 +153,7 @@ class Page(HTMLParser):
         self.text += data
 
 
-@pytest.mark.parametrize(("name", "figures"), [("run", 6), ("sweep", 7)])
+@pytest.mark.parametrize(("name", "figures"), [("run", 7), ("sweep", 8)])
 @pytest.mark.thorough
 def test_the_report_is_self_contained_and_inert(study, name, figures):
     discrn(study, "report", f"{name}.h5")

@@ -3,8 +3,8 @@
 A `device.Device` has its scenario key, its checks, the rows that it adds to the agent's program,
 and what a given p costs and breaks. A new kind is one more file, and one more entry below.
 
-`shedding.py` belongs to a grid, so it is not in that list. `state_flows.py` and `state_range.py`
-are parts of `storage.py`. `reach.py` and `wishes.py` serve several.
+`shedding.py` belongs to a grid, so it is not in that list. `state_flows.py`, `state_range.py` and
+`soft_state.py` are parts of `storage.py`. `reach.py` and `wishes.py` serve several.
 """
 
 from .device import Device as Device

@@ -60,6 +60,7 @@ class Device:
     """
 
     key: ClassVar[Key]
+    priced_by: ClassVar[str] = ""  # its key under `shortfall`
     only_narrows_limits: ClassVar[bool] = False  # so that it needs no program
     links_steps: ClassVar[bool] = False
     counts_hours: ClassVar[bool] = False

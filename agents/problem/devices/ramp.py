@@ -21,6 +21,10 @@ class Ramp(Device):
     links_steps, reach = True, 1
 
     def __init__(self, stated: Formula | list[Formula], own: "Constraints") -> None:
+        if own.departure is not None:
+            raise InputError(
+                "it leaves early, and cannot ramp down for that. Remove one of the two."
+            )
         self.most = down, up = own.pair(interval(stated))
         if at := own.first_fault(~((down >= 0) & (up >= 0))):
             raise InputError(

@@ -52,8 +52,11 @@ class StateFlows:
         if own.first_fault(~np.isfinite(inflow)):
             raise InputError("the inflow is not finite. Correct it.")
         inside = self.hours * (own.presence if own.presence.size else 0.0)
+        self.hours_there: Floats = np.atleast_2d(inside)
         self.kept, self.inflow = (1 - loss) ** inside, inflow * inside
         self.may_spill = bool(stated["spill"])
+        is_lossy = (self._charging * self._discharging < 1).any()
+        self.can_shed = self.may_spill or bool(is_lossy and not self._has_one_sign)
         could_spill = not self.may_spill and (inflow > 0).any()
         self.advice = " If inflow may be let go, add spill: true." if could_spill else ""
 

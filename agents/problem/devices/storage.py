@@ -11,6 +11,7 @@ from agents_comm.neighbourhood import Floats
 
 from .device import BY_STEP, Device, Key, Schedules, Values, Violation
 from .reach import highest, lowest
+from .soft_state import SoftState
 from .state_flows import StateFlows
 from .state_range import WASTE_TOLERANCE, StateRange
 from .wishes import keep_pace, prefer_early
@@ -32,6 +33,10 @@ _PARTS = (
     Key("spill", "flag", "true if inflow may be let go"),
     Key("unit", "text", "the state's own unit, such as °C"),
 )  # fmt: skip
+_MAY_OVERDRAW = (
+    "under problem.shortfall.state a store may give more than it holds. Keep that price above what "
+    "this would earn, or make it inf for this agent."
+)
 _LED_THERE = (
     "Earlier plans have led there by what they could foresee, and a cyclic state must end where "
     "the first one let it begin. "
@@ -43,10 +48,12 @@ class Storage(Device):
 
     key = Key("storage", "section", "keys such as {initial: 5, limits: [0, 10]}", parts=_PARTS)
     links_steps = counts_hours = True
-    gives_way = "storage"
+    gives_way, priced_by = "storage", "state"
     active: slice
 
     def __init__(self, stated: dict[str, Any], own: "Constraints") -> None:
+        if own.presence.ndim > 1:
+            raise InputError("its window differs by case. Give a storage the same one in all.")
         self.active = own.stay if own.presence.size else slice(0, 1)
         self._flows, self._steps = StateFlows(stated, own, self.active), own.steps
         limits = own.range(interval(stated["limits"] or [0.0, "inf"]), "the state")
@@ -54,18 +61,52 @@ class Storage(Device):
         if not own.presence.size:
             lower[:], upper[:] = -np.inf, np.inf
         self._limits, self._pace = (lower, upper), -np.inf
-        self._stated_limits = own.past and (lower.copy(), upper.copy())  # without a plan's end
-        self._set_ends(stated, own)
+        self._price = own.shortfall_prices.get("storage")
+        self._soft: SoftState | None = None
+        # Without a plan's end.
+        self._stated_limits = (
+            (lower.copy(), upper.copy()) if own.past or self._price is not None else None
+        )
+        self._final: tuple[float, float] | None = None
+        if stated["final"] is not None:
+            ends = own.range(interval(stated["final"]), "the final state", by_step=False)
+            self._final = ends[0][0, 0], ends[1][0, 0]
+        self._is_cyclic = stated["initial"] == _CYCLIC and not own.knows(_CYCLIC)
+        if own.departure is not None and (self._is_cyclic or (self._final and self._price is None)):
+            raise InputError(
+                "it leaves early, so it may miss its final state. Give that a price with "
+                "problem.shortfall: {state: PRICE}; a cyclic one cannot be served."
+            )
+        self._set_ends(stated, own, self._final if self._price is None else self._soften(own))
         self.is_fully_checked = not self._is_cyclic
         if own.is_checked and not self._is_open_cycle:
             self._check_reach(own)
 
-    def _set_ends(self, stated: dict[str, Any], own: "Constraints") -> None:
-        (lower, upper), past, final = self._limits, own.past, None
-        if stated["final"] is not None:
-            ends = own.range(interval(stated["final"]), "the final state", by_step=False)
-            final = ends[0][0, 0], ends[1][0, 0]
-        self._is_cyclic = stated["initial"] == _CYCLIC and not own.knows(_CYCLIC)
+    def _soften(self, own: "Constraints") -> tuple[float, float] | None:
+        """Returns what stays hard of the final state. A store that can be rid of a surplus has no
+        need to pass its upper limits, and keeps them."""
+        flows, (lower, upper), past = self._flows, self._limits, own.past
+        assert self._price is not None
+        if self._is_cyclic and (flows.can_shed or (flows.kept == 1).all(axis=1).any()):
+            raise InputError(
+                "p does not tell where its cycle begins, so a shortfall cannot be priced. State "
+                "its initial and final state, or give this agent a shortfall.state of inf."
+            )
+        ends_here = not (past and past.stay.stop > past.steps + own.steps)
+        low, high = (ends_here and self._final) or (-np.inf, np.inf)
+        soft = lower.copy(), upper + (np.inf if flows.can_shed else 0.0)
+        self._soft = SoftState(self._price, flows, soft, (low, np.inf if flows.can_shed else high))
+        self.shortfall_price = self._price * float(flows.unit.max()) / flows.hours
+        self.caution = "" if flows.only_charges else _MAY_OVERDRAW
+        lower[:] = -np.inf
+        if not flows.can_shed:
+            upper[:] = np.inf
+        return (-np.inf, self._final[1]) if self._final and flows.can_shed else None
+
+    def _set_ends(
+        self, stated: dict[str, Any], own: "Constraints", final: tuple[float, float] | None
+    ) -> None:
+        (lower, upper), past = self._limits, own.past
         self._initial = first = 0.0 if self._is_cyclic else own.number(stated["initial"])
         self._stated_start = first
         if past and past.steps > past.stay.start:
@@ -81,7 +122,8 @@ class Storage(Device):
             final, self._cycle_ends = None, tuple(side[0, -1] for side in rest._limits)
         if past and isinstance(rest, Storage) and not self._is_cyclic:
             done = (past.steps + own.steps - past.stay.start) / (past.stay.stop - past.stay.start)
-            aim = final[0] if final and final[0] > -np.inf else first
+            low = (final if self._soft is None else self._final) or (-np.inf,)
+            aim = low[0] if low[0] > -np.inf else first
             self._pace = first + done * (aim - first)
             final = tuple(np.clip(rest._leaving_room(own.steps), lower[0, -1], upper[0, -1]))
         if final:
@@ -133,6 +175,7 @@ class Storage(Device):
     @classmethod
     def reports(cls, stated: dict[str, Any], priced: Collection[str]) -> tuple[str, ...]:
         more = {"spill": stated["spill"], "cyclic_state": stated["initial"] == _CYCLIC}
+        more["unmet_state"] = "storage" in priced
         return "state", "wasted_energy", *(name for name, has in more.items() if has)
 
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
@@ -150,6 +193,8 @@ class Storage(Device):
             change = [(1 - kept, state)]
         drift = block.columns((flows.inflow - (1 - flows.kept) * self._initial) / flows.unit)
         program.require("storage", drift, *change, *flows.add_to(program, block))
+        if self._soft:
+            self._soft.add_to(program, block, self._initial)
         if self._pace > -np.inf:
             pace = (min(self._pace, self._limits[1][0, -1]) - self._initial) / flows.unit.item()
             keep_pace(program, block, "storage", pace, np.inf, (1.0, state[-1:]))
@@ -174,10 +219,20 @@ class Storage(Device):
         return float((np.abs(held - start).max() + drift) * flows.hours / flows.unit.min())
 
     def stored_limits(self) -> dict[str, Any]:
-        lower, upper = (np.full((len(side), self._steps), np.inf) for side in self._limits)
-        lower[:, self.active], upper[:, self.active] = -self._limits[0], self._limits[1]
+        stated = self._stated_limits if self._soft and self._stated_limits else self._limits
+        lower, upper = (np.full((len(side), self._steps), np.inf) for side in stated)
+        lower[:, self.active], upper[:, self.active] = -stated[0], stated[1]
         initial = np.nan if self._is_cyclic else self._initial
         return {"state_min": 0.0 - lower, "state_max": upper, "initial_state": initial}
+
+    def costs(self, p: Floats) -> dict[str, Floats]:
+        if not self._soft:
+            return {}
+        each, (unmet, rates) = p.reshape(-1, *p.shape[-2:]), np.zeros((2, *p.shape))
+        schedules = Schedules(each, np.full(each.shape[:2], np.nan), np.ones((len(each), 1, 1)))
+        states = self._states(schedules).fullest()[0].reshape(p[..., self.active].shape)
+        unmet[..., self.active], rates[..., self.active] = self._soft.costs(states)
+        return {"unmet_state": unmet, "shortfall_cost": rates}
 
     def outcome(self, block: "SampleBlock", p: Floats, values: Values) -> dict[str, Floats]:
         """The states that follow from p, and what must be wasted to keep their limits.

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.errors import InputError
-from agents.problem.description import ROUNDING, Formula
+from agents.errors import InputError, about
+from agents.problem.description import ROUNDING, Clock, Formula
+from agents_comm.neighbourhood import Floats
 
 from .device import Device, Key
 
@@ -21,34 +22,68 @@ class Window(Device):
         "window",
         "pair",
         "[arrive, leave], in hours from the start or as times of day",
+        ("cases",),
         words=TIME_OF_DAY.pattern,
     )
     only_narrows_limits = counts_hours = True
 
     def __init__(self, stated: list[Formula], own: "Constraints") -> None:
-        arrive, leave = _hours_from_start(stated, own)
-        if not arrive <= leave:
+        ends = [end if _is_clock(end) else own.by_case(end) for end in stated]
+        count = max(map(np.size, ends))
+        each = zip(*(np.resize(end, count).tolist() for end in ends), strict=True)
+        arrive, leave = np.array([_hours_from_start(pair, own.clock) for pair in each]).T
+        for case in np.flatnonzero(~(arrive <= leave))[:1]:
             raise InputError(
-                f"[{arrive:g}, {leave:g}] ends before it begins. Both are hours from the start, so "
-                "a stay overnight ends after 24."
+                f"[{arrive[case]:g}, {leave[case]:g}] ends before it begins. Both are hours from "
+                "the start, so a stay overnight ends after 24."
             )
-        steps, hours = own.clock.first + np.arange(own.steps), own.clock.step_hours
-        share = (leave / hours - steps).clip(0, 1) - (arrive / hours - steps).clip(0, 1)
-        is_there = share > ROUNDING
-        lower, upper = (share * np.where(is_there, side, 0.0) for side in own.all_limits())
+        share = _shares(arrive, leave, own)
+        own.stay = own.stated_stay = _steps_of(share)
+        if own.leaves is not None and (left := _known_departure(leave, own)) is not None:
+            share = _shares(arrive, np.maximum(left, arrive), own)
+            own.stay = _steps_of(share)
+        lower, upper = (share * np.where(share > ROUNDING, side, 0.0) for side in own.all_limits())
         own.limits = own.stated_limits = lower, upper
-        there = np.flatnonzero(is_there)
-        own.stay = slice(int(there[0]), int(there[-1]) + 1) if there.size else slice(0, 0)
-        own.presence = share[own.stay].copy()
+        own.presence = share[:, own.stay].copy() if share[1:].size else share[0, own.stay].copy()
 
 
-def _hours_from_start(stated: list[Formula], own: "Constraints") -> tuple[float, float]:
-    """A stay by the clock is that of the first day, unless it is over by the start."""
+def _shares(arrive: Floats, leave: Floats, own: "Constraints") -> Floats:
+    """(realisations or 1, steps)."""
+    steps, hours = own.clock.first + np.arange(own.steps), own.clock.step_hours
+    first, last = ((end[:, None] / hours - steps).clip(0, 1) for end in (arrive, leave))
+    return np.asarray(last - first)
+
+
+def _steps_of(shares: Floats) -> slice:
+    there = np.flatnonzero((shares > ROUNDING).any(axis=0))
+    return slice(int(there[0]), int(there[-1]) + 1) if there.size else slice(0, 0)
+
+
+def _known_departure(leave: Floats, own: "Constraints") -> Floats | None:
+    """If it is early. A plan knows of it only from the step in which it happens."""
+    assert own.leaves is not None
+    with about("online.leaves"):
+        if np.isnan(left := own.by_case(own.leaves)).any():
+            raise InputError("it is not a number. Correct it.")
+    hours = own.clock.step_hours
+    steps = np.where(left < leave - ROUNDING * hours, np.floor(left / hours + ROUNDING), np.inf)
+    if steps.min() > (own.past.steps if own.past else np.finfo(float).max):
+        return None
+    own.departure = steps
+    return np.minimum(left, leave)
+
+
+def _is_clock(end: Formula) -> bool:
+    return isinstance(end, str) and bool(TIME_OF_DAY.fullmatch(end))
+
+
+def _hours_from_start(stated: tuple[Formula, ...], clock: Clock) -> tuple[float, float]:
+    """Each is a time of day or a number. A stay by the clock is that of the first day, unless it is
+    over by the start."""
     clocks = [TIME_OF_DAY.fullmatch(end) if isinstance(end, str) else None for end in stated]
-    clock, start = own.clock, own.clock.start_hour or 0.0
+    start = clock.start_hour or 0.0
     arrive, leave = hours = [
-        _hour_of(time) if time else float(own.evaluate(end))
-        for time, end in zip(clocks, stated, strict=True)
+        _hour_of(time) if time else float(end) for time, end in zip(clocks, stated, strict=True)
     ]
     if not any(clocks):
         return arrive, leave

@@ -76,6 +76,8 @@ class SharedLimits(NamedTuple):
     may_give_way: bool = False  # where they cannot be met, by as little as possible
     total_is_unstated: bool = False  # and zero, as if `total: none` had been forgotten
     advice: str = ""  # the scenario's own, for when there is no schedule
+    by_planes: bool = False  # whether risk or constraints on x call for cutting planes
+    x_names: tuple[str, ...] = ()
 
     @property
     def groups(self) -> list[RowGroup]:

@@ -17,6 +17,7 @@ from agents.solvers.assemble import objective_of
 from agents.solvers.inner import InnerSolver
 from agents.solvers.inner.price import PriceNewton
 from agents.solvers.objective.batch import Batch, Solved, Solver
+from agents.solvers.objective.risk import Tail, by_realisation
 from agents_comm.neighbourhood import Floats
 
 _LEAST_CHUNK = 256  # realisations, if they fit: a kinked F's Hessian comes from the first chunk
@@ -52,6 +53,10 @@ class Evaluator:
         if not self.samples:
             return np.nan
         solves = self.solve(self.mean_x(own_x))
+        if risk := self.agent.description.risk:
+            own = np.vstack([by_realisation(solved)[0] for solved in solves])
+            tail = Tail(self.network.sum(own), self.agent.chances, risk)
+            return float(tail.by_sample(own).mean())
         return math.fsum(own.batch.samples / self.samples * own.mean_cost for own in solves)
 
     def mean_x(self, own_x: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from agents.problem.description import has_kinks
 from agents.solvers.inner import Edge
 from agents.solvers.objective.batch import Solved
+from agents.solvers.objective.risk import Tail, by_realisation
 from agents.verdict.measurement import INTERIOR_PRECISION, Kinks, Measurement, Probe
 from agents_comm.neighbourhood import Floats
 from agents_comm.network import Network
@@ -25,6 +26,7 @@ def measure(probe: Probe, evaluator: Evaluator, own_x: Floats) -> Measurement | 
     x, d, shared = agent.within_limits(probe.x.copy()), own_x.size, agent.constraints.shared
     curving = (_Kinked if has_kinks(shared) else _Smooth)(d, probe, evaluator.samples)
     values, sizes, partial, scatter = np.zeros(2), np.zeros(d), np.zeros((d, d)), _Scatter()
+    risk, at_x, beside_x = agent.description.risk, list[Floats](), list[Floats]()
     for batch in evaluator.batches():
         problem = batch.at_if_possible(x)
         if network.sum(problem is None) or not (solved := problem and batch.attempt(problem)):
@@ -39,15 +41,26 @@ def measure(probe: Probe, evaluator: Evaluator, own_x: Floats) -> Measurement | 
         )
         partial += share * slopes.x_hessian
         curving.add(share, solved, slopes)
-        scatter.add(network.sum(np.vstack([solved.by_sample(solved.costs), slopes.x_gradients])))
+        if risk:  # whose weights are known only once all chunks are
+            at_x.append(network.sum(by_realisation(solved)))
+            beside_x.append(at_x[-1] if slopes is solved else network.sum(by_realisation(slopes)))
+        else:
+            own = np.vstack([solved.by_sample(solved.costs), slopes.x_gradients])
+            scatter.add(network.sum(own))
+    kinks = curving.kinks(network)
+    if risk and kinks:
+        exactly, nearly = np.hstack(at_x), np.hstack(beside_x)
+        tail = Tail(exactly[0], agent.chances, risk)
+        scatter.add(tail.by_sample(np.concatenate([exactly[:1], nearly[1:]])))
+        kinks = kinks._replace(parts=tail.with_its_part(kinks.parts, exactly))
     stiffness = np.abs(curving.stiffness(partial))
-    own = [sizes + stiffness @ np.abs(x), np.diag(stiffness), stiffness @ np.abs(own_x - x)]
-    gradient_sizes, curvature_sizes, disagreement_sizes = network.sum(own)
+    terms = [sizes + stiffness @ np.abs(x), np.diag(stiffness), stiffness @ np.abs(own_x - x)]
+    gradient_sizes, curvature_sizes, disagreement_sizes = network.sum(terms)
     (value, value_size), (exact, partial) = (
         network.sum(values),
         network.sum([curving.hessian, partial]),
     )
-    covariance = scatter.covariance()
+    covariance, value = scatter.covariance(), scatter.mean()[0] if risk else value
     found = Measurement(
         x, evaluator.samples, value, value_size, covariance[0, 0], scatter.mean()[1:],
         gradient_sizes, covariance[1:, 1:], scatter.carriers(), exact, partial, curvature_sizes,
@@ -55,7 +68,7 @@ def measure(probe: Probe, evaluator: Evaluator, own_x: Floats) -> Measurement | 
     )  # fmt: skip
     if not all(np.isfinite(part).all() for part in found[:-1]):
         return []
-    return found._replace(kinks=curving.kinks(network))
+    return found._replace(kinks=kinks)
 
 
 class _Smooth:
@@ -88,7 +101,7 @@ class _Kinked(_Smooth):
         self._parts, self._gap = parts, share * solved.cost_gap
         self._lengths, self._is_linear = batch.lengths(solved), batch.is_linear(solved)
         if self._probe.with_hessian and (self._samples > 1 or not self._is_linear):
-            self.hessian = batch.differences(slopes, _MOST_DIFFERENCED).hessian()
+            self.hessian = batch.exact_hessian(slopes, _MOST_DIFFERENCED)
 
     def stiffness(self, partial_hessian: Floats) -> Floats:
         return self.hessian

@@ -12,6 +12,7 @@ import numpy as np
 
 from agents.errors import InputError, OutputError, kind_of_failure
 from agents.problem.agent import CHI
+from agents.problem.decision import describe_x
 from agents.results import record
 from agents.results.agent_file import Template
 from agents.results.header import check_same_run, make_header, version_notes
@@ -23,7 +24,7 @@ from agents.results.result_file import BESIDE_FINISHED, Contents, ResultFile
 from agents.results.shares import Parcel
 from agents.results.split_table import small_split
 from agents.results.stored import open_results, stored_delta, stored_seconds
-from agents.results.summary import describe_x, summarise
+from agents.results.summary import summarise
 from agents.runtime.agent.orders import Checkpoint, Operated, Orders
 from agents.runtime.shell.console import Console
 from agents.runtime.shell.messages import printable
@@ -84,6 +85,8 @@ class Leader:
             (*dict(own.problem.uncertain), CHI),
             has_poor_links=bool(own.imperfections and own.imperfections.faults),
             has_exact_slopes=own.problem.shared is None or own.problem.shared.is_linear,
+            risk=own.problem.risk,
+            x_names=own.problem.x_names,
         )
         self._own = own
         plan.notes.extend(private_notes(reports))
@@ -196,7 +199,8 @@ class Leader:
         row = record.stored_row(reports)
         self._file.append(row)
         self.made_progress = True
-        detail = f"x = {describe_x(row['x'].mean(axis=0))}  F = {row['objective']:.7g}"
+        x = describe_x(self._known.x_names, row["x"].mean(axis=0), ".5g", most=4)
+        detail = f"{x}  F = {row['objective']:.7g}"
         k, total = self._file.iterations[settings.label], settings.outer.iterations
         is_last = k == total or row["converged"] or not row["next_batch"]
         self._console.progress(settings.label, k, total, detail, last=is_last)

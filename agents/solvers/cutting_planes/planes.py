@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.problem.description import XLimits
+from agents.problem.decision import XLimits
 from agents.solvers.inner import Edge
 from agents_comm.neighbourhood import Floats
 
@@ -65,10 +65,13 @@ class Planes:
                 self._note_concavity(found, other)
                 self._note_concavity(other, found)
             self.tangents.append(found)
-            if found.value < self.best.value - found.gap:
+            if found.value < self.best.value - found.gap and self.allows(found.x):
                 self.best = found
         else:
             self.edges += [edge for edge in found if edge.gradient.any()]
+
+    def allows(self, x: Floats) -> bool:
+        return not self._limits or self._limits.allows(x)
 
     def _note_concavity(self, plane: Tangent, point: Tangent) -> None:
         way = point.x - plane.x
@@ -121,9 +124,9 @@ class Planes:
     def place(self, step: Floats) -> Floats:
         """A step to a limit can round to either side of it."""
         x = self.best.x + step
-        for limit in self._limits or ():
+        for limit in self._limits.sides if self._limits else ():
             x = np.where(np.abs(x - limit) <= 1e-10 * self._lengths, limit, x)
-        return self._limits.clip(x) if self._limits else x
+        return self._limits.nearest(x) if self._limits else x
 
     def off_limits(self, x: Floats) -> Floats:
         """Just inside them. At a limit itself a multiplier can be any size, and say nothing."""
@@ -178,6 +181,9 @@ class Planes:
         corners = np.array([best.x - box, best.x + box])
         ends = ((self._limits.clip(corners) if self._limits else corners) - best.x) / box
         program = LinearProgram.of_planes(gradients * box, below, ends, best.cost_size)
+        if self._limits and (stated := self._limits.constraints):
+            sizes, rooms = np.abs(stated.rows) @ box, stated.most - stated.rows @ best.x
+            program = program.with_rows(stated.rows * box / sizes[:, None], rooms / sizes)
         if not self.edges:
             return program
         normals = np.array([edge.gradient for edge in self.edges])

@@ -15,6 +15,7 @@ from agents_comm.neighbourhood import Floats
 
 from .batch import Batch, Fall, Solved
 from .differences import Differences
+from .risk import by_realisation, risk_hessian, tail_of
 
 _MOST_TRIED = 1000  # realisations; only the curvature's part of a step's outcome is in doubt
 _USUAL_SHARE = 0.05  # which leaves fifty among those
@@ -63,8 +64,8 @@ class KinkedBatch(Batch):
 
     def lengths(self, solved: Solved) -> Floats:
         """For each component, the change that would move a bound by the whole size of p."""
-        assert solved.solution.x_steepness is not None
-        steepness, total = self.network.sum([solved.solution.x_steepness, solved.problem.x])
+        x, own = solved.problem.x, solved.solution.x_steepness
+        steepness, total = self.network.sum([0 * x if own is None else own, x])
         size = np.maximum(np.abs(total) / self.network.size, np.abs(self.agent.x0))
         return np.where(steepness > 0, 1 / steepness, np.where(size > 0, size, 1.0))
 
@@ -91,8 +92,10 @@ class KinkedBatch(Batch):
     def differences(self, solved: Solved, realisations: int = _MOST_DIFFERENCED) -> Differences:
         return Differences(solved, self.first(realisations), self.lengths(solved))
 
-    def exact_hessian(self, solved: Solved) -> Floats:
-        return self.differences(solved).hessian()
+    def exact_hessian(self, solved: Solved, realisations: int = _MOST_DIFFERENCED) -> Floats:
+        if risk := self.agent.description.risk:
+            return risk_hessian(solved, self.first(realisations), self.lengths(solved), risk)
+        return self.differences(solved, realisations).hessian()
 
     def parts(self, solved: Solved, samples: int) -> Floats:
         """The means of `solved.terms()`, added up in groups: by piece first, since components often
@@ -108,6 +111,8 @@ class KinkedBatch(Batch):
     def has_usual_scatter(self, here: Solved) -> bool:
         """Samples that stand out from the others' slopes have the kinks, so a part can stand for
         the whole only if there are many of them."""
+        if self.agent.description.risk:
+            return False
         slopes = self.network.sum(here.x_gradients)
         offsets = np.abs(slopes - np.median(slopes, axis=1, keepdims=True))
         carriers = offsets.sum(axis=1) ** 2 / (offsets**2).sum(axis=1)
@@ -132,6 +137,10 @@ class KinkedBatch(Batch):
         if there is None:
             return None
         parts = self.parts(there, some.samples)
+        if risk := self.agent.description.risk:
+            tail, values = tail_of(there, risk), by_realisation(there)
+            parts, gradients = tail.with_its_part(parts, values), tail.by_sample(values[1:])
+            return Glance(x, parts, there.cost_size, there.cost_gap, gradients)
         unseen = here.x_gradient - here.x_gradients[:, : some.samples].mean(axis=1)
         if some is not self:
             parts[:, 0] += np.append(unseen @ (x - here.problem.x), unseen)

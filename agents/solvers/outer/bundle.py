@@ -96,6 +96,9 @@ class _Probes:
 
     def is_newton_worth_trying(self) -> bool:
         models, batch = self._models, self._batch
+        limits = batch.agent.x_limits
+        if batch.agent.description.risk or (limits and limits.binding(models.x)):
+            return False
         if self._is_linear and not models.recipe.is_random:
             return False
         if models.recipe.settings.hessian != "exact":
@@ -106,7 +109,9 @@ class _Probes:
     def try_newton(self, proposal: Proposal) -> tuple[bool, bool]:
         """Whether it lowers the cost as promised, and whether it does as well as on a smooth F."""
         network, planes, step = self._network, self._planes, proposal.x - self._models.x
-        if not step.any():
+        if not step.any() or (
+            (limits := self._batch.agent.x_limits) and not limits.allows(proposal.x)
+        ):
             return True, False
         totals, share = network.to_root(np.append(proposal.model.g, proposal.model_decrease)), None
         if planes:

@@ -4,6 +4,7 @@ from itertools import compress
 
 import numpy as np
 
+from agents.problem.decision import describe_x
 from agents.problem.description import FORGOTTEN_TOTAL, name_of
 from agents.problem.sample_block import SampleBlock
 from agents_comm.neighbourhood import Floats
@@ -41,7 +42,7 @@ def describe(
     may_price_energy = "energy" in shared.devices and "unmet_energy" not in shared.reports
     priced = list(compress(["energy: PRICE", "load: PRICE"], [may_price_energy, 0 in conflicting]))
     if shared.moved_by_x:
-        lines[0] = f"at x = {', '.join(f'{x:g}' for x in block.problem.x)}, {lines[0]}"
+        lines[0] = f"at {describe_x(shared.x_names, block.problem.x)}, {lines[0]}"
         priced = priced or ["load: PRICE"]
     if (shared.load_prices is not None or not shared.is_linear) and "load: PRICE" in priced:
         priced.remove("load: PRICE")

@@ -1,0 +1,42 @@
+"""Makes each day of a horizon a case. An agent then stands for one car of each day."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents_comm.neighbourhood import Floats
+
+from .cars import Cars
+from .horizon_edges import fitted
+
+DAY_HOURS = 24.0
+
+
+def by_day(cars: Cars, starts: Floats, shares: bool, remarks: list[str]) -> list[Cars]:
+    """`starts` are in hours. A stay is cut at its day's end, or else `shares` its energy out."""
+    pieces, ends = [], np.append(starts[1:], starts[-1] + DAY_HOURS)
+    for start, end in zip(starts, ends, strict=True):
+        is_there = (cars.arrive < end) & (cars.leave > start if shares else cars.arrive >= start)
+        own = cars.part(is_there)
+        arrive, leave = (np.clip(time - start, 0.0, DAY_HOURS) for time in (own.arrive, own.leave))
+        need = own.need * ((leave - arrive) / (own.leave - own.arrive) if shares else 1.0)
+        pieces.append(own._replace(arrive=arrive, leave=leave, need=need))
+    if crossing := int(((cars.arrive < ends[:, None]) & (cars.leave > ends[:, None])).any(0).sum()):
+        how = "and their energy is shared between the days" if shares else "and are cut there"
+        other = "" if shares else " To share their energy between the days, use --edges share."
+        remarks.append(f"{crossing:,} stay past the end of a day, {how}.{other}")
+    days = [fitted(own, []) for own in pieces]
+    if lowered := sum((a.need - b.need).sum() for a, b in zip(pieces, days, strict=True)):
+        remarks.append(f"Energies were lowered to what fits their windows, by {lowered:.6g} kWh.")
+    return days
+
+
+def seated(days: Sequence[Cars]) -> dict[str, Floats]:
+    """Tables of (agents, days). Cars that come at like hours share an agent, which keeps its
+    program short. An agent without a car on some day has an empty window then."""
+    agents = max(day.need.size for day in days)
+    tables = np.zeros((4, agents, len(days)))
+    for column, day in enumerate(days):
+        rows = ((np.arange(day.need.size) + 0.5) * agents / max(day.need.size, 1)).astype(int)
+        tables[:, rows, column] = day.arrive, day.leave, day.need, day.power
+    return dict(zip(("arrive", "leave", "need", "p_max"), tables, strict=True))

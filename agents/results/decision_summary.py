@@ -1,0 +1,63 @@
+"""What a method's final x comes to: the cost of each case, its risk, and what it saves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.errors import InputError
+from agents.problem.decision import Risk
+from agents.solvers.objective.risk import Tail
+from agents_comm.neighbourhood import Floats
+
+from .reader import MethodResults, Results
+from .split import chances_of
+
+
+class Costs(NamedTuple):
+    """Over the horizon."""
+
+    each: Floats  # (samples, cases)
+    mean: float
+    cvar: float  # NaN without a `risk`
+
+
+def costs_of(run: Results, method: MethodResults, name: str = "sample_cost") -> Costs | None:
+    if (each := method.final.get(name)) is None:
+        return None
+    chances, cvar = chances_of(run), np.nan
+    if (risk := run.setting.get("x/risk")) is not None:
+        cvar = float(Tail(each, chances, Risk(*risk)).mean(each))
+    return Costs(each, float((each @ chances).mean()), cvar)
+
+
+def cvar_title(run: Results) -> str:
+    return f"CVaR, the mean of the dearest {100 * (1 - run.setting['x/risk'][0]):.4g} %"
+
+
+def decision_lines(run: Results, label: str) -> list[str]:
+    method, lines = run.methods.get(label), []
+    if not method or not (costs := costs_of(run, method)):
+        return []
+    if np.isfinite(costs.cvar):
+        lines.append(f"{cvar_title(run)}: {costs.cvar:.7g}")
+    if nothing := costs_of(run, method, "sample_cost_at_zero"):
+        saved = f"saves {nothing.mean - costs.mean:.7g}"
+        if np.isfinite(costs.cvar):
+            saved += f" in the mean and {nothing.cvar - costs.cvar:.7g} in the CVaR"
+        lines.append(
+            f"against building nothing (x = 0), which costs {nothing.mean:.7g}, it {saved}"
+        )
+    return lines
+
+
+def final_x_of(run: Results, shown_as: str) -> tuple[MethodResults, str]:
+    """The method whose x is carried on, and a warning if it has not converged."""
+    done = {label: own for label, own in run.methods.items() if own.status == "complete"}
+    if run.dispatch:
+        raise InputError(f"{shown_as} is a dispatch, which has no x. Name the run that sized it.")
+    if not done:
+        raise InputError(f"{shown_as} has no finished method, and so no x. Finish it by --resume.")
+    label = max(done, key=lambda label: (done[label].verdict == "converged", label == "fast"))
+    verdict = done[label].verdict
+    warning = f"the x of {label} in {shown_as} has the verdict {verdict}, not converged."
+    return done[label], "" if verdict == "converged" else warning
