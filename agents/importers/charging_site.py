@@ -22,7 +22,7 @@ from agents.readers.zones import instants_in, name_of, walls_in
 from agents_comm.neighbourhood import Floats
 
 from .cars import Cars, arrivals_of, choose_cars
-from .days import DAY_HOURS, by_day, seated
+from .days import DAY_HOURS, by_agent, by_day
 from .horizon_edges import cut, fitted, made_whole, shared_out
 from .imported import Imported, scenario_file, table
 
@@ -125,7 +125,7 @@ def import_site(
     names, cases = cars.names(), dict[str, list[str]]()
     columns |= {"left": cars.left} if site.as_stated else {}
     if days:
-        tables = seated(days)
+        tables = by_agent(days)
         columns = _by_case(tables, cases)
         names = [f"charger {k + 1}" for k in range(len(tables["need"]))]
         fewest = min(day.need.size for day in days)

@@ -10,6 +10,7 @@ from .cars import Cars
 from .horizon_edges import fitted
 
 DAY_HOURS = 24.0
+_ASSIGNED_AT_ONCE = 200  # agents; an assignment takes the cube of their number
 
 
 def by_day(cars: Cars, starts: Floats, shares: bool, remarks: list[str]) -> list[Cars]:
@@ -31,12 +32,26 @@ def by_day(cars: Cars, starts: Floats, shares: bool, remarks: list[str]) -> list
     return days
 
 
-def seated(days: Sequence[Cars]) -> dict[str, Floats]:
-    """Tables of (agents, days). Cars that come at like hours share an agent, which keeps its
-    program short. An agent without a car on some day has an empty window then."""
+def by_agent(days: Sequence[Cars]) -> dict[str, Floats]:
+    """Tables of (agents, days). An agent without a car on some day has an empty window then.
+
+    The solver's work grows with the square of the hours from an agent's first arrival to its last
+    departure. So each day's cars go to the agents whose hours they lengthen least."""
+    from scipy.optimize import linear_sum_assignment
+
     agents = max(day.need.size for day in days)
     tables = np.zeros((4, agents, len(days)))
-    for column, day in enumerate(days):
-        rows = ((np.arange(day.need.size) + 0.5) * agents / max(day.need.size, 1)).astype(int)
+    first, last = np.full(agents, np.inf), np.full(agents, -np.inf)
+    for column, day in sorted(enumerate(days), key=lambda pair: -pair[1].need.size):
+        rows = np.arange(day.need.size) * agents // max(day.need.size, 1)  # in order of arrival
+        for start in range(0, agents, _ASSIGNED_AT_ONCE):
+            cars = np.flatnonzero((rows >= start) & (rows < start + _ASSIGNED_AT_ONCE))
+            begins, ends = (own[start : start + _ASSIGNED_AT_ONCE] for own in (first, last))
+            if np.isfinite(begins).any():
+                hours = np.maximum(day.leave[cars, None], ends)
+                hours -= np.minimum(day.arrive[cars, None], begins)
+                rows[cars] = start + linear_sum_assignment(hours**2 - (ends - begins) ** 2)[1]
         tables[:, rows, column] = day.arrive, day.leave, day.need, day.power
+        first[rows] = np.minimum(first[rows], day.arrive)
+        last[rows] = np.maximum(last[rows], day.leave)
     return dict(zip(("arrive", "leave", "need", "p_max"), tables, strict=True))
