@@ -44,7 +44,7 @@ def bare(own: AgentSlice, width: int) -> Timed:
 
 def ours(started: Started, network: Network) -> dict[str, Timed]:
     agent, method = started.agent, started.methods[0]
-    state = method.start(agent)
+    state = method.start(agent, 1)
     batch = method.batch(agent, network, state.batch_size)
     model = method.recipe.model(agent.x0, np.ones(1), np.ones((1, 1)), state.weight)
 

@@ -1,5 +1,6 @@
 """The documentation's commands run, and its links lead somewhere."""
 
+import json
 import os
 import re
 import sys
@@ -14,7 +15,7 @@ from agents.scenario import schema
 from agents.scenario.yaml_file import parse_yaml
 from importers.test_feeder_cases import MATPOWER_CASES
 from importers.test_grids import case_text
-from support import ROOT, call, discrn
+from support import ROOT, call, discrn, mpiexec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -128,3 +129,17 @@ def test_a_newcomer_is_shown_the_commands_and_the_examples(tmp_path):
 def test_the_page_on_results_names_every_quantity():
     named = set(re.findall(r"`(\w+)`", (ROOT / "docs/results.md").read_text()))
     assert set(QUANTITIES) <= named
+
+
+def test_the_first_scenario_is_valid():
+    keys = parse_yaml(blocks("scenarios.md")[0][1], "scenarios.md")[0]
+    assert "no errors" in Scenario(keys).check()
+
+
+@pytest.mark.thorough
+def test_the_benchmark_of_rounds_runs(tmp_path):
+    """It calls the solvers' internals, which may change under it."""
+    words = [ROOT / "benchmarks/rounds.py", ROOT / "scenarios/nonconvex.yaml", 1]
+    words += ["agents=3", "graph={kind: ring}"]
+    done = call(mpiexec(3, *map(str, words)), tmp_path, Mpiexec.find().environment())
+    assert json.loads(done.stdout)["laplacian"] > 0, done.stderr

@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.cluster.launch import Where
 from agents.cluster.resources import Footprint
+from agents.problem.description import AgentProblem
 from agents.readers.source import Log, some
 from agents.results.record import (
     Reports,
@@ -117,8 +118,28 @@ def _what_was_read(plan: Plan, reports: list[Report], logs: list[Log]) -> list[s
     if shared := plan.slices[0].problem.shared:
         limits, total = shared.limits.names, shared.total.sense
         lines.append(f"shared     total: {total}" + f"; {some(limits)}" * bool(limits))
+    lines += _decision(plan.slices[0].problem)
     facts = [*plan.facts, *(fact for log in logs for fact in log.facts)]
     return lines + [f"read       {fact}" for fact in _not_too_many(facts)]
+
+
+def _decision(problem: AgentProblem) -> list[str]:
+    lines, limits = [], problem.x_limits
+    if len(chances := problem.chances) > 1:
+        span = " to ".join(dict.fromkeys(f"{end(chances):.6g}" for end in (min, max)))
+        lines.append(f"cases      {len(chances):,}, each with a chance of {span}")
+    starts = np.atleast_1d(problem.x0 or 0.0)
+    for j, (name, unit) in enumerate(zip(problem.x_names, problem.x_units, strict=True)):
+        within = f", within [{limits.lower[j]:g}, {limits.upper[j]:g}]" if limits else ""
+        lines.append(f"x          {name} starts at {starts[j]:g} {unit}".rstrip() + within)
+    if limits and limits.constraints:
+        lines += [f"x          {text}" for text in dict.fromkeys(limits.constraints.texts)]
+    if risk := problem.risk:
+        lines.append(
+            f"risk       F = {1 - risk.weight:g}·mean + {risk.weight:g}·CVaR, the mean cost of the "
+            f"worst {100 * (1 - risk.level):g} %"
+        )
+    return _not_too_many(lines)
 
 
 def _not_too_many(lines: list[str]) -> list[str]:

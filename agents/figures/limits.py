@@ -46,7 +46,7 @@ def shared_limits(split: Split) -> Figure:
     binds = {"it binds" + " in some sample" * (split.samples > 1): Patch(color=red, alpha=0.12)}
     legend_entries = legend | (binds if binding.any() else {})
     add_legend(figure, list(legend_entries.values()), list(legend_entries))
-    some = f", the {shown.size} dearest of {len(sums)}" * (shown.size < len(sums))
+    some = f", the {shown.size} highest of {len(sums)}" * (shown.size < len(sums))
     return titled(figure, split, f"shared limits{some}" + "; none binds" * (not is_priced.any()))
 
 

@@ -31,7 +31,7 @@ def costs_of(run: Results, method: MethodResults, name: str = "sample_cost") -> 
 
 
 def cvar_title(run: Results) -> str:
-    return f"CVaR, the mean of the dearest {100 * (1 - run.setting['x/risk'][0]):.4g} %"
+    return f"CVaR, the mean of the worst {100 * (1 - run.setting['x/risk'][0]):.4g} %"
 
 
 def decision_lines(run: Results, label: str) -> list[str]:

@@ -35,7 +35,7 @@ _NO_SHEDDING = (
     "a feeder sheds no load. Give a load that may be shed to an agent, with its price as the cost."
 )
 _DRAWN_PEAK_PRICE = (
-    "problem.shared.{}.peak_price is drawn, so each period's dearest price is paid on the peak of "
+    "problem.shared.{}.peak_price is drawn, so each period's highest price is paid on the peak of "
     "all its steps."
 )
 

@@ -17,10 +17,10 @@ from .sampling_error import run_noise, standard_error
 from .slope import Descent, Minimum, Slope
 from .smooth import descend
 
-_MOST_BEYOND_BATCH = 1000  # samples
+_MOST_BEYOND_BATCH = 1000  # samples. Twice the batch is surer than the run, but a large one is slow
 _FALSE_ALARMS = 0.005  # the share of runs that have arrived and are not called converged
 _RESOLUTION = 1e-6  # of x's own size; what is less counts as rounding
-_LEAST_SAMPLES = 100
+_LEAST_SAMPLES = 100  # so that their standard error is itself known to about a tenth
 
 
 class Verdict(NamedTuple):

@@ -18,10 +18,11 @@ from .slope import Descent, Minimum, Slope
 
 T = TypeVar("T")
 
-_NEAR = 30  # standard errors
-_MOST_NEWTON_STEPS = 6
-_OF_NOISE = 0.2
-_MOST_DESCENTS = 3
+# Newton's steps only spare the planes some probes. So they are tried from within so many standard
+# errors of the minimiser, and given up soon.
+_NEAR, _MOST_NEWTON_STEPS = 30, 6
+_OF_NOISE = 0.2  # a gain below this share of its standard error cannot change the verdict
+_MOST_DESCENTS = 3  # the search for ties can find a lower x, from which the descent begins again
 
 
 class _Probes:

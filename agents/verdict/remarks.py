@@ -96,7 +96,7 @@ def undersampled(rarity: Rarity) -> str:
 def thin_tail(risk: Risk, samples: int) -> str:
     share = 1 - risk.level
     return (
-        f"the CVaR rests on the dearest {share * samples:.2g} of {samples:,} samples. Raise "
+        f"the CVaR rests on the worst {share * samples:.2g} of {samples:,} samples. Raise "
         f"outer.batch and evaluate.samples to {_rounded(2 * FEW / share):,} or more, or lower "
         "problem.risk.level."
     )

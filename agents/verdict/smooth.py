@@ -11,7 +11,7 @@ from agents_comm.neighbourhood import Floats
 from .measurement import Inquiry, Known, Measurement, Probe, ask
 from .slope import Descent, Minimum, Slope
 
-_MOST_PROBES = 80
+_MOST_PROBES = 80  # near a minimiser three do; the rest follow a long way down
 _ENDLESS = 1e8  # steps; if F is still as steep after so many, it has no bound
 
 

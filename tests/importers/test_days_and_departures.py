@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from agents import InputError, Scenario
+from agents.importers.cars import Cars
+from agents.importers.days import by_agent
 
 SESSIONS = pd.DataFrame(
     [
@@ -49,3 +51,22 @@ def test_windows_end_as_stated_and_cars_leave_when_they_did():
 def test_what_days_cannot_be_is_refused(more, told):
     with pytest.raises(InputError, match=told):
         Scenario.from_sessions(SESSIONS, **OPTIONS | more, days_as_cases=True)
+
+
+@pytest.mark.parametrize("most", [30, 450])
+def test_every_car_gets_an_agent_whose_other_cars_have_like_hours(most):
+    chance, days = np.random.default_rng(most), []
+    for count in (most // 2, 0, most, most - 1, most):
+        arrive = np.sort(chance.uniform(6, 12, count))
+        leave = arrive + chance.choice([1.0, 10.0], count)
+        fields = dict.fromkeys(Cars._fields) | {"need": chance.uniform(1, 5, count)}
+        days.append(Cars(**fields | {"arrive": arrive, "leave": leave, "power": np.ones(count)}))
+    tables = by_agent(days)
+    is_there = tables["need"] > 0
+    for k, day in enumerate(days):
+        found = zip(
+            *(tables[n][is_there[:, k], k] for n in ("arrive", "leave", "need")), strict=True
+        )
+        assert sorted(found) == sorted(zip(day.arrive, day.leave, day.need, strict=True))
+    hours = tables["leave"].max(axis=1) - np.where(is_there, tables["arrive"], 24).min(axis=1)
+    assert (hours < 5).mean() > 0.3  # in order of arrival alone, a tenth have only short stays

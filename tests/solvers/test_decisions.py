@@ -174,7 +174,7 @@ def test_a_drawn_cvar_has_its_closed_form_within_its_errors_or_is_undersampled(t
     (x,), (doubt,) = enough.final_x, enough.x_distance
     assert enough.verdict == "converged" and abs(x - 8.75) <= 3 * doubt < 0.6
     assert abs(enough.objective[-1] - x - 0.4 * (10 - x) ** 2) <= 3 * enough.objective_error < 0.15
-    assert few.verdict == "undersampled" and "dearest 5 of 100 samples" in few.remark
+    assert few.verdict == "undersampled" and "worst 5 of 100 samples" in few.remark
 
 
 def test_a_smooth_cost_ends_on_its_constraint(tmp_path):
@@ -220,3 +220,10 @@ def test_names_are_shown_and_carried_into_a_dispatch(tmp_path):
 def test_mistakes_are_named(values, told):
     with pytest.raises(InputError, match=told):
         Scenario(FARMER).with_values(values).check()
+
+
+def test_check_shows_x_its_constraints_and_the_risk():
+    told = Scenario(FARMER).with_values({"problem.risk": {"level": 0.9, "weight": 0.25}}).check()
+    assert "corn starts at 100 acres, within [0, inf]" in told
+    assert "wheat + corn + beets <= 500" in told and "3, each with a chance of 0.333333" in told
+    assert "F = 0.75·mean + 0.25·CVaR, the mean cost of the worst 10 %" in told

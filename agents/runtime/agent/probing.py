@@ -17,7 +17,7 @@ from .evaluation import Evaluator
 if TYPE_CHECKING:
     from agents.solvers.objective.kinked import KinkedBatch
 
-_MOST_DIFFERENCED = 1000  # realisations
+_MOST_DIFFERENCED = 1000  # realisations: more than for a step, since x's ± rests on this Hessian
 
 
 def measure(probe: Probe, evaluator: Evaluator, own_x: Floats) -> Measurement | list[Edge]:

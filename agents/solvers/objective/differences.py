@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 # As shares of the change in x that would move a bound by the whole size of p.
 _WIDEST, _NARROWEST = 0.1, 1e-3
-_MOST_NARROWINGS = 2
+_MOST_NARROWINGS = 2  # each costs two more solves
 
 
 class Differences:

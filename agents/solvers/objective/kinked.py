@@ -19,7 +19,7 @@ from .risk import by_realisation, risk_hessian, tail_of
 
 _MOST_TRIED = 1000  # realisations; only the curvature's part of a step's outcome is in doubt
 _USUAL_SHARE = 0.05  # which leaves fifty among those
-_MOST_DIFFERENCED = 256  # realisations
+_MOST_DIFFERENCED = 256  # realisations; a rough Hessian does for a step, and takes several solves
 # F is cut into parts, each with planes of its own. More of them save solves, and enlarge the LP.
 _PARTS_FOR_A_COMPONENT, _MOST_PARTS = 16, 128
 

@@ -11,7 +11,7 @@ from agents_comm.neighbourhood import Floats
 from .step import Decision, Models, Proposal, State
 from .stopping import is_within
 
-MOST_TRIALS = 16
+MOST_TRIALS = 16  # in one iteration, over which ρ grows a billionfold or more
 _LARGEST_RHO = 1e200
 _FIRST_DAMPING = 1e-3  # the cubic term's share of the curvature, over Newton's step
 _LEAST_DAMPING = 1e-12  # its share of the promised decrease, below which ρ stops falling

@@ -116,7 +116,7 @@ def fleets(pool: Pool, problems: Sequence[InnerProblem]) -> Iterator[Fleet]:
     whole, shared = problems[0], problems[0].constraints.shared
     assert shared
     width = whole.steps if shared.steps_are_linked else 1
-    rows = len(shared.names) * width
+    rows = (len(shared.names) - (shared.total.sense == "none")) * width
     each = max(min(rows, max(_USUAL_ROWS, 2 * width)) ** 2, 4 * rows, 100 * width)
     size = width * max(1, _MOST_NUMBERS // (max(pool.size, 20) * each))
     starts = range(0, whole.size, size)
