@@ -141,5 +141,6 @@ def test_the_benchmark_of_rounds_runs(tmp_path):
     """It calls the solvers' internals, which may change under it."""
     words = [ROOT / "benchmarks/rounds.py", ROOT / "scenarios/nonconvex.yaml", 1]
     words += ["agents=3", "graph={kind: ring}"]
-    done = call(mpiexec(3, *map(str, words)), tmp_path, Mpiexec.find().environment())
+    command, environment = mpiexec(3, *words)
+    done = call(command, tmp_path, environment)
     assert json.loads(done.stdout)["laplacian"] > 0, done.stderr
