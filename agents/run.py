@@ -18,8 +18,7 @@ def main() -> int:
         from agents.runtime.shell.arguments import parse_run_options
 
         options = parse_run_options(sys.argv[1:])
-        resumed = options.output if options.resume else ""
-        planner = Planner(options.scenario, options.overrides, resumed)
+        planner = Planner(options)
         if size > 1:
             planner.start()  # while MPI starts
         import agents.runtime.leader.leader  # noqa: F401  (later, all the others would wait for it)

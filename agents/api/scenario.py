@@ -11,11 +11,10 @@ from typing import Any
 from agents.check.describe import check
 from agents.cluster.launch import Where, launch
 from agents.errors import InputError
-from agents.results.decision_summary import final_x_of
+from agents.results.carried_x import put_x
 from agents.results.stored import stored_code
 from agents.runtime.shell.arguments import parse_ranks
 from agents.runtime.shell.options import RunOptions
-from agents.scenario.decision_section import settling
 from agents.scenario.document import Document
 from agents.scenario.load import make_plan
 from agents.study.grid import make_points, parse_seeds
@@ -60,10 +59,8 @@ class Scenario:
     def with_x(self, results: Results | PathLike) -> "Scenario":
         """A copy with that run's final x put in as numbers, which makes it a dispatch."""
         run = results if isinstance(results, Results) else load_results(results)
-        method, warning = final_x_of(run, "the run")
-        settled = self.with_values(settling(self._document.data, method.x_names, method.final_x))
-        settled._document.notes += [warning] if warning else []
-        return settled
+        put_x(document := self._document.copy(), run, f"the run {run.name}")
+        return self._of(document)
 
     def check(self) -> str:
         """What `discrn check` prints. Raises `InputError` with all errors."""

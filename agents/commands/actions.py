@@ -12,6 +12,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from agents.errors import InputError
+from agents.runtime.leader.planner import read_scenario
 from agents.runtime.shell.arguments import options_of
 from agents.runtime.shell.messages import printable
 from agents.runtime.shell.options import RunOptions
@@ -31,14 +32,8 @@ def _next_step(folder: str) -> str:
 
 
 def _document(options: RunOptions) -> "Document":
-    from agents.scenario.document import Document
-
-    document = Document.read(options.scenario, options.overrides)
-    if options.resume:
-        from agents.results.stored import stored_code
-
-        document.stored_code = stored_code(options.output)
-    return document
+    resumed = options.output if options.resume else ""
+    return read_scenario(resumed, options.x_from, options.scenario, *options.overrides)
 
 
 def init(parsed: Namespace) -> None:
@@ -69,29 +64,12 @@ def import_case(parsed: Namespace) -> None:
     _say("\n".join([*remarks, f"Wrote {', '.join(files)}. {_next_step(parsed.output)}"]))
 
 
-def overrides_for_x(parsed: Namespace) -> list[str]:
-    """What `--x-from` comes to."""
-    from agents.errors import about
-    from agents.results.decision_summary import final_x_of
-    from agents.results.reader import load_results
-    from agents.scenario.decision_section import settling
-    from agents.scenario.document import Document
-
-    method, warning = final_x_of(load_results(parsed.x_from), parsed.x_from)
-    data = Document.read(parsed.scenario, parsed.overrides).data
-    with about(f"{parsed.scenario}, with --x-from {parsed.x_from}"):
-        values = settling(data, method.x_names, method.final_x)
-    if warning:
-        print(printable(f"warning: {warning}"), file=sys.stderr)
-    return [f"{key}={json.dumps(value)}" for key, value in values.items()]
-
-
 def check(parsed: Namespace) -> None:
     """Validate a scenario without MPI, and say what to expect of it."""
     from agents.check.describe import check
-    from agents.scenario.document import Document
 
-    _say(check(Document.read(parsed.scenario, parsed.overrides), parsed.skip_absent, parsed.ranks))
+    document = read_scenario("", parsed.x_from, parsed.scenario, *parsed.overrides)
+    _say(check(document, parsed.skip_absent, parsed.ranks))
 
 
 def run(parsed: Namespace) -> None:

@@ -67,8 +67,6 @@ def make_parser() -> argparse.ArgumentParser:
     for sub in (run, sweep, race):
         add_run_arguments(sub)
         _add_where(sub)
-    for sub in (check, run, sweep, race):
-        sub.add_argument("--x-from", metavar="RUN.h5", help="put that run's final x in as numbers")
     run.add_argument("--dry-run", action="store_true", help="only print the mpiexec line")
     race.add_argument(
         "solvers", nargs="+", metavar="SOLVER", help="a name, a label of solvers, or a Python file"
@@ -143,8 +141,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             launched_as()[1],
         )
     try:
-        if getattr(parsed, "x_from", None):
-            parsed.overrides = [*parsed.overrides, *actions.overrides_for_x(parsed)]
         parsed.action(parsed)
         sys.stdout.flush()
     except Failure as failure:

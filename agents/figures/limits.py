@@ -1,6 +1,7 @@
 """Figures of the limits that bind, and their prices."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -12,6 +13,12 @@ from .style import DASHES, add_legend, colours, from_zero, panels, short, wrappe
 from .time_axis import edges_of, time_axis, titled
 
 _MOST_PANELS, _MOST_LINES = 6, 20
+_NOT_UNIQUE = "0.88"
+
+
+def _runs(marked: np.ndarray) -> np.ndarray:
+    """The start and the stop of each stretch of marked steps."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
 def shared_limits(split: Split) -> Figure:
@@ -27,11 +34,13 @@ def shared_limits(split: Split) -> Figure:
         for bound in (split.get(f"shared_{side}")[k] for side in ("min", "max")):
             finite = np.where(np.isfinite(bound), bound, np.nan)
             left.stairs(finite, edges, baseline=None, color=red, ls=DASHES[1])
-        for run in np.flatnonzero(np.diff(binding[k], prepend=False, append=False)).reshape(-1, 2):
+        for run in _runs(binding[k]):
             left.axvspan(*edges[run], color=red, alpha=0.12, lw=0)
         left.set_ylabel(wrapped(short(split.run.setting["shared/names"][k]), 22))
         if is_priced[k].any():
             rest[0].stairs(prices[k], edges, fill=True, color=red, alpha=0.7)
+            for run in _runs(np.isnan(prices[k])):
+                rest[0].axvspan(*edges[run], color=_NOT_UNIQUE, lw=0)
             rest[0].set_ylabel("its price")
             from_zero(rest[0], prices[k])
         elif rest:
@@ -39,10 +48,11 @@ def shared_limits(split: Split) -> Figure:
     for panel in (axes[-1, 0], axes[max(is_priced[shown].any(axis=1).sum() - 1, 0), -1]):
         time_axis(split, panel, 8 // columns)
         panel.tick_params(labelbottom=True)
-    legend = {
-        "Σ weight·p": Line2D([], [], color=blue),
-        "the limit": Line2D([], [], color=red, ls=DASHES[1]),
-    }
+    legend: dict[str, Artist] = {"Σ weight·p": Line2D([], [], color=blue)}
+    if np.isfinite([split.get(f"shared_{side}")[shown] for side in ("min", "max")]).any():
+        legend["the limit"] = Line2D([], [], color=red, ls=DASHES[1])
+    if np.isnan(prices[shown][is_priced[shown].any(axis=1)]).any():
+        legend["the price is not unique"] = Patch(color=_NOT_UNIQUE)
     binds = {"it binds" + " in some sample" * (split.samples > 1): Patch(color=red, alpha=0.12)}
     legend_entries = legend | (binds if binding.any() else {})
     add_legend(figure, list(legend_entries.values()), list(legend_entries))

@@ -104,7 +104,7 @@ def _ends(sweep: Sweep, key: str) -> tuple[dict[str, list[_End]], list[Any]]:
                 failed.append(place)
                 continue
             values = {k: v for k, v in bills.get(label, {}).items() if k.startswith("cost")}
-            values["expected cost F"] = method.objective[-1]
+            values["objective F"] = method.objective[-1]
             if not key.startswith(CHANGES_F):
                 values[_EXCESS] = yardstick.excess(point, method.objective)[-1]
             x = method.x[-1].mean(axis=0)

@@ -22,7 +22,7 @@ AXES = {
     "time": ("simulated_seconds", "simulated time (s)"),
 }
 _QUANTITIES = {
-    "objective": "expected cost F",
+    "objective": "objective F",
     "excess": "F above the lowest found",
     "disagreement": "disagreement ‖x − mean‖",
 }

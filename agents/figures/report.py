@@ -110,6 +110,10 @@ def page(catalogue: Catalogue) -> str:
         solver = on_the_solver(split)
     if split and is_finished and (paid := payments(split)):
         solver = list(dict.fromkeys([*solver, paid]))
+    found = [] if is_sweep else answers(run, bool(comparison))
+    if comparison and _table_has_the_answer(run):
+        solver = [*solver, f"the sizes in full: {'; '.join(found[0].lines)}"]
+        found = [found[0]._replace(lines=[])]
     return _template().render(
         sweep=catalogue.sweep,
         is_sweep=is_sweep,
@@ -117,7 +121,7 @@ def page(catalogue: Catalogue) -> str:
         shown_point=titles[catalogue.point.index],
         errors=[(titles[p.index], p.results.error) for p in points if p.results.error],
         comparison=comparison,
-        answers=[] if is_sweep else answers(run, bool(comparison)),
+        answers=found,
         findings=list(map(_sentence, findings(split))) if split and has_schedule else [],
         on_the_solver=list(map(_sentence, filter(None, solver))),
         table=sweep_table(catalogue.curves) if is_sweep else effort(run),
@@ -127,6 +131,14 @@ def page(catalogue: Catalogue) -> str:
         figures=list(figures.values()),
         on_solving=on_solving,
     )
+
+
+def _table_has_the_answer(run: Results) -> bool:
+    """If it has the only method's sizes, and their ± lies below its digits."""
+    if len(run.methods) != 1 or "shared/moved_by_x" not in run.setting:
+        return False
+    (method,) = run.methods.values()
+    return bool((method.x_distance <= 1e-5 * np.abs(method.final_x)).all())
 
 
 def _says_something(name: str, catalogue: Catalogue) -> bool:

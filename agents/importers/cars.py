@@ -107,9 +107,9 @@ def choose_cars(
         is_stated = said > np.maximum(arrive, 0.0)
         said = np.where(is_stated, said, leave)
         remarks.append(
-            f"{(kept & (leave < said)).sum():,} leave before they said. "
-            f"{(kept & (leave > said)).sum():,} stay longer, and charge only until they said. "
-            f"{(kept & ~is_stated).sum():,} said nothing of use, and are taken to know."
+            f"{(kept & (leave < said)).sum():,} leave before the time that they gave. "
+            f"{(kept & (leave > said)).sum():,} stay longer, and charge only until that time. "
+            f"{(kept & ~is_stated).sum():,} gave no valid time, so their true one is used."
         )
     cars = Cars(
         stations[order].tolist(), *(own[order] for own in (arrive, said, energy, power, leave))

@@ -89,7 +89,13 @@ def import_site(
     )
     advice, days = "", []
     if site.days_as_cases:
+        _check_logged(files, zone, starts)
         days = by_day(cars, (starts - start) / HOUR, site.edges == "share", remarks)
+        if site.peak_price:
+            remarks.append(
+                f"--peak-price {site.peak_price:g} is paid on each day's own peak. For a monthly "
+                "charge, give a day's share of it."
+            )
     elif site.edges == "whole":
         cars, before, after = made_whole(cars, site.hours, site.step_minutes / 60, remarks)
         start, site = (
@@ -120,7 +126,10 @@ def import_site(
         *remarks,
         *(f"note: {own}" for own in dict.fromkeys(log.notes)),
     ]
-    remarks += _understood(cars, prices, zone, start, sum(file.walls.shape[1] for file in files))
+    sessions, energy = sum(file.walls.shape[1] for file in files), cars.need.sum()
+    energy = sum(day.need.sum() for day in days) if days else energy
+    remarks.append(f"Cars:   {cars.need.size:,} of {sessions:,} sessions, with {energy:.7g} kWh")
+    remarks += _understood(cars, prices, zone, start)
     columns = {"arrive": cars.arrive, "leave": cars.leave, "need": cars.need, "p_max": cars.power}
     names, cases = cars.names(), dict[str, list[str]]()
     columns |= {"left": cars.left} if site.as_stated else {}
@@ -129,7 +138,7 @@ def import_site(
         columns = _by_case(tables, cases)
         names = [f"charger {k + 1}" for k in range(len(tables["need"]))]
         fewest = min(day.need.size for day in days)
-        remarks.append(f"Cases:  {len(days)} days, with {fewest} to {len(names)} cars")
+        remarks.append(f"Cases:  {len(days)}, one for each day, with {fewest} to {len(names)} cars")
     signals = _by_case({"price": prices.values.T}, cases)
     title = "Imported from charging sessions. p is in kW, energy in kWh, and the cost is per hour."
     stem = PurePath(files[0].source.shown_as).name.partition(".")[0]
@@ -148,6 +157,16 @@ def import_site(
     return Imported(written, remarks)
 
 
+def _check_logged(files: Sequence[SessionFile], zone: tzinfo, starts: Floats) -> None:
+    """A day without data would count as one on which nobody came."""
+    times = np.hstack([file.instants(zone) for file in files])
+    if outside := int(((starts + DAY <= np.nanmin(times)) | (starts > np.nanmax(times[0]))).sum()):
+        raise InputError(
+            f"{files[0].source.shown_as}: it has no data for {outside} of the {starts.size} days. "
+            f"{arrivals_of(files, zone)} Change --start or --hours."
+        )
+
+
 def _by_case(tables: dict[str, Floats], cases: dict[str, list[str]]) -> dict[str, Floats]:
     """The tables' columns by their headings. One that differs by case is added to `cases`."""
     columns: dict[str, Floats] = {}
@@ -160,7 +179,7 @@ def _by_case(tables: dict[str, Floats], cases: dict[str, list[str]]) -> dict[str
     return columns
 
 
-def _understood(cars: Cars, prices: Quantity, zone: tzinfo, start: float, count: int) -> list[str]:
+def _understood(cars: Cars, prices: Quantity, zone: tzinfo, start: float) -> list[str]:
     """The figures by which a user sees a wrong unit or hour at a glance."""
     ends = start + np.round(HOUR * np.array([cars.arrive.min(), cars.leave.max()]))
     first, last = map(minute_of, walls_in(zone, ends))
@@ -169,7 +188,6 @@ def _understood(cars: Cars, prices: Quantity, zone: tzinfo, start: float, count:
         for values in (cars.power, prices.values)
     )
     return [
-        f"Cars:   {cars.need.size:,} of {count:,} sessions, with {cars.need.sum():.7g} kWh",
         f"Times:  first arrival {first}, last departure {last}, in the site's time",
         f"Power:  {power} kW",
         f"Price:  {' '.join(filter(None, [price, prices.money]))} per kWh",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from agents.readers.source import some
 from agents_comm.neighbourhood import Floats
 
 from .cars import Cars
@@ -26,7 +27,13 @@ def by_day(cars: Cars, starts: Floats, shares: bool, remarks: list[str]) -> list
         how = "and their energy is shared between the days" if shares else "and are cut there"
         other = "" if shares else " To share their energy between the days, use --edges share."
         remarks.append(f"{crossing:,} stay past the end of a day, {how}.{other}")
+    if (np.diff(starts) != DAY_HOURS).any():
+        remarks.append(
+            "The clocks change on one of the days. Its case has 24 h from its start too."
+        )
     days = [fitted(own, []) for own in pieces]
+    if empty := [str(case) for case, day in enumerate(days, start=1) if not day.need.size]:
+        remarks.append(f"No car comes on day {some(empty)}. Each of those is a case too.")
     if lowered := sum((a.need - b.need).sum() for a, b in zip(pieces, days, strict=True)):
         remarks.append(f"Energies were lowered to what fits their windows, by {lowered:.6g} kWh.")
     return days

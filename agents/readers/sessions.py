@@ -199,7 +199,7 @@ class SessionFile:
         return InputError(
             f"{self.source.at(row.line)}: {shown(cell)} is no time. Write it as in "
             f"2031-03-01 14:00, or empty the cell. If {self._table.title(column)} is the wrong "
-            "one, name the right one with --arrival or --departure."
+            "one, name the right one with --arrival, --departure or --stated-departure."
         )
 
     def _wall_times(self, stamps: list[Stamp | None]) -> Floats:

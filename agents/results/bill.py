@@ -115,16 +115,18 @@ def peak_title(split: Split) -> str:
     return " ".join(filter(None, words))
 
 
-def unmet_states(split: Split) -> dict[str, tuple[float, list[str]]]:
-    """By unit, such as °C·h: how far and how long states are past their limits, and whose."""
-    if (unmet := split.get("unmet_state")) is None:
+def unmet_states(split: Split, name: str = "unmet_state") -> dict[str, tuple[float, list[str]]]:
+    """By unit: how far states are past their limits, and whose. What has steps is added up over
+    the hours, as in °C·h."""
+    if (unmet := split.get(name)) is None:
         return {}
-    setting, amounts = split.run.setting, unmet.sum(axis=1) * split.clock.step_hours
+    setting, by_step = split.run.setting, unmet.ndim > 1
+    amounts = unmet.sum(axis=1) * split.clock.step_hours if by_step else unmet
     energy = f"{unit}h" if (unit := setting.get("agents/unit")) else "unit"
     found: dict[str, tuple[float, list[str]]] = {}
     for agent in np.flatnonzero(amounts > 0):
-        unit = f"{setting.get('agents/state_unit', [''] * amounts.size)[agent] or energy}·h"
-        total, names = found.get(unit, (0.0, []))
+        unit = setting.get("agents/state_unit", [""] * amounts.size)[agent] or energy
+        total, names = found.get(unit := f"{unit}·h" if by_step else unit, (0.0, []))
         found[unit] = total + amounts[agent], [*names, split.run.names[agent]]
     return found
 

@@ -11,6 +11,10 @@ from .split import Split
 from .summary import TextTable
 
 _NONE = "–"
+_FORESEEN = (
+    "Each outcome is scheduled with all its hours known in advance. Without that foresight, "
+    "operating the site can cost more."
+)
 
 
 def amounts(values: Iterable[float], unit: str = "", size: float | None = None) -> list[str]:
@@ -53,7 +57,8 @@ def comparison_table(split: Split) -> TextTable | None:
         money[f"{mean}saving"] = [both[1].mean - costs.mean, np.nan]
     size = max(abs(own.mean) for own in both)
     rows += [[name, *amounts(own, currency_of(split), size)] for name, own in money.items()]
-    return TextTable(["", *["as sized", "building nothing"][: len(both)]], rows)
+    caveats = (_FORESEEN,) if split.p.shape[1] > 1 else ()
+    return TextTable(["", *["as sized", "building nothing"][: len(both)]], rows, caveats)
 
 
 def _of_schedules(split: Split, bills: dict[str, Bill]) -> TextTable | None:
@@ -74,10 +79,11 @@ def _of_schedules(split: Split, bills: dict[str, Bill]) -> TextTable | None:
         rows.append(
             ["unmet energy", *amounts((own.unmet_energy for own in each), unit and f"{unit}h")]
         )
-    for own_unit, (total, _) in unmet_states(split).items():
-        rows.append(
-            ["state past its limits", *amounts([total, *[np.nan] * len(each[1:])], own_unit)]
-        )
+    names = {SCHEDULED: "unmet_state", FORESIGHT: "foresight_unmet_state"}
+    past = {own: unmet_states(split, names[own]) for own in bills if own in names}
+    for own_unit in dict.fromkeys(name for own in past.values() for name in own):
+        totals = (past[own].get(own_unit, [0.0])[0] if own in past else np.nan for own in bills)
+        rows.append(["state past its limits", *amounts(totals, own_unit)])
     remarks = [
         f"{titles[name].capitalize()}: {own.remark}." for name, own in bills.items() if own.remark
     ]

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.errors import InputError
 from agents.problem.decision import Risk
 from agents.solvers.objective.risk import Tail
 from agents_comm.neighbourhood import Floats
@@ -34,12 +33,22 @@ def cvar_title(run: Results) -> str:
     return f"CVaR, the mean of the worst {100 * (1 - run.setting['x/risk'][0]):.4g} %"
 
 
+def decision_columns(run: Results, method: MethodResults) -> dict[str, float]:
+    """Over the horizon, where the run has them."""
+    columns = {}
+    if costs := costs_of(run, method):
+        columns["cvar"] = costs.cvar
+    if nothing := costs_of(run, method, "sample_cost_at_zero"):
+        columns |= {"horizon_cost_at_zero": nothing.mean, "cvar_at_zero": nothing.cvar}
+    return {name: own for name, own in columns.items() if np.isfinite(own)}
+
+
 def decision_lines(run: Results, label: str) -> list[str]:
     method, lines = run.methods.get(label), []
     if not method or not (costs := costs_of(run, method)):
         return []
     if np.isfinite(costs.cvar):
-        lines.append(f"{cvar_title(run)}: {costs.cvar:.7g}")
+        lines.append(f"{cvar_title(run)}: {costs.cvar:.7g}, beside a mean of {costs.mean:.7g}")
     if nothing := costs_of(run, method, "sample_cost_at_zero"):
         saved = f"saves {nothing.mean - costs.mean:.7g}"
         if np.isfinite(costs.cvar):
@@ -48,16 +57,3 @@ def decision_lines(run: Results, label: str) -> list[str]:
             f"against building nothing (x = 0), which costs {nothing.mean:.7g}, it {saved}"
         )
     return lines
-
-
-def final_x_of(run: Results, shown_as: str) -> tuple[MethodResults, str]:
-    """The method whose x is carried on, and a warning if it has not converged."""
-    done = {label: own for label, own in run.methods.items() if own.status == "complete"}
-    if run.dispatch:
-        raise InputError(f"{shown_as} is a dispatch, which has no x. Name the run that sized it.")
-    if not done:
-        raise InputError(f"{shown_as} has no finished method, and so no x. Finish it by --resume.")
-    label = max(done, key=lambda label: (done[label].verdict == "converged", label == "fast"))
-    verdict = done[label].verdict
-    warning = f"the x of {label} in {shown_as} has the verdict {verdict}, not converged."
-    return done[label], "" if verdict == "converged" else warning

@@ -49,6 +49,7 @@ _TABLE = (
     Quantity("cyclic_state", "nR", "energy", "each", "mean", "at which it begins and ends", _NAN),
     Quantity("unmet_energy", "nR", "energy", "each", "mean", "short of the agent's energy"),
     Quantity("unmet_state", "nRT", "energy", "each", "mean", "how far it is past its limits"),
+    Quantity("unmet_final", "nR", "energy", "each", "mean", "by how much it misses `final`"),
     Quantity("wasted_energy", "nR", "energy", "each", "mean", "by charging while discharging"),
     Quantity("unmet_load", "RT", "p", "sum", "mean", "negative for a surplus, if none is shed"),
     Quantity("line_flow", "RET", "p", "sum", _SPREAD, "from each line's first bus"),
@@ -89,6 +90,7 @@ _TABLE = (
     Quantity("foresight_p", "RT", "p", "sum", "mean", "all p together, then"),
     Quantity("foresight_peak", "R", "p", "sum", "mean", "the peak, then"),
     Quantity("foresight_unmet", "R", "energy", "sum", "mean", "the unmet energy, then"),
+    Quantity("foresight_unmet_state", "nRT", "energy", "each", "mean", "as `unmet_state`, then"),
     Quantity("foresight_violation", "", "p", "max", "max", "the violation, then"),
     Quantity("foresight_parts", "RP", "cost", "sum", "mean", "of the bill, over the horizon"),
     # Only at a method's final x.

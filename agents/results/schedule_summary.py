@@ -225,8 +225,13 @@ def _shortfalls(split: Split) -> list[str]:
     if (unmet := split.get("unmet_energy")) is not None:
         short = names[unmet > trace * clock.step_hours].tolist()
         lines += [f"unmet energy: {unmet.sum():.6g}, of {some(short)}"] if short else []
-    for unit, (amount, agents) in unmet_states(split).items():
-        lines.append(f"state past its limits: {amount:.6g} {unit}, at {some(agents)}")
+    for name, title in (
+        ("unmet_state", "state past its limits"),
+        ("foresight_unmet_state", "with foresight, state past its limits"),
+        ("unmet_final", "final state missed"),
+    ):
+        for unit, (amount, agents) in unmet_states(split, name).items():
+            lines.append(f"{title}: {amount:.6g} {unit}, at {some(agents)}")
     if (unmet := split.get("unmet_load")) is not None:
         by_bus = split.get("bus_unmet")
         for sign, name, what in ((1, "shed_load", "unmet load"), (-1, "surplus", _SURPLUS)):

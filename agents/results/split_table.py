@@ -1,8 +1,5 @@
 """A split as a table to read: in full where it is small, and otherwise a row for each agent."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
 from .bill import by_agent
@@ -54,43 +51,39 @@ def overview(split: Split) -> list[TextTable]:
     if len(p) <= _MOST_LISTED:
         columns = {"mean p": p.mean(axis=1), "least": p.min(axis=1), "most": p.max(axis=1)}
         return [_by_agent(split, columns | totals)]
-    unit, money = split.run.setting.get("agents/unit"), currency_of(split)
-    units = {"energy": unit and f"{unit}h", "unmet energy": unit and f"{unit}h", "own cost": money}
-    totals = {name: totals[name] for name in units if name in totals}
-
-    totals = {name: own for name, own in totals.items() if name == "energy" or own.any()}
-    headings = [f"{name} ({units[name]})" if units[name] else name for name in totals]
-
-    def cells(sums: dict[str, Any]) -> Iterator[tuple[str, ...]]:
-        return zip(*map(amounts, sums.values()), strict=True)
-
-    kinds = np.array(split.run.setting.get("agents/kinds", [""] * len(p)))
-    groups = {kind or "others": kinds == kind for kind in dict.fromkeys(kinds.tolist())}
-    groups = (groups if len(groups) > 1 else {}) | {"all": np.ones(len(p), dtype=bool)}
-    sums = cells({k: [own[group].sum() for group in groups.values()] for k, own in totals.items()})
-    rows = [
-        [k, f"{group.sum():,}", *row] for (k, group), row in zip(groups.items(), sums, strict=True)
-    ]
+    energy = (unit := split.run.setting.get("agents/unit")) and f"{unit}h"
+    units = {"energy": energy, "unmet energy": energy, "own cost": currency_of(split)}
+    columns = {
+        f"{name} ({unit})" if unit else name: totals[name]
+        for name, unit in units.items()
+        if name == "energy" or np.any(totals.get(name, 0))
+    }
     unmet = totals.get("unmet energy", np.zeros(len(p)))
-    takers = np.flatnonzero(
-        totals["energy"] >= 0.5 * np.abs(p).sum(axis=1) * split.clock.step_hours
-    )
-    takers = takers if takers.size else np.arange(len(p))
-    least = takers[np.lexsort([totals["energy"][takers], -unmet[takers]])][:_LEAST_SERVED]
-    each = cells({name: own[least] for name, own in totals.items()})
+    return [_by_kind(split, columns), _least_served(split, columns, totals["energy"], unmet)]
+
+
+def _by_kind(split: Split, columns: dict[str, np.ndarray]) -> TextTable:
+    kinds = np.array(split.run.setting.get("agents/kinds", [""] * len(split.p)))
+    groups = {kind or "others": kinds == kind for kind in dict.fromkeys(kinds.tolist())}
+    groups = (groups if len(groups) > 1 else {}) | {"all": np.ones(kinds.size, dtype=bool)}
+    counts = [f"{group.sum():,}" for group in groups.values()]
+    sums = (amounts(own[group].sum() for group in groups.values()) for own in columns.values())
+    rows = list(map(list, zip(groups, counts, *sums, strict=True)))
+    title = ", ".join(filter(None, ["the totals", split.basis]))
+    return TextTable(["", "agents", *columns], rows, title=title)
+
+
+def _least_served(
+    split: Split, columns: dict[str, np.ndarray], energy: np.ndarray, unmet: np.ndarray
+) -> TextTable:
+    """Among those that mostly take energy, if any do: a battery or a generator is not served."""
+    takers = np.flatnonzero(energy >= 0.5 * np.abs(split.p).sum(axis=1) * split.clock.step_hours)
+    takers = takers if takers.size else np.arange(energy.size)
+    least = takers[np.lexsort([energy[takers], -unmet[takers]])][:_LEAST_SERVED]
+    names = [split.run.names[agent] for agent in least]
+    rows = zip(names, *(amounts(own[least]) for own in columns.values()), strict=True)
     title = "those who are owed most" if unmet.any() else "those who got least"
-    return [
-        TextTable(
-            ["", "agents", *headings],
-            rows,
-            title=", ".join(filter(None, ["the totals", split.basis])),
-        ),
-        TextTable(
-            ["agent", *headings],
-            [[split.run.names[k], *row] for k, row in zip(least, each, strict=True)],
-            title=title,
-        ),
-    ]
+    return TextTable(["agent", *columns], list(map(list, rows)), title=title)
 
 
 def _by_agent(split: Split, columns: dict[str, np.ndarray]) -> TextTable:

@@ -1,7 +1,7 @@
 """`problem.x`, `x_limits`, `x_constraints` and `risk`, and putting numbers in place of x."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -216,16 +216,22 @@ def _with(value: Any, key: Key, text: str) -> Any:
     return msgspec.structs.replace(value, **changed)
 
 
-def settling(data: Mapping[str, Any], names: Sequence[str], x: Floats) -> dict[str, Any]:
+def settling(data: Mapping[str, Any], units: Mapping[str, str], x: Floats) -> dict[str, Any]:
     """The values, by dotted key, that make a scenario a dispatch at this x. Components that have
-    `names` become parameters."""
+    names, which come with their `units`, become parameters."""
     problem = own if isinstance(own := data.get("problem"), dict) else {}
-    wanted = list(own) if isinstance(own := problem.get("x"), dict) else []
-    if not names and len(wanted) == x.size:
-        names = wanted
-    for name in (own for own in wanted if own not in names):
-        has = ", ".join(x_titles(names, x.size))
-        raise InputError(f"problem.x has '{name}', and the run's x has only {has}.")
+    wanted = own if isinstance(own := problem.get("x"), dict) else {}
+    names = list(units or (wanted if len(wanted) == x.size else ()))
+    for name, stated in wanted.items():
+        if name not in names:
+            has = ", ".join(x_titles(names, x.size))
+            raise InputError(f"problem.x has '{name}', and the run's x has only {has}.")
+        unit = stated.get("unit") if isinstance(stated, dict) else None
+        if unit and (other := units.get(name)) and unit != other:
+            raise InputError(
+                f"problem.x has {name} in {unit}, and the run in {other}. Nothing is converted, so "
+                "use one unit in both."
+            )
     if "x0" in problem and np.size(problem["x0"]) != x.size:
         raise InputError(f"x0 has {np.size(problem['x0'])} component(s), and the run's x {x.size}.")
     numbers = {f"x[{j}]": f"({value!r})" for j, value in enumerate(x.tolist())}

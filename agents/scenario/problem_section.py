@@ -10,7 +10,7 @@ import numpy as np
 from agents.errors import InputError, did_you_mean
 from agents.problem.description import AgentProblem, Rules, interval
 from agents.problem.devices.device import BY_STEP
-from agents.problem.devices.window import TIME_OF_DAY
+from agents.problem.devices.window import TIME_OF_DAY, is_clock
 from agents.problem.expression import CONSTANTS, normal_name, parse
 from agents.problem.randomness import Sampler, Value
 from agents.problem.shared.grid import Grid
@@ -167,7 +167,7 @@ class ProblemSection:
             ),
             *self._shared.entries(),
             *self._cases.entries(),
-            (Use(_LEAVES, ("cases",)), self._leaves),
+            (Use(_LEAVES, ("cases",)), None if is_clock(self._leaves) else self._leaves),
         ]
         entries += [(Use(("problem", "parameters", n)), v) for n, v in self._parameters.items()]
         for label, method in methods.items():
@@ -263,16 +263,22 @@ class ProblemSection:
 
     def _is_only_a_window_end(self, name: str) -> bool:
         windows = [self._kinds.rules(k).devices.get("window", ()) for k in self._kinds.in_use]
+        windows.append([self._leaves])
         ends = [end for own in windows for end in own if isinstance(end, str) and end != name]
-        elsewhere = any(name in use.names and use.key[-1] != "window" for use in self._uses)
+        others = (use for use in self._uses if use.key[-1] != "window" and use.key != _LEAVES)
+        elsewhere = any(name in use.names for use in others)
         return not elsewhere and not any(
             name in parse(end).names for end in ends if not TIME_OF_DAY.fullmatch(end)
         )
 
+    def _clock_cell(self, formula: Any, agent: int) -> Any:
+        """The agent's time of day, if the formula names a column of those."""
+        return self._clock_cells.get(formula, {}).get(agent, formula)
+
     def _with_clock_cells(self, rules: Rules, agent: int) -> Rules:
         if not (self._clock_cells and "window" in rules.devices):
             return rules
-        window = [self._clock_cells.get(end, {}).get(agent, end) for end in rules.devices["window"]]
+        window = [self._clock_cell(end, agent) for end in rules.devices["window"]]
         return rules._replace(devices=rules.devices | {"window": window})
 
     def _check_names(self) -> None:
@@ -439,7 +445,8 @@ class ProblemSection:
                     x_limits=x_limits,
                     chances=chances,
                     profiles=self.profiles.of(agent),
-                    online=online,
+                    online=online
+                    and online._replace(leaves=self._clock_cell(online.leaves, agent)),
                     x_names=decision.names,
                     x_units=decision.units,
                     risk=decision.risk,

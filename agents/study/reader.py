@@ -13,6 +13,7 @@ import numpy as np
 from agents.errors import InputError
 from agents.results.atomic import replacing
 from agents.results.bill import about_bill, bill_of
+from agents.results.decision_summary import decision_columns
 from agents.results.reader import Results, read_run
 from agents.results.split import splits_of
 from agents.results.stored import open_results
@@ -104,7 +105,8 @@ def outcomes(points: Iterable[SweepPoint]) -> Iterator[dict[str, Any]]:
                 "objective_error": float(method.objective_error),
             }
             ending = {"method": label, "status": method.status, "iterations": last.pop("iteration")}
-            yield common | ending | bills.get(label, {}) | last | judged | {"error": method.error}
+            costs = bills.get(label, {}) | decision_columns(run, method)
+            yield common | ending | costs | last | judged | {"error": method.error}
         if (dispatch := run.dispatch) and dispatch.steps_done is None:
             yield common | {
                 "method": "dispatch",

@@ -26,6 +26,7 @@ from .latex import as_latex
 
 _Sheets = dict[str, pd.DataFrame]
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 2**20 - 1, 2**14, 2**15 - 1  # Excel's own
+_PLANS = {"shared/moved_by_x", "x/risk"}  # a run with either gets the sheet `costs`
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LIKE_AN_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # Excel would show _x0020_ as a space
 
@@ -42,6 +43,8 @@ def export(
     if re.search(r"\.(csv|tsv|txt|xls|xlsm|ods|json|h5)$", output, re.I):
         raise InputError(f"{output}: name an .xlsx file, or a folder for CSV files.")
     names = ["race", *SHEETS] if is_traced(sweep) else [name for name in SHEETS if name != "trace"]
+    if not any(_PLANS & point.results.setting.keys() for point in sweep.points):
+        names.remove("costs")
     paths = {name: output if is_workbook else os.path.join(output, f"{name}.csv") for name in names}
     for path in paths.values():
         _check_is_new(path, overwrite)
@@ -52,6 +55,9 @@ def export(
     if is_workbook and len(schedule := sheets["schedule"]) > _MOST_ROWS:
         sheets["schedule"] = schedule[schedule["p"] != 0]
         remarks.append("the schedule is too long for a worksheet, and lacks the rows where p is 0.")
+    if is_workbook and len(sheets.get("costs", ())) > _MOST_ROWS:
+        del sheets["costs"]
+        remarks.append("the costs by sample are too long for a worksheet. Export to a folder.")
     with writing(output, InputError):
         os.makedirs(os.path.dirname(paths["summary"]) or ".", exist_ok=True)
     if is_workbook:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from agents.results.bill import SCHEDULED, about_bill, by_agent, comparisons, not_compared, payments
 from agents.results.reader import Results
-from agents.results.split import Split, splits_of
+from agents.results.split import Split, chances_of, splits_of
 from agents.study.reader import Sweep, SweepPoint, outcomes, place_of
 
 _MOST_ZEROS = 100_000  # cells; a workbook takes long to write them
@@ -64,6 +64,21 @@ def agents(run: Results) -> pd.DataFrame:
         for split in splits_of(run)
     ]
     return _joined(frames, ["method", "agent", "energy"])
+
+
+def costs(run: Results) -> pd.DataFrame:
+    """Of each evaluation sample in each case, at the final x."""
+    frames, names = (
+        [],
+        {"sample_cost": "horizon_cost", "sample_cost_at_zero": "horizon_cost_at_zero"},
+    )
+    for label, method in run.methods.items():
+        if found := {to: method.final[of] for of, to in names.items() if of in method.final}:
+            sample, case = np.indices(found["horizon_cost"].shape).reshape(2, -1)
+            places = {"method": label, "sample": sample, "case": case + 1}
+            columns = {name: own.ravel() for name, own in found.items()}
+            frames.append(pd.DataFrame(places | {"chance": chances_of(run)[case]} | columns))
+    return _joined(frames, ["method", "sample", "case", "chance", "horizon_cost"])
 
 
 def by_time(run: Results) -> pd.DataFrame:
@@ -177,6 +192,7 @@ SHEETS: dict[str, Callable[[Results], pd.DataFrame]] = {
         by_time,
         signals,
         comparison,
+        costs,
         trace,
     )
 }

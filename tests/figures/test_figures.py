@@ -27,7 +27,7 @@ def test_outcome_shows_f_x_and_the_price_against_the_varied_key(totals):
     summary = totals.summary().sort_values("problem.p_ref")
     price = totals.prices().sort_values("problem.p_ref").price
     for label, values in (
-        ("expected cost F", summary.objective),
+        ("objective F", summary.objective),
         ("x", summary.x),
         ("mean marginal cost", price),
     ):
@@ -77,7 +77,7 @@ def test_a_long_horizon_has_dates_and_a_small_report_that_leads_with_the_bill(tm
     assert labels[:2] == ["2031-01", "2031-03"]
     page = results.report()
     assert len(page) < 1.5e6
-    assert page.index("cost over the 6000 h") < page.index("<img") < page.index("<table")
+    assert page.index("<table") < page.index("cost over the 6000 h") < page.index("<img")
 
 
 def test_a_sweep_draws_no_value_where_there_is_no_schedule(tmp_path):

@@ -44,6 +44,8 @@ def test_windows_end_as_stated_and_cars_leave_when_they_did():
     ("more", "told"),
     [
         ({"hours": 36}, "no whole number of days"),
+        ({"hours": 120}, "no data for 1 of the 5 days"),
+        ({"start": "2031-02-27"}, "no data for 2 of the 4 days"),
         ({"edges": "whole"}, "cannot be whole"),
         ({"stated_departure": "said"}, "Import twice"),
     ],

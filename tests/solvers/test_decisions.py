@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from agents import InputError, Scenario, load_results
-from support import discrn, run, run_scenarios, scenario, write
+from support import call, discrn, mpiexec, run, run_scenarios, scenario, write
 
 SEEDS = range(int(os.environ.get("DISCRN_RISKS", 6)))
 FAST = {"graph": {"kind": "path"}, "methods": {"fast": {}}}
@@ -192,6 +192,14 @@ def test_names_are_shown_and_carried_into_a_dispatch(tmp_path):
     assert "beets = 250" in printed and "acres" in printed and "x[" not in printed
     discrn(tmp_path, "run", "scenario.yaml", "--x-from=a.h5", "--ranks=1", "-o=b.h5")
     assert load_results(tmp_path / "b.h5").dispatch.mean_cost == pytest.approx(-108390)
+    assert "wheat = 170 acres" in load_results(tmp_path / "b.h5").notes[0]
+    words = "-m", "agents.run", "scenario.yaml", "--x-from=a.h5", "-o=c.h5"
+    command, environment = mpiexec(3, *words, "--set=problem.parameters.wheat=160")
+    assert call(command, tmp_path, environment).returncode == 0
+    lost = 10 * (2.5 * 170 - 150)  # by ten acres less of wheat
+    assert load_results(tmp_path / "c.h5").dispatch.mean_cost == pytest.approx(lost - 108390)
+    with pytest.raises(InputError, match="corn in ha, and the run in acres"):
+        Scenario(FARMER).with_values({"problem.x.corn.unit": "ha"}).with_x(tmp_path / "a.h5")
     assert "x[corn]" in load_results(tmp_path / "a.h5").summary()
     by_place = {"cost": "(p - x[0])^2 - 2*x[ 1 ] + x[1]^2", "x0": [0, 0], "p_ref": -8}
     unnamed = Scenario(FAST | {"agents": 2, "problem": by_place})

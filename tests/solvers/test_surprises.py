@@ -2,10 +2,11 @@
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 
-from agents import InputError, Scenario
-from support import run, run_scenarios, scenario
+from agents import InputError, Scenario, load_results
+from support import discrn, run, run_scenarios, scenario, write
 
 PRICES = [5, 4, 3, 1, 2, 6]
 
@@ -115,8 +116,35 @@ def test_a_cold_room_has_a_price(tmp_path):
     assert bills[:4] == pytest.approx([least, least_bill(0.25), least_bill(1, True), least])
     assert bills[4] == pytest.approx(least, rel=0.01) and least <= bills[5] + 1e-6 < 2 * least
     for dispatch in (runs[0], runs[5]):
-        below = np.maximum([19] * 5 + [20] - dispatch.state[0, 0], 0)
+        below = np.maximum(19 - dispatch.state[0, 0], 0)
         assert below.max() > 1 and dispatch.unmet_state[0, 0] == pytest.approx(below, abs=1e-6)
+        assert dispatch.unmet_final.item() == pytest.approx(max(20 - dispatch.state[0, 0, -1], 0))
+    assert runs[5].foresight_unmet_state == pytest.approx(runs[0].unmet_state, abs=1e-5)
+
+
+def test_a_missed_final_state_is_no_degree_hours(tmp_path):
+    keys = {"problem.storage.limits": [0, 30], "problem.storage.final": 29, "problem.step_hours": 2}
+    done = discrn(tmp_path, "run", write(tmp_path, scenario(keys, HOUSE)), "--ranks=1", "-o=a.h5")
+    missed = 29 - load_results(tmp_path / "a.h5").dispatch.state[0, 0, -1]
+    assert f"final state missed: {missed:.6g} °C," in done.stdout and "°C·h" not in done.stdout
+
+
+def test_a_soft_cycle_that_no_plan_sees_whole_is_refused():
+    keys = {"problem.storage.initial": "cyclic", "online.look_ahead": 2}
+    with pytest.raises(InputError, match=r"remove online\.look_ahead"):
+        Scenario(HOUSE).with_values(keys).run(ranks=1, quiet=True)
+
+
+def test_a_departure_may_be_a_time_of_day_but_not_before_the_arrival():
+    def leaving(left):
+        table = pd.DataFrame(CARS | {"left": left})
+        keys = {"problem.parameters": None, "problem.table": table, "problem.start": "22:00"}
+        return Scenario(site(CARS)).with_values(keys | {"online.leaves": "left"})
+
+    p = leaving(["01:00", "03:00", "23:30"]).run(ranks=1, quiet=True).dispatch.p[:, 0]
+    assert not p[0, 3:].any() and p[0, :3].any() and not p[2, 2:].any() and p[2, 1] > 0
+    with pytest.raises(InputError, match=r"agent 2: .* leaves at 0\.5, but arrives at 1"):
+        leaving([3, 5, 0.5]).check()
 
 
 def test_a_battery_that_leaves_early_pays_for_its_final_state(tmp_path):

@@ -47,8 +47,9 @@ class SoftState:
                 within = program.add(f"within {name}", steps, lower, upper, size=size)
                 program.require(name, 0.0, (1.0, state.places[own]), (-1.0, within), *terms)
 
-    def costs(self, states: Floats) -> tuple[Floats, Floats]:
-        """How far each state is past a limit, and the cost as a rate in each step."""
+    def costs(self, states: Floats) -> tuple[Floats, Floats, Floats]:
+        """How far the state is past a limit, for the share of each step that the agent is there;
+        by how much it misses `final`; and the cost as a rate in each step."""
         trace = WASTE_TOLERANCE * np.abs(states).max(axis=-1, keepdims=True)
 
         def past(values: Floats, lower: Floats | float, upper: Floats | float) -> Floats:
@@ -56,7 +57,7 @@ class SoftState:
             return np.where(amounts > 1e-2 * trace, amounts, 0.0)
 
         unmet, at_end = past(states, *self._limits), past(states[..., -1:], *self._final)
-        priced = unmet * self._flows.hours_there
-        priced[..., -1:] += at_end
-        unmet[..., -1:] = np.maximum(unmet[..., -1:], at_end)
-        return unmet, self._price * priced / self._flows.hours
+        unmet = unmet * (self._flows.hours_there / self._flows.hours)
+        rates = self._price * unmet
+        rates[..., -1:] += self._price * at_end / self._flows.hours
+        return unmet, at_end[..., 0], rates

@@ -93,6 +93,11 @@ class Storage(Device):
                 "its initial and final state, or give this agent a shortfall.state of inf."
             )
         ends_here = not (past and past.stay.stop > past.steps + own.steps)
+        if self._is_cyclic and not ends_here:
+            raise InputError(
+                "a plan that does not see the end of its cycle would begin it too high, and could "
+                "not close it. State its initial and final state, or remove online.look_ahead."
+            )
         low, high = (ends_here and self._final) or (-np.inf, np.inf)
         soft = lower.copy(), upper + (np.inf if flows.can_shed else 0.0)
         self._soft = SoftState(self._price, flows, soft, (low, np.inf if flows.can_shed else high))
@@ -164,8 +169,8 @@ class Storage(Device):
                 f"after {own.clock.spans([self.active.start + step])} the state must lie in "
                 f"[{lower[at]:g}, {upper[at]:g}], but can only reach [{lows[at]:.6g}, "
                 f"{highs[at]:.6g}]. {_LED_THERE if own.past and own.past.steps else ''}Widen the "
-                "limits of the state or of p, or check initial, final and p_is."
-                + self._flows.advice
+                "limits of the state or of p, check initial, final and p_is, or price what is "
+                "missed with problem.shortfall: {state: PRICE}." + self._flows.advice
             )
         if own.past:  # a carried state may miss by rounding, and a solver needs a schedule to exist
             hair = np.fmin(4 * np.spacing(np.fmin(abs(lows), abs(highs))), (highs - lows) / 2)
@@ -176,6 +181,7 @@ class Storage(Device):
     def reports(cls, stated: dict[str, Any], priced: Collection[str]) -> tuple[str, ...]:
         more = {"spill": stated["spill"], "cyclic_state": stated["initial"] == _CYCLIC}
         more["unmet_state"] = "storage" in priced
+        more["unmet_final"] = "storage" in priced and stated["final"] is not None
         return "state", "wasted_energy", *(name for name, has in more.items() if has)
 
     def add_to(self, program: "Program", block: "SampleBlock") -> None:
@@ -231,8 +237,8 @@ class Storage(Device):
         each, (unmet, rates) = p.reshape(-1, *p.shape[-2:]), np.zeros((2, *p.shape))
         schedules = Schedules(each, np.full(each.shape[:2], np.nan), np.ones((len(each), 1, 1)))
         states = self._states(schedules).fullest()[0].reshape(p[..., self.active].shape)
-        unmet[..., self.active], rates[..., self.active] = self._soft.costs(states)
-        return {"unmet_state": unmet, "shortfall_cost": rates}
+        unmet[..., self.active], at_end, rates[..., self.active] = self._soft.costs(states)
+        return {"unmet_state": unmet, "unmet_final": at_end, "shortfall_cost": rates}
 
     def outcome(self, block: "SampleBlock", p: Floats, values: Values) -> dict[str, Floats]:
         """The states that follow from p, and what must be wasted to keep their limits.

@@ -28,7 +28,7 @@ class Window(Device):
     only_narrows_limits = counts_hours = True
 
     def __init__(self, stated: list[Formula], own: "Constraints") -> None:
-        ends = [end if _is_clock(end) else own.by_case(end) for end in stated]
+        ends = [end if is_clock(end) else own.by_case(end) for end in stated]
         count = max(map(np.size, ends))
         each = zip(*(np.resize(end, count).tolist() for end in ends), strict=True)
         arrive, leave = np.array([_hours_from_start(pair, own.clock) for pair in each]).T
@@ -39,8 +39,8 @@ class Window(Device):
             )
         share = _shares(arrive, leave, own)
         own.stay = own.stated_stay = _steps_of(share)
-        if own.leaves is not None and (left := _known_departure(leave, own)) is not None:
-            share = _shares(arrive, np.maximum(left, arrive), own)
+        if own.leaves is not None and (left := _known_departure(arrive, leave, own)) is not None:
+            share = _shares(arrive, left, own)
             own.stay = _steps_of(share)
         lower, upper = (share * np.where(share > ROUNDING, side, 0.0) for side in own.all_limits())
         own.limits = own.stated_limits = lower, upper
@@ -59,21 +59,28 @@ def _steps_of(shares: Floats) -> slice:
     return slice(int(there[0]), int(there[-1]) + 1) if there.size else slice(0, 0)
 
 
-def _known_departure(leave: Floats, own: "Constraints") -> Floats | None:
+def _known_departure(arrive: Floats, leave: Floats, own: "Constraints") -> Floats | None:
     """If it is early. A plan knows of it only from the step in which it happens."""
     assert own.leaves is not None
     with about("online.leaves"):
-        if np.isnan(left := own.by_case(own.leaves)).any():
-            raise InputError("it is not a number. Correct it.")
+        if is_clock(own.leaves):
+            left = np.array([_hours_from_start((k, own.leaves), own.clock)[1] for k in arrive])
+        else:
+            arrive, left = np.broadcast_arrays(arrive, own.by_case(own.leaves))
+        for case in np.flatnonzero(~(left >= arrive))[:1]:
+            raise InputError(
+                f"it leaves at {left[case]:g}, but arrives at {arrive[case]:g}. Both are hours "
+                'from the start; write a time of day as in "05:00".'
+            )
     hours = own.clock.step_hours
     steps = np.where(left < leave - ROUNDING * hours, np.floor(left / hours + ROUNDING), np.inf)
     if steps.min() > (own.past.steps if own.past else np.finfo(float).max):
         return None
     own.departure = steps
-    return np.minimum(left, leave)
+    return np.asarray(np.minimum(left, leave))
 
 
-def _is_clock(end: Formula) -> bool:
+def is_clock(end: Formula | None) -> bool:
     return isinstance(end, str) and bool(TIME_OF_DAY.fullmatch(end))
 
 

@@ -46,7 +46,9 @@ class FinalShare:
     def build_nothing(self) -> None:
         """Solves the same samples at x = 0, if that has a schedule for all."""
         evaluator, zero, costs = self._evaluator, np.zeros(self._x.size), []
-        if evaluator.agent.within_limits(zero).any():
+        if (limits := evaluator.agent.x_limits) and (
+            limits.clip(zero).any() or not limits.allows(zero)
+        ):
             return
         for batch in evaluator.batches():
             problem = batch.at_if_possible(zero)

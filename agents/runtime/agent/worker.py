@@ -25,7 +25,7 @@ from .orders import Checkpoint, Orders
 from .probing import measure
 from .start import Started
 
-_OF_FORESIGHT = "cost", "p", "peak", "violation"
+_OF_FORESIGHT = "cost", "p", "peak", "violation", "unmet_state"
 
 
 class Worker:

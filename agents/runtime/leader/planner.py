@@ -8,12 +8,13 @@ import gc
 import os
 import pickle
 import sys
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import subprocess
 
+    from agents.runtime.shell.options import RunOptions
+    from agents.scenario.document import Document
     from agents.scenario.plan import Plan
 
 # A file with the plan that the launcher has made already.
@@ -21,9 +22,10 @@ PLAN_VARIABLE = "DISCRN_PLAN"
 
 
 class Planner:
-    def __init__(self, scenario: str, overrides: Sequence[str], resumed: str) -> None:
-        """`resumed` is a result's path, or empty."""
-        self._command = [sys.executable, "-P", "-m", __name__, resumed, scenario, *overrides]
+    def __init__(self, options: "RunOptions") -> None:
+        resumed = options.output if options.resume else ""
+        words = [resumed, options.x_from, options.scenario, *options.overrides]
+        self._command = [sys.executable, "-P", "-m", __name__, *words]
         self._child: subprocess.Popen[bytes] | None = None
         self._ready = os.environ.get(PLAN_VARIABLE, "")
 
@@ -54,20 +56,31 @@ class Planner:
         return answer
 
 
+def read_scenario(resumed: str, x_from: str, scenario: str, *overrides: str) -> "Document":
+    """The first two are the paths of results, or empty."""
+    from agents.scenario.document import Document
+
+    if x_from:
+        from agents.results.carried_x import read_with_x
+
+        document = read_with_x(scenario, overrides, x_from)
+    else:
+        document = Document.read(scenario, overrides)
+    if resumed:
+        from agents.results.stored import stored_code
+
+        document.stored_code = stored_code(resumed)
+    return document
+
+
 def _answer() -> None:
     gc.disable()  # this process is short-lived, and every rank waits for it
-    from agents.scenario.document import Document
     from agents.scenario.load import make_plan
     from agents_comm.errors import as_failure
 
     answer: object
     try:
-        document = Document.read(sys.argv[2], sys.argv[3:])
-        if sys.argv[1]:
-            from agents.results.stored import stored_code
-
-            document.stored_code = stored_code(sys.argv[1])
-        answer = make_plan(document)
+        answer = make_plan(read_scenario(*sys.argv[1:]))
     except Exception as error:
         answer = as_failure(error)
     try:

@@ -43,6 +43,9 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="override a scenario key, as in outer.iterations=10; repeatable",
     )
+    parser.add_argument(
+        "--x-from", default="", metavar="RUN.h5", help="put that run's final x in as numbers"
+    )
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +72,9 @@ def options_of(parsed: argparse.Namespace, suffix: str = "") -> RunOptions:
     stem = os.path.splitext(os.path.basename(parsed.scenario))[0]
     output = parsed.output or f"{stem}{suffix}.h5"
     flags = (parsed.overwrite, parsed.resume, parsed.timeout, parsed.quiet, parsed.ranks)
-    return RunOptions(parsed.scenario, output, tuple(parsed.overrides), *flags)
+    return RunOptions(
+        parsed.scenario, output, tuple(parsed.overrides), *flags, x_from=parsed.x_from
+    )
 
 
 def parse_run_options(arguments: Sequence[str]) -> RunOptions:

@@ -21,6 +21,7 @@ class RunOptions(NamedTuple):
     quiet: bool = False
     ranks: int | str | None = None  # a number or "auto"; None for a rank per agent
     from_python: bool = False
+    x_from: str = ""
 
     def environment(self, resume: str) -> dict[str, str]:
         """For the job, beside its arguments."""
@@ -34,6 +35,7 @@ class RunOptions(NamedTuple):
         words = [paths[0], "-o", paths[1]]
         for override in self.overrides:
             words += ["--set", override]
+        words += [f"--x-from={self.x_from}"] if self.x_from else []
         words += ["--timeout", f"{self.timeout:g}"] if self.timeout else []
         words += ["--ranks", str(self.ranks)] if self.ranks else []
         return words + [

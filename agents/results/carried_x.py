@@ -1,0 +1,48 @@
+"""Puts a run's final x into a scenario as numbers, for `--x-from` and `Scenario.with_x`."""
+
+from collections.abc import Collection, Sequence
+
+from agents.errors import InputError, about
+from agents.scenario.decision_section import settling
+from agents.scenario.document import Document, dotted
+
+from .reader import MethodResults, Results, load_results
+from .stored import open_results
+
+
+def read_with_x(scenario: str, overrides: Sequence[str], result: str) -> Document:
+    """A size that an override states wins, as when it is rounded to one that can be bought."""
+    document = Document.read(scenario, overrides)
+    with open_results(result) as file:
+        if "points" in file:
+            raise InputError(f"{result} holds a sweep. Run the point that you want on its own.")
+    run, stated = load_results(result), set(map(dotted, document.overridden))
+    with about(f"{scenario}, with --x-from"):
+        put_x(document, run, result, stated)
+    return document
+
+
+def put_x(document: Document, run: Results, shown_as: str, kept: Collection[str] = ()) -> None:
+    method = _chosen(run, shown_as)
+    units = dict(zip(method.x_names, method.x_units, strict=True))
+    values = settling(document.data, units, method.final_x)
+    kept = {f"problem.parameters.{name}" for name in units}.intersection(kept)
+    for key in (key for key in values if key not in kept):
+        document.set(key, values[key])
+    sizes = [
+        f"{name} is set by --set"
+        if f"problem.parameters.{name}" in kept
+        else f"{name} = {size:.6g} {units.get(name, '')}".strip()
+        for name, size in zip(method.x_titles, method.final_x, strict=True)
+    ]
+    doubt = "" if method.verdict == "converged" else f" It is {method.verdict}, not converged."
+    document.notes = [*document.notes, f"x is from {shown_as}: {', '.join(sizes)}.{doubt}"]
+
+
+def _chosen(run: Results, shown_as: str) -> MethodResults:
+    done = {label: own for label, own in run.methods.items() if own.status == "complete"}
+    if run.dispatch:
+        raise InputError(f"{shown_as} is a dispatch, which has no x. Name the run that sized it.")
+    if not done:
+        raise InputError(f"{shown_as} has no finished method, and so no x. Finish it by --resume.")
+    return done[max(done, key=lambda label: (done[label].verdict == "converged", label == "fast"))]
