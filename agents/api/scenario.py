@@ -59,7 +59,7 @@ class Scenario:
     def with_x(self, results: Results | PathLike) -> "Scenario":
         """A copy with that run's final x put in as numbers, which makes it a dispatch."""
         run = results if isinstance(results, Results) else load_results(results)
-        put_x(document := self._document.copy(), run, f"the run {run.name}")
+        put_x(document := self._document.copy(), run, f"the run '{run.name}'")
         return self._of(document)
 
     def check(self) -> str:

@@ -15,6 +15,7 @@ from agents.results.reader import Results
 from agents.results.schedule_summary import findings, on_the_solver, schedule_lines
 from agents.results.split_table import overview
 from agents.results.summary import TextTable, final_objective, final_x, summarise
+from agents.scenario.document import X_IS_FROM
 from agents.study.grid import describe_values
 from agents.study.race import is_traced, race_table
 
@@ -32,6 +33,7 @@ _ON_SOLVING = (
     "certificate",
 )  # which a client reads last
 _MOST_COMPONENTS, _MOST_NAMED, _MOST_SIGNALS = 3, 60, 6
+_MOST_OVER_CASES = 30  # agents. In a fleet, each may stand for another car in every case
 _MOST_SVG_BYTES = 150_000  # one grows with the data, and a PNG does not
 
 
@@ -122,7 +124,10 @@ def page(catalogue: Catalogue) -> str:
         errors=[(titles[p.index], p.results.error) for p in points if p.results.error],
         comparison=comparison,
         answers=found,
-        findings=list(map(_sentence, findings(split))) if split and has_schedule else [],
+        findings=[
+            *(note for note in run.notes if note.startswith(X_IS_FROM)),
+            *map(_sentence, findings(split) if split and has_schedule else ()),
+        ],
         on_the_solver=list(map(_sentence, filter(None, solver))),
         table=sweep_table(catalogue.curves) if is_sweep else effort(run),
         race=is_sweep and is_traced(catalogue.sweep) and race_table(catalogue.sweep, catalogue.to),
@@ -145,7 +150,9 @@ def _says_something(name: str, catalogue: Catalogue) -> bool:
     """`discrn plot` draws the others too."""
     run = catalogue.point.results
     if name in ("allocation", "schedule"):  # a row for each agent
-        return len(run.names) <= _MOST_NAMED
+        return len(run.names) <= (
+            _MOST_OVER_CASES if "cases/chance" in run.setting else _MOST_NAMED
+        )
     if name == "horizon" and "schedule" in catalogue.figures:
         return len(run.names) <= _MOST_NAMED and len(run.signals) <= _MOST_SIGNALS
     if name == "x":

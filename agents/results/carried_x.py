@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from agents.errors import InputError, about
 from agents.scenario.decision_section import settling
 from agents.scenario.document import Document, dotted
+from agents.scenario.yaml_file import Key
 
 from .reader import MethodResults, Results, load_results
 from .stored import open_results
@@ -16,27 +17,31 @@ def read_with_x(scenario: str, overrides: Sequence[str], result: str) -> Documen
     with open_results(result) as file:
         if "points" in file:
             raise InputError(f"{result} holds a sweep. Run the point that you want on its own.")
-    run, stated = load_results(result), set(map(dotted, document.overridden))
+    run = load_results(result)
     with about(f"{scenario}, with --x-from"):
-        put_x(document, run, result, stated)
+        put_x(document, run, result, document.overridden)
     return document
 
 
-def put_x(document: Document, run: Results, shown_as: str, kept: Collection[str] = ()) -> None:
+def put_x(document: Document, run: Results, shown_as: str, kept: Collection[Key] = ()) -> None:
     method = _chosen(run, shown_as)
     units = dict(zip(method.x_names, method.x_units, strict=True))
     values = settling(document.data, units, method.final_x)
-    kept = {f"problem.parameters.{name}" for name in units}.intersection(kept)
-    for key in (key for key in values if key not in kept):
+    keys = {name: ("problem", "parameters", name) for name in method.x_titles}
+    kept = set(keys.values()).intersection(kept)
+    for key in (key for key in values if key not in map(dotted, kept)):
         document.set(key, values[key])
-    sizes = [
-        f"{name} is set by --set"
-        if f"problem.parameters.{name}" in kept
-        else f"{name} = {size:.6g} {units.get(name, '')}".strip()
-        for name, size in zip(method.x_titles, method.final_x, strict=True)
-    ]
-    doubt = "" if method.verdict == "converged" else f" It is {method.verdict}, not converged."
-    document.notes = [*document.notes, f"x is from {shown_as}: {', '.join(sizes)}.{doubt}"]
+    doubt = (
+        "" if method.verdict == "converged" else f", where it is {method.verdict}, not converged"
+    )
+    document.x_source, document.x_values = (
+        shown_as + doubt,
+        {
+            key: f"{name} = {size:.6g} {units.get(name, '')}".strip()
+            for (name, key), size in zip(keys.items(), method.final_x, strict=True)
+            if key not in kept
+        },
+    )
 
 
 def _chosen(run: Results, shown_as: str) -> MethodResults:

@@ -59,6 +59,8 @@ def overview(split: Split) -> list[TextTable]:
         if name == "energy" or np.any(totals.get(name, 0))
     }
     unmet = totals.get("unmet energy", np.zeros(len(p)))
+    if "cases/chance" in split.run.setting and not unmet.any():  # a mean of unlike days is no car's
+        return [_by_kind(split, columns)]
     return [_by_kind(split, columns), _least_served(split, columns, totals["energy"], unmet)]
 
 

@@ -27,6 +27,9 @@ def dotted(key: Key) -> str:
     return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in key).removeprefix(".")
 
 
+X_IS_FROM = "x is from"  # begins the note that a report shows beside its answer
+
+
 @dataclass
 class Document:
     data: dict[str, Any]
@@ -39,6 +42,9 @@ class Document:
     attached: dict[str, bytes] = field(default_factory=dict)
     times: dict[str, bytes] = field(default_factory=dict)  # as files, by their keys
     notes: list[str] = field(default_factory=list)
+    # The run that x was taken from, and by key what each value was, until the key is set again.
+    x_source: str = ""
+    x_values: dict[Key, str] = field(default_factory=dict)
     # Of a result that is resumed, which goes on with the shipped solvers that it began with.
     stored_code: dict[str, bytes] = field(default_factory=dict)
     may_be_refused: bool = False  # as a sweep's point, which is then stored as just that
@@ -69,6 +75,7 @@ class Document:
             attached=dict(self.attached),
             times=dict(self.times),
             notes=list(self.notes),
+            x_values=dict(self.x_values),
         )
 
     def set(self, name: str, value: Any, is_varied: bool = False) -> None:
@@ -93,6 +100,7 @@ class Document:
         else:
             container[step] = value
         self.overridden.append(key)
+        self.x_values = {k: own for k, own in self.x_values.items() if k[: len(key)] != key}
 
     def _note_new_name(self, name: str, key: Key, known: list[str], is_varied: bool) -> None:
         """A sweep over a misspelt name would run every point with the old one in force."""
@@ -140,6 +148,8 @@ class Findings:
         self.log = Log()
         self.notes = self.log.notes
         self.notes += document.notes
+        if values := ", ".join(document.x_values.values()):
+            self.notes.append(f"{X_IS_FROM} {document.x_source}: {values}.")
         if document.guess:
             self.notes.append(f"{document.source}: {document.guess}")
         self._document = document

@@ -47,7 +47,9 @@ SIZING = {
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     obliged = scenario({"problem.x_constraints": ["plant >= 1"]}, SIZING)
-    return run_scenarios(tmp_path_factory.mktemp("reports"), [FLEET, SIZING, obliged])
+    days = {"agents": 40, "problem.parameters": None, "problem.cases": {"need": [3, 9]}}
+    scenarios = [FLEET, SIZING, obliged, scenario(days, FLEET)]
+    return run_scenarios(tmp_path_factory.mktemp("reports"), scenarios)
 
 
 def tables(page):
@@ -71,6 +73,11 @@ def test_a_fleets_report_opens_with_money_and_ends_with_the_solver(runs):
     assert totals["all"][:2] == ["70", f"{NEEDS.sum():.2f}"]
     assert [float(row[0]) for row in list(least.values())[1:]] == NEEDS[:10].tolist()
     assert "The allocation" not in page and runs[0].plot("allocation").axes
+
+
+def test_a_fleet_over_cases_gets_no_rows_for_single_cars(runs):
+    page = runs[3].report()
+    assert "The totals" in page and "got least" not in page and "s schedule" not in page
 
 
 def test_an_axis_of_two_days_names_them(runs):

@@ -198,6 +198,10 @@ def test_names_are_shown_and_carried_into_a_dispatch(tmp_path):
     assert call(command, tmp_path, environment).returncode == 0
     lost = 10 * (2.5 * 170 - 150)  # by ten acres less of wheat
     assert load_results(tmp_path / "c.h5").dispatch.mean_cost == pytest.approx(lost - 108390)
+    assert "wheat" not in load_results(tmp_path / "c.h5").notes[0]
+    rounded = Scenario(FARMER).with_x(tmp_path / "a.h5").with_values({"problem.parameters.corn": 1})
+    assert "wheat = 170 acres, beets = 250 acres." in rounded.check()
+    assert "<li>x is from a.h5: wheat = 170" in load_results(tmp_path / "b.h5").report()
     with pytest.raises(InputError, match="corn in ha, and the run in acres"):
         Scenario(FARMER).with_values({"problem.x.corn.unit": "ha"}).with_x(tmp_path / "a.h5")
     assert "x[corn]" in load_results(tmp_path / "a.h5").summary()

@@ -54,6 +54,7 @@ def operated(seeds):
 
 
 @pytest.mark.parametrize("solver", ["interior", pytest.param("admm", marks=pytest.mark.thorough)])
+@pytest.mark.thorough
 def test_no_online_run_aborts_or_beats_foresight(tmp_path, solver):
     depots = operated(SEEDS if solver == "interior" else SEEDS[::3])
     keys = [d.scenario() | {"online": d.online, "inner": {"solver": solver}} for d in depots]

@@ -82,6 +82,7 @@ def test_admm_keeps_the_limits_to_its_accuracy(tmp_path, seed):
     assert found.mean_cost == pytest.approx(least.mean_cost, rel=1e-2)
 
 
+@pytest.mark.thorough
 def test_online_plans_hold_under_ac(tmp_path):
     feeders, failures = [Feeder(seed, steps=6) for seed in SEEDS], 0
     cases = [own.scenario(tmp_path) | {"online": {}} for own in feeders]

@@ -24,7 +24,14 @@ DAYS = [
 ]
 
 
-@pytest.mark.parametrize("more", [{}, {"online": {}}, {"inner": {"solver": "admm"}}])
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        pytest.param({"online": {}}, marks=pytest.mark.thorough),
+        pytest.param({"inner": {"solver": "admm"}}, marks=pytest.mark.thorough),
+    ],
+)
 def test_each_case_is_the_day_that_it_states(tmp_path, more):
     columns = {f"{name}_{k}": own for k, day in enumerate(DAYS) for name, own in day.items()}
     cases = {name: [f"{name}_0", f"{name}_1"] for name in DAYS[0]}
