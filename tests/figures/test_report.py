@@ -77,7 +77,7 @@ def test_a_fleets_report_opens_with_money_and_ends_with_the_solver(runs):
 
 def test_a_fleet_over_cases_gets_no_rows_for_single_cars(runs):
     page = runs[3].report()
-    assert "The totals" in page and "got least" not in page and "s schedule" not in page
+    assert "The totals" in page and "got least" not in page and "Each agent" not in page
 
 
 def test_an_axis_of_two_days_names_them(runs):

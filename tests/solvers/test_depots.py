@@ -53,7 +53,7 @@ def operated(seeds):
     return [Depot(seed, [12, 24, 48][seed % 3]).to_operate() for seed in seeds]
 
 
-@pytest.mark.parametrize("solver", ["interior", pytest.param("admm", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("solver", ["interior", "admm"])
 @pytest.mark.thorough
 def test_no_online_run_aborts_or_beats_foresight(tmp_path, solver):
     depots = operated(SEEDS if solver == "interior" else SEEDS[::3])
