@@ -61,7 +61,9 @@ def test_every_figure_and_the_report_can_be_made(tmp_path, name):
     catalogue = Catalogue.read(str(STORED / f"{name}.h5"))
     save_report(catalogue, str(tmp_path / "page.html"))
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert page.count("<img") == len(catalogue.figures) >= 1
+    left_out = ["x"] if name == "cases" else []  # its agents agree, so `size` shows the same
+    assert page.count("<img") == len(catalogue.figures) - len(left_out) >= 1
+    assert all(catalogue.draw(figure).axes for figure in left_out)
 
 
 @pytest.mark.parametrize(
