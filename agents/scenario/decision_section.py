@@ -22,7 +22,7 @@ _WITH_FORMULAS = (
     *schema.Kind.__struct_fields__, "kinds", "shared", "p_ref", "chi", "curvature", "shortfall",
     "parameters", "uncertain", "cases",
 )  # fmt: skip
-_WORDS = {"unit", "p_is", "of", "recorded", "peak_period"}  # keys whose text is no formula
+_WORDS = {"unit", "p_is", "of", "recorded", "peak_every"}  # keys whose text is no formula
 _OTHER_NAMES = ("parameters", "signals", "profiles", "uncertain", "cases")
 _OF_X = ("x", "x0", "x_limits", "x_constraints", "risk")
 _COMPARISON = re.compile(r"(<=?|>=?|==?|≤|≥)")

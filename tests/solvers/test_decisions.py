@@ -239,3 +239,11 @@ def test_check_shows_x_its_constraints_and_the_risk():
     assert "corn starts at 100 acres, within [0, inf]" in told
     assert "wheat + corn + beets <= 500" in told and "3, each with a chance of 0.333333" in told
     assert "F = 0.75·mean + 0.25·CVaR, the mean cost of the worst 10 %" in told
+
+
+def test_a_name_of_x_leaves_the_words_of_other_keys_alone(tmp_path):
+    meter = {"buy": 1, "peak_price": 10, "peak_every": "month"}
+    problem = {"x": {"month": size(5, most=9)}, "cost": "0.01*month + 0*p", "limits": [1, "month"]}
+    problem |= {"start": "2031-03-01 00:00", "step_hours": 12, "steps": 4, "total": "none"}
+    data = FAST | {"agents": 1, "problem": problem | {"shared": {"m": meter}}}
+    assert run(tmp_path, data).methods["fast"].objective[-1] == pytest.approx(1.01 + 10 / 48)
