@@ -9,7 +9,7 @@ import numpy as np
 from agents.cluster.launch import Where
 from agents.cluster.resources import Footprint
 from agents.problem.description import AgentProblem
-from agents.readers.source import Log, some
+from agents.readers.source import Log, range_of, some
 from agents.results.record import (
     Reports,
     blank_quantities,
@@ -126,8 +126,7 @@ def _what_was_read(plan: Plan, reports: list[Report], logs: list[Log]) -> list[s
 def _decision(problem: AgentProblem) -> list[str]:
     lines, limits = [], problem.x_limits
     if len(chances := problem.chances) > 1:
-        span = " to ".join(dict.fromkeys(f"{end(chances):.6g}" for end in (min, max)))
-        lines.append(f"cases      {len(chances):,}, each with a chance of {span}")
+        lines.append(f"cases      {len(chances):,}, each with a chance of {range_of(chances)}")
     starts = np.atleast_1d(problem.x0 or 0.0)
     for j, (name, unit) in enumerate(zip(problem.x_names, problem.x_units, strict=True)):
         within = f", within [{limits.lower[j]:g}, {limits.upper[j]:g}]" if limits else ""

@@ -22,7 +22,7 @@ def distribution(split: Split) -> Figure:
     assert costs
     figure, ((panel,),) = panels(1, size=(8, 3.0))
     (blue, red, green), legend = colours(3), dict[str, Any]()
-    label = f"cost over the {split.p.shape[1] * split.clock.step_hours:g} h"
+    label = f"cost over the {split.hours:g} h"
     label += f" ({short(own)})" if (own := run.setting.get("agents/currency")) else ""
     if len(costs.each) == 1 and costs.each.size <= _MOST_BARS:
         cases, mark = np.arange(costs.each.size) + 1, panel.axhline

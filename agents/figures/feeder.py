@@ -15,7 +15,7 @@ from agents.results.split import Split
 from agents_comm.neighbourhood import Floats
 
 from .style import DASHES, add_legend, colours, panels, short
-from .time_axis import edges_of, time_axis, titled
+from .time_axis import edges_of, spans_of, time_axis, titled
 
 _MOST_NAMED, _MOST_BINDING = 150, 12
 
@@ -91,8 +91,7 @@ def voltage(split: Split) -> Figure:
     top.set_ylabel("voltage (per unit)")
     for (panel,) in axes[1:]:
         for row, bus in enumerate(shown):
-            runs = edges[np.flatnonzero(np.diff(binds[bus], prepend=False, append=False))]
-            spans = [(start, stop - start) for start, stop in runs.reshape(-1, 2)]
+            spans = [(start, stop - start) for start, stop in spans_of(binds[bus], edges)]
             panel.broken_barh(spans, (row - 0.35, 0.7), color=red)
         panel.set_yticks(range(shown.size), [short(names[bus]) for bus in shown], fontsize=8)
         panel.set(ylabel="binds at bus", ylim=(shown.size - 0.4, -0.6))

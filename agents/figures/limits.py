@@ -10,15 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from agents.results.split import Split
 
 from .style import DASHES, add_legend, colours, from_zero, panels, short, wrapped
-from .time_axis import edges_of, time_axis, titled
+from .time_axis import edges_of, spans_of, time_axis, titled
 
 _MOST_PANELS, _MOST_LINES = 6, 20
 _NOT_UNIQUE = "0.88"
-
-
-def _runs(marked: np.ndarray) -> np.ndarray:
-    """The start and the stop of each stretch of marked steps."""
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
 def shared_limits(split: Split) -> Figure:
@@ -34,13 +29,13 @@ def shared_limits(split: Split) -> Figure:
         for bound in (split.get(f"shared_{side}")[k] for side in ("min", "max")):
             finite = np.where(np.isfinite(bound), bound, np.nan)
             left.stairs(finite, edges, baseline=None, color=red, ls=DASHES[1])
-        for run in _runs(binding[k]):
-            left.axvspan(*edges[run], color=red, alpha=0.12, lw=0)
+        for span in spans_of(binding[k], edges):
+            left.axvspan(*span, color=red, alpha=0.12, lw=0)
         left.set_ylabel(wrapped(short(split.run.setting["shared/names"][k]), 22))
         if is_priced[k].any():
             rest[0].stairs(prices[k], edges, fill=True, color=red, alpha=0.7)
-            for run in _runs(np.isnan(prices[k])):
-                rest[0].axvspan(*edges[run], color=_NOT_UNIQUE, lw=0)
+            for span in spans_of(np.isnan(prices[k]), edges):
+                rest[0].axvspan(*span, color=_NOT_UNIQUE, lw=0)
             rest[0].set_ylabel("its price")
             from_zero(rest[0], prices[k])
         elif rest:

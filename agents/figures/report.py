@@ -13,6 +13,7 @@ from agents.results.bill import payments
 from agents.results.comparison_table import comparison_table
 from agents.results.reader import Results
 from agents.results.schedule_summary import findings, on_the_solver, schedule_lines
+from agents.results.split import Split
 from agents.results.split_table import overview
 from agents.results.summary import TextTable, final_objective, final_x, summarise
 from agents.scenario.document import X_IS_FROM
@@ -24,14 +25,7 @@ from .curves import Curve
 from .names import FIGURES
 
 _FIRST_OF_A_SWEEP = ("inner", "race", "outcome", "paper", "progress")
-_ON_SOLVING = (
-    "size",
-    "paper",
-    "progress",
-    "inner",
-    "x",
-    "certificate",
-)  # which a client reads last
+_ON_SOLVING = ("size", "paper", "progress", "inner", "x", "certificate")  # a client reads them last
 _MOST_COMPONENTS, _MOST_NAMED, _MOST_SIGNALS = 3, 60, 6
 _MOST_OVER_CASES = 30  # agents. In a fleet, each may stand for another car in every case
 _MOST_SVG_BYTES = 150_000  # one grows with the data, and a PNG does not
@@ -105,13 +99,7 @@ def page(catalogue: Catalogue) -> str:
     figures = {name: (FIGURES[name], _image(catalogue, name)) for name in dict.fromkeys(names)}
     comparison = None if is_sweep or not split else comparison_table(split)
     on_solving = [figures.pop(name) for name in _ON_SOLVING if comparison and name in figures]
-    is_finished = split and not is_sweep and not split.is_unfinished
-    has_schedule = split and is_finished and split.get("cost_gap") is not None
-    solver = [] if is_sweep else schedule_lines(run)[-1:]
-    if split and has_schedule:
-        solver = on_the_solver(split)
-    if split and is_finished and (paid := payments(split)):
-        solver = list(dict.fromkeys([*solver, paid]))
+    remarks, solver = ([], []) if is_sweep else _remarks(run, split)
     found = [] if is_sweep else answers(run, bool(comparison))
     if comparison and _table_has_the_answer(run):
         solver = [*solver, f"the sizes in full: {'; '.join(found[0].lines)}"]
@@ -126,7 +114,7 @@ def page(catalogue: Catalogue) -> str:
         answers=found,
         findings=[
             *(note for note in run.notes if note.startswith(X_IS_FROM)),
-            *map(_sentence, findings(split) if split and has_schedule else ()),
+            *map(_sentence, remarks),
         ],
         on_the_solver=list(map(_sentence, filter(None, solver))),
         table=sweep_table(catalogue.curves) if is_sweep else effort(run),
@@ -136,6 +124,15 @@ def page(catalogue: Catalogue) -> str:
         figures=list(figures.values()),
         on_solving=on_solving,
     )
+
+
+def _remarks(run: Results, split: Split | None) -> tuple[list[str], list[str]]:
+    """Those on the schedule, and those on the solver."""
+    if not split or split.is_unfinished:
+        return [], schedule_lines(run)[-1:]
+    if split.get("cost_gap") is None:
+        return [], [*schedule_lines(run)[-1:], payments(split)]
+    return findings(split), list(dict.fromkeys([*on_the_solver(split), payments(split)]))
 
 
 def _table_has_the_answer(run: Results) -> bool:

@@ -21,6 +21,11 @@ def edges_of(split: Split) -> Floats:
     return (clock.start_hour or 0.0) + clock.step_hours * np.arange(split.p.shape[1] + 1.0)
 
 
+def spans_of(marked: np.ndarray, edges: Floats) -> Floats:
+    """When each stretch of marked steps begins and ends."""
+    return edges[np.flatnonzero(np.diff(marked, prepend=False, append=False))].reshape(-1, 2)
+
+
 def time_axis(split: Split, axes: Axes, ticks: int = 8) -> None:
     edges, clock = edges_of(split), split.clock
     axes.set_xlim(edges[0], edges[-1])

@@ -14,7 +14,7 @@ from agents.readers.dates import DAY, HOUR, days_of, minute_of, moment_of
 from agents.readers.session_json import lacking_pages
 from agents.readers.sessions import SessionFile
 from agents.readers.site_zone import site_zone
-from agents.readers.source import Log
+from agents.readers.source import Log, range_of
 from agents.readers.stamps import parse_stamp
 from agents.readers.tariff import Edges, Tariff
 from agents.readers.units import Quantity
@@ -183,10 +183,7 @@ def _understood(cars: Cars, prices: Quantity, zone: tzinfo, start: float) -> lis
     """The figures by which a user sees a wrong unit or hour at a glance."""
     ends = start + np.round(HOUR * np.array([cars.arrive.min(), cars.leave.max()]))
     first, last = map(minute_of, walls_in(zone, ends))
-    power, price = (
-        " to ".join(dict.fromkeys(f"{end(values):.6g}" for end in (np.min, np.max)))
-        for values in (cars.power, prices.values)
-    )
+    power, price = range_of(cars.power), range_of(prices.values.ravel())
     return [
         f"Times:  first arrival {first}, last departure {last}, in the site's time",
         f"Power:  {power} kW",

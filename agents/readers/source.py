@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 
@@ -98,6 +98,11 @@ def some(items: Sequence[object], most: int = 6) -> str:
     """A list that stays short, and ends with its last item."""
     shown = [*items[: most - 1], "...", items[-1]] if len(items) > most else items
     return ", ".join(map(str, shown))
+
+
+def range_of(values: Collection[float]) -> str:
+    """As in '1 to 5', or one number if they are all alike."""
+    return " to ".join(dict.fromkeys(f"{end(values):g}" for end in (min, max)))
 
 
 def lines_named(lines: Sequence[int]) -> str:

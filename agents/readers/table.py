@@ -16,7 +16,7 @@ from .headings import barely, likely_role_of, loosely, role_of
 from .layout import Layout
 from .numbers import decimal_marks, readings
 from .sheet import read_sheet
-from .source import DataSource, Log, lines_named, some
+from .source import DataSource, Log, lines_named, range_of, some
 from .stamps import COMPACT_DATE
 from .summaries import Certainty, find_summaries
 from .text import looks_western
@@ -321,10 +321,9 @@ class Table:
         return reader.numbers(self.rows if rows is None else rows, absent, converted)
 
     def describe(self, column: int, values: Collection[float], unit: str | None = None) -> str:
-        span = " to ".join(dict.fromkeys(f"{end(values):g}" for end in (min, max)))
         if unit is None:
             unit = "".join(f" {unit}" for unit in self.labels(column)[1:])
-        return f"{self.source.shown_as}, {self.title(column)}: {span}{unit}"
+        return f"{self.source.shown_as}, {self.title(column)}: {range_of(values)}{unit}"
 
     def names(self) -> list[str] | None:
         """From the column `name`, `agent` or `id`, or else from a first column of distinct text."""

@@ -67,9 +67,7 @@ def _bill(split: Split, prefix: str, amounts: Iterable[float] | None, unmet: Any
     peak = peak * (abs(peak) > 1e-9 * np.abs(split.p).max()) + 0.0
     violation = np.nan if (own := split.get(f"{prefix}violation")) is None else float(own)
     unmet = 0.0 if unmet is None else float(np.sum(unmet))
-    return Bill(
-        split.p.shape[1] * split.clock.step_hours, cost, parts, float(peak), unmet, violation
-    )
+    return Bill(split.hours, cost, parts, float(peak), unmet, violation)
 
 
 def comparisons(split: Split) -> dict[str, Bill]:
@@ -84,6 +82,15 @@ def comparisons(split: Split) -> dict[str, Bill]:
     if ON_ARRIVAL in bills:
         bills[ON_ARRIVAL] = _with_remark(split, bills[ON_ARRIVAL])
     return bills
+
+
+def comparison_titles(split: Split) -> dict[str, str]:
+    is_online = split.run.dispatch and split.run.dispatch.plans is not None
+    return {
+        SCHEDULED: "online" if is_online else "as scheduled",
+        FORESIGHT: "with foresight",
+        ON_ARRIVAL: "charging on arrival",
+    }
 
 
 def _with_remark(split: Split, arrival: Bill) -> Bill:

@@ -7,7 +7,7 @@ from agents.scenario.decision_section import settling
 from agents.scenario.document import Document, dotted
 from agents.scenario.yaml_file import Key
 
-from .reader import MethodResults, Results, load_results
+from .reader import MethodResults, Results, read_run
 from .stored import open_results
 
 
@@ -17,7 +17,7 @@ def read_with_x(scenario: str, overrides: Sequence[str], result: str) -> Documen
     with open_results(result) as file:
         if "points" in file:
             raise InputError(f"{result} holds a sweep. Run the point that you want on its own.")
-    run = load_results(result)
+        run = read_run(file)
     with about(f"{scenario}, with --x-from"):
         put_x(document, run, result, document.overridden)
     return document
@@ -31,17 +31,14 @@ def put_x(document: Document, run: Results, shown_as: str, kept: Collection[Key]
     kept = set(keys.values()).intersection(kept)
     for key in (key for key in values if key not in map(dotted, kept)):
         document.set(key, values[key])
-    doubt = (
-        "" if method.verdict == "converged" else f", where it is {method.verdict}, not converged"
-    )
-    document.x_source, document.x_values = (
-        shown_as + doubt,
-        {
-            key: f"{name} = {size:.6g} {units.get(name, '')}".strip()
-            for (name, key), size in zip(keys.items(), method.final_x, strict=True)
-            if key not in kept
-        },
-    )
+    document.x_source = shown_as
+    if method.verdict != "converged":
+        document.x_source += f", where it is {method.verdict}, not converged"
+    document.x_values = {
+        key: f"{name} = {size:.6g} {units.get(name, '')}".strip()
+        for (name, key), size in zip(keys.items(), method.final_x, strict=True)
+        if key not in kept
+    }
 
 
 def _chosen(run: Results, shown_as: str) -> MethodResults:

@@ -5,7 +5,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .bill import FORESIGHT, ON_ARRIVAL, SCHEDULED, Bill, comparisons, peak_title, unmet_states
+from .bill import (
+    FORESIGHT,
+    ON_ARRIVAL,
+    SCHEDULED,
+    Bill,
+    comparison_titles,
+    comparisons,
+    peak_title,
+    unmet_states,
+)
 from .decision_summary import costs_of, cvar_title
 from .split import Split
 from .summary import TextTable
@@ -49,8 +58,8 @@ def comparison_table(split: Split) -> TextTable | None:
         [name, *amounts([size, 0.0][: len(both)], unit)]
         for name, size, unit in zip(method.x_titles, method.final_x, units, strict=True)
     ]
-    hours, mean = split.p.shape[1] * split.clock.step_hours, "mean " if split.samples > 1 else ""
-    money = {f"{mean}cost over the {hours:g} h": [own.mean for own in both]}
+    mean = "mean " if split.samples > 1 else ""
+    money = {f"{mean}cost over the {split.hours:g} h": [own.mean for own in both]}
     if np.isfinite(costs.cvar):
         money[cvar_title(split.run)] = [own.cvar for own in both]
     if both[1:]:
@@ -64,9 +73,7 @@ def comparison_table(split: Split) -> TextTable | None:
 def _of_schedules(split: Split, bills: dict[str, Bill]) -> TextTable | None:
     if not bills or (len(bills) == 1 and split.p.shape[1] == 1):
         return None
-    is_online = split.run.dispatch and split.run.dispatch.plans is not None
-    titles = {SCHEDULED: "online" if is_online else "as scheduled", FORESIGHT: "with foresight"}
-    titles[ON_ARRIVAL] = "charging on arrival"
+    titles = comparison_titles(split)
     each, unit = list(bills.values()), split.run.setting.get("agents/unit", "")
     money = {each[0].title: [own.cost for own in each]}
     parts = [part for part in each[0].parts if any(own.parts.get(part) for own in each)]

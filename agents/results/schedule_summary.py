@@ -15,6 +15,7 @@ from .bill import (
     PAID,
     SCHEDULED,
     bill_of,
+    comparison_titles,
     comparisons,
     not_compared,
     over_time,
@@ -138,15 +139,11 @@ def _broken(dispatch: Dispatch) -> str:
 
 
 def _comparison(split: Split) -> list[str]:
-    is_online = split.run.dispatch and split.run.dispatch.plans is not None
-    titles = {
-        SCHEDULED: ("online" if is_online else "as scheduled", "bill"),
-        FORESIGHT: ("with foresight", ""),
-        ON_ARRIVAL: ("charging on arrival", "arrival_bill"),
-    }
+    titles = comparison_titles(split)
+    at_tariffs = {SCHEDULED: "bill", FORESIGHT: "", ON_ARRIVAL: "arrival_bill"}
     lines, bills = [], comparisons(split)
     for name, bill in bills.items() if len(bills) > 1 else ():
-        title, at_tariff = titles[name]
+        title, at_tariff = titles[name], at_tariffs[name]
         whole, linear = f"{bill.cost:.7g}", f"{over_time(split, at_tariff):.7g}"
         text = f"cost {whole}"
         if bill.remark:

@@ -31,6 +31,10 @@ class Split(NamedTuple):
         return np.asarray(self.arrays["p"])
 
     @property
+    def hours(self) -> float:
+        return float(self.p.shape[1] * self.clock.step_hours)
+
+    @property
     def is_unfinished(self) -> bool:
         """Then its steps from some point on are NaN."""
         return bool(self.run.dispatch and self.run.dispatch.steps_done is not None)

@@ -15,7 +15,7 @@ from agents_comm.neighbourhood import Floats
 
 from .batch import Batch, Fall, Solved
 from .differences import Differences
-from .risk import by_realisation, risk_hessian, tail_of
+from .risk import risk_hessian, tail_of
 
 _MOST_TRIED = 1000  # realisations; only the curvature's part of a step's outcome is in doubt
 _USUAL_SHARE = 0.05  # which leaves fifty among those
@@ -138,7 +138,7 @@ class KinkedBatch(Batch):
             return None
         parts = self.parts(there, some.samples)
         if risk := self.agent.description.risk:
-            tail, values = tail_of(there, risk), by_realisation(there)
+            tail, values = tail_of(there, risk)
             parts, gradients = tail.with_its_part(parts, values), tail.by_sample(values[1:])
             return Glance(x, parts, there.cost_size, there.cost_gap, gradients)
         unseen = here.x_gradient - here.x_gradients[:, : some.samples].mean(axis=1)

@@ -56,9 +56,10 @@ class Tail:
         return np.column_stack([(1 - weight) * parts, weight * self.mean(values)])
 
 
-def tail_of(solved: Solved, risk: Risk) -> Tail:
-    batch = solved.batch
-    return Tail(batch.network.sum(by_realisation(solved)[0]), batch.agent.chances, risk)
+def tail_of(solved: Solved, risk: Risk) -> tuple[Tail, Floats]:
+    """With this agent's shares, `by_realisation`."""
+    batch, values = solved.batch, by_realisation(solved)
+    return Tail(batch.network.sum(values[0]), batch.agent.chances, risk), values
 
 
 def risk_hessian(solved: Solved, some: "KinkedBatch", lengths: Floats, risk: Risk) -> Floats:
@@ -70,8 +71,8 @@ def risk_hessian(solved: Solved, some: "KinkedBatch", lengths: Floats, risk: Ris
         for end in (x - move, x + move):
             there = some.attempt_near(solved, inside.clip(end) if inside else end)
             there = there or solved.of_first(some)
-            slopes = tail_of(there, risk).by_sample(by_realisation(there)[1:]).mean(axis=1)
-            ends.append((there.problem.x[j], slopes))
+            tail, values = tail_of(there, risk)
+            ends.append((there.problem.x[j], tail.by_sample(values[1:]).mean(axis=1)))
         (low, below), (high, above) = ends
         rise = above - below
         whole, size = some.network.sum([rise, np.abs(above) + np.abs(below)])
